@@ -1,0 +1,1 @@
+"""Photon-number distributions from photon-counting histograms."""
