@@ -1,0 +1,38 @@
+/* The passes on 512-bit vectors. */
+#include <immintrin.h>
+
+#define PASSES fc_passes_avx512
+#define PASSES_NAME "avx512"
+#define WIDTH 8
+#define LANE_BLOCK 2 /* 32 registers hold two vectors of lanes for each column of a panel */
+
+typedef __m512d vec;
+#define vload _mm512_loadu_pd
+#define vstore _mm512_storeu_pd
+#define vset _mm512_set1_pd
+#define vadd _mm512_add_pd
+#define vsub _mm512_sub_pd
+#define vmul _mm512_mul_pd
+#define vdiv _mm512_div_pd
+#define vmax _mm512_max_pd
+#define vfma _mm512_fmadd_pd
+
+static inline vec vflush(vec x, vec tiny) {
+    return _mm512_maskz_mov_pd(_mm512_cmp_pd_mask(x, tiny, _CMP_GE_OQ), x);
+}
+
+static inline vec fold_pairs(vec a, vec b) {
+    return vadd(_mm512_unpacklo_pd(a, b), _mm512_unpackhi_pd(a, b));
+}
+
+static inline vec fold_blocks(vec a, vec b) {
+    return vadd(_mm512_shuffle_f64x2(a, b, 0x88), _mm512_shuffle_f64x2(a, b, 0xdd));
+}
+
+/* Element i of the result is the sum of the elements of x[i]. */
+static inline vec vsums(const vec *x) {
+    return fold_blocks(fold_blocks(fold_pairs(x[0], x[1]), fold_pairs(x[2], x[3])),
+                       fold_blocks(fold_pairs(x[4], x[5]), fold_pairs(x[6], x[7])));
+}
+
+#include "body.h"

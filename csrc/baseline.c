@@ -1,0 +1,40 @@
+/* The portable passes. GCC and Clang turn the pairs into SSE2 or NEON; others get scalars. */
+#include <string.h>
+
+#define PASSES fc_passes_baseline
+#define PASSES_NAME "baseline"
+#define LANE_BLOCK 1
+
+#ifdef __GNUC__
+#define WIDTH 2
+typedef double vec __attribute__((vector_size(16)));
+typedef long long mask __attribute__((vector_size(16)));
+static inline vec vset(double x) { return (vec){x, x}; }
+static inline vec vflush(vec x, vec tiny) { return (vec)((mask)(x >= tiny) & (mask)x); }
+static inline vec vmax(vec a, vec b) {
+    const mask first = (mask)(a > b);
+    return (vec)((first & (mask)a) | (~first & (mask)b));
+}
+static inline vec vsums(const vec *x) { return (vec){x[0][0], x[1][0]} + (vec){x[0][1], x[1][1]}; }
+#else
+#define WIDTH 1
+typedef double vec;
+static inline vec vset(double x) { return x; }
+static inline vec vflush(vec x, vec tiny) { return x >= tiny ? x : 0; }
+static inline vec vmax(vec a, vec b) { return a > b ? a : b; }
+static inline vec vsums(const vec *x) { return x[0]; }
+#endif
+
+static inline vec vload(const double *from) {
+    vec x;
+    memcpy(&x, from, sizeof x);
+    return x;
+}
+static inline void vstore(double *to, vec x) { memcpy(to, &x, sizeof x); }
+static inline vec vadd(vec a, vec b) { return a + b; }
+static inline vec vsub(vec a, vec b) { return a - b; }
+static inline vec vmul(vec a, vec b) { return a * b; }
+static inline vec vdiv(vec a, vec b) { return a / b; }
+static inline vec vfma(vec a, vec b, vec c) { return a * b + c; }
+
+#include "body.h"

@@ -1,0 +1,39 @@
+/* One body for every instruction set. The including file supplies `vec` and its operations. */
+#include "passes.h"
+
+#ifdef __GNUC__
+#define SPECIALISED static inline __attribute__((always_inline))
+#define UNROLLED _Pragma("GCC unroll 16")
+#define ROLLED _Pragma("GCC unroll 1") /* left whole for the loop vectoriser */
+#define PREFETCH(address) __builtin_prefetch(address)
+#else
+#define SPECIALISED static __forceinline
+#define UNROLLED
+#define ROLLED
+#define PREFETCH(address) (void)(address)
+#endif
+
+/* Unrolling in full lets arrays of vectors live in registers. */
+#define EACH(i, count) UNROLLED for (int i = 0; i < (count); i++)
+
+/* EM never reaches zero; this floor keeps it clear of slow subnormal numbers. */
+#define EM_FLOOR 1e-150
+
+#include "rows.h"
+#include "sweep.h"
+#include "probes.h"
+
+const fc_passes PASSES = {
+    .name = PASSES_NAME,
+    .sweep = sweep,
+    .compare = compare,
+    .tally = tally,
+    .energy = energy,
+    .entropy_bias = entropy_bias,
+    .add_photon = add_photon,
+    .add_scaled = add_scaled,
+    .dot = dot,
+    .cross = cross,
+    .probe_arithmetic = probe_arithmetic,
+    .probe_reading = probe_reading,
+};

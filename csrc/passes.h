@@ -1,0 +1,72 @@
+/* The vector passes that the Cython loops call, and the choice among their builds. */
+#ifndef FC_PASSES_H
+#define FC_PASSES_H
+
+#include <stddef.h>
+
+#define FC_PANEL 8  /* columns in a panel, and rows in a tile */
+#define FC_TILE 64  /* numbers in a tile, stored column by column */
+#define FC_LANES 16 /* histograms that a batch sweep carries */
+
+/* Eight columns of the response: the tiles that cover rows [low, high). */
+typedef struct {
+    const double *tiles;
+    ptrdiff_t low, high;
+} fc_panel;
+
+typedef enum {
+    FC_LANDWEBER, /* p = max(p + step S'w, 0), then q += S p */
+    FC_EM,        /* p = p (S'w + bias),       then q += S p */
+    FC_NORMAL,    /* p = S'w,                  then q += S p */
+    FC_ADJOINT,   /* p = S'w */
+    FC_FORWARD    /* q += S p */
+} fc_rule;
+
+/* Vectors hold `lanes` (1, 8 or 16) problems side by side: element i of lane l is at
+   i * lanes + l. Their lengths are padded to a multiple of FC_PANEL. */
+typedef struct {
+    const fc_panel *panels;
+    ptrdiff_t first, last; /* the panels to visit */
+    int lanes;
+    fc_rule rule;
+    double step;
+    const double *bias; /* may be NULL */
+    double *w, *p, *q;
+} fc_sweep;
+
+/* Sums over the rows of one lane, from which the stopping rules are made. */
+typedef struct {
+    double squares;    /* (y - q)^2 */
+    double divergence; /* y log(y / q); EM only */
+    double penalty;    /* Landweber: y (h - q). EM: h on the bins that hold counts */
+} fc_tally;
+
+typedef struct {
+    const char *name;
+    void (*sweep)(const fc_sweep *job);
+    /* w = y - q (Landweber) or y / q (EM); then q = 0. */
+    void (*compare)(fc_rule rule, const double *y, double *q, double *w, ptrdiff_t length);
+    void (*tally)(fc_rule rule, const double *y, const double *q, const double *h,
+                  const double *shots, ptrdiff_t rows, int lanes, fc_tally *out);
+    /* out[lane] = the sum of p^2; `out` has room for FC_LANES numbers. */
+    void (*energy)(const double *p, ptrdiff_t columns, int lanes, double *out);
+    /* bias = strength (sum(p log p) - log p) */
+    void (*entropy_bias)(const double *p, double strength, ptrdiff_t columns, int lanes,
+                         double *bias);
+    /* to[m] = stay[m] from[m] + arrive[m] from[m - 1] for 0 < m < length; below `tiny`, 0. */
+    void (*add_photon)(const double *stay, const double *arrive, const double *from, double tiny,
+                       ptrdiff_t length, double *to);
+    /* y += a x */
+    void (*add_scaled)(double a, const double *x, ptrdiff_t length, double *y);
+    double (*dot)(const double *x, const double *y, ptrdiff_t length);
+    /* out[i * stride + j] = the dot product of lane i of a and lane j of b, for FC_LANES lanes. */
+    void (*cross)(const double *a, const double *b, ptrdiff_t rows, ptrdiff_t stride, double *out);
+    /* Probes of the core's limits, for the benchmarks. Each returns a checksum. */
+    double (*probe_arithmetic)(ptrdiff_t multiply_adds);
+    double (*probe_reading)(const double *x, ptrdiff_t length, ptrdiff_t repeats);
+} fc_passes;
+
+/* Fills `out` with the builds that this CPU and OS can run, widest first; returns how many. */
+int fc_supported_passes(const fc_passes *out[3]);
+
+#endif
