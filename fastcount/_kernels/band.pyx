@@ -1,0 +1,154 @@
+"""The entries of a response that matter, laid out for the sweep.
+
+Only the columns that the prior allows are kept, eight to a panel. Rows are counted from
+`first_row`, and `rows` is padded to whole tiles.
+"""
+
+cimport numpy as cnp
+from libc.string cimport memcpy, memset
+
+from fastcount._kernels.arrays cimport aligned, doubles
+from fastcount._kernels.chain cimport Chain, Walker
+from fastcount._kernels.dispatch cimport (
+    FC_ADJOINT, FC_FORWARD, FC_LANES, FC_PANEL, padded, passes
+)
+
+import numpy as np
+
+cnp.import_array()
+
+cdef double NEGLIGIBLE = 1e-16
+
+
+cdef inline Py_ssize_t top_row(const fc_panel* panel) noexcept nogil:
+    return panel.low & -<Py_ssize_t>FC_PANEL
+
+
+cdef inline Py_ssize_t panel_size(const fc_panel* panel) noexcept nogil:
+    return (padded(panel.high) - top_row(panel)) * FC_PANEL
+
+
+cdef class Band:
+    def __cinit__(self, cnp.ndarray photons, Py_ssize_t cutoff):
+        self.photons, self.cutoff, self.columns, self.memory = photons, cutoff, len(photons), []
+        self.photon_of = <const Py_ssize_t*>cnp.PyArray_DATA(photons)
+        self.panel_count = padded(self.columns) // FC_PANEL
+        self.panels = <fc_panel*>aligned(self.memory, self.panel_count * sizeof(fc_panel) // 8 + 1)
+
+    cdef fc_sweep job(self, fc_rule rule, int lanes, double* w, double* p,
+                      double* q) noexcept nogil:
+        return fc_sweep(self.panels, 0, self.panel_count, lanes, rule, 0, NULL, w, p, q)
+
+    cdef void cover(self, Py_ssize_t j, Py_ssize_t low, Py_ssize_t high) noexcept nogil:
+        """Widen the panel of column j to rows [low, high), and count what that adds."""
+        cdef fc_panel* panel = self.panels + j // FC_PANEL
+        if j % FC_PANEL:
+            self.entries -= panel_size(panel)
+            low, high = min(low, panel.low), max(high, panel.high)
+        panel.low, panel.high = low, high
+        self.entries += panel_size(panel)
+
+    cdef void allocate(self) except *:
+        cdef double* tiles = aligned(self.memory, self.entries)
+        cdef Py_ssize_t k
+        self.first_row = top_row(self.panels)
+        for k in range(self.panel_count):
+            self.first_row = min(self.first_row, top_row(self.panels + k))
+        for k in range(self.panel_count):
+            self.panels[k].tiles = tiles
+            self.panels[k].low -= self.first_row
+            self.panels[k].high -= self.first_row
+            self.rows = max(self.rows, padded(self.panels[k].high))
+            tiles += panel_size(self.panels + k)
+
+    cdef void store(self, Py_ssize_t j, const double* column, Py_ssize_t low,
+                    Py_ssize_t high) noexcept nogil:
+        """Copy rows [low, high) of `column` into column j. Columns must come in order."""
+        cdef const fc_panel* panel = self.panels + j // FC_PANEL
+        cdef Py_ssize_t m = low, top = top_row(panel) + self.first_row, row
+        cdef double* to
+        if j % FC_PANEL == 0:
+            memset(<double*>panel.tiles, 0, panel_size(panel) * sizeof(double))
+        while m < high:
+            row = m & (FC_PANEL - 1)
+            to = <double*>panel.tiles + (m - row - top + j % FC_PANEL) * FC_PANEL + row
+            if row == 0 and m + FC_PANEL <= high:
+                memcpy(to, column + m, FC_PANEL * sizeof(double))
+                m += FC_PANEL
+            else:
+                to[0] = column[m]
+                m += 1
+
+    cdef object apply(self, fc_rule rule, object vectors):
+        cdef bint forward = rule == FC_FORWARD
+        cdef int lanes = 1 if vectors.ndim == 1 else FC_LANES
+        table = vectors.reshape(len(vectors), -1)
+        result = np.empty((self.rows if forward else self.columns, table.shape[1]))
+        cdef fc_sweep job
+        for start in range(0, table.shape[1], lanes):
+            by_row, by_column = np.zeros((self.rows, lanes)), np.zeros((padded(self.columns), lanes))
+            source, target = (by_column, by_row) if forward else (by_row, by_column)
+            width = min(lanes, table.shape[1] - start)
+            source[:len(table), :width] = table[:, start:start + width]
+            job = self.job(rule, lanes, doubles(by_row), doubles(by_column), doubles(by_row))
+            with nogil:
+                passes().sweep(&job)
+            result[:, start:start + width] = target[:len(result), :width]
+        return result[:, 0] if lanes == 1 else result
+
+    def forward(self, p):
+        """Return S p, for a vector or the columns of a matrix."""
+        return self.apply(FC_FORWARD, p)
+
+    def adjoint(self, w):
+        """Return S' w, for a vector or the columns of a matrix."""
+        return self.apply(FC_ADJOINT, w)
+
+
+def from_chain(Chain chain, cnp.ndarray photons, Py_ssize_t cutoff, Py_ssize_t limit):
+    """Return the band of `photons`, or None if it has more than `limit` entries."""
+    cdef Band band = Band(photons, cutoff)
+    cdef Py_ssize_t j, rows = chain.rows_for(band.photon_of[band.columns - 1])
+    # At low efficiency an entry builds up from many small shares, which must not be dropped.
+    cdef Walker walker = Walker(chain, rows, NEGLIGIBLE * min(1.0, 4 * chain.efficiency))
+    with nogil:
+        walker.restart(band.photon_of[0])
+        for j in range(band.columns):
+            walker.walk_to(band.photon_of[j])
+            band.cover(j, walker.low, walker.high)
+            if band.entries > limit:
+                break
+    if band.entries > limit:
+        return None
+    band.allocate()
+    with nogil:
+        walker.restart(band.photon_of[0])
+        for j in range(band.columns):
+            walker.walk_to(band.photon_of[j])
+            # The clip matters only if another thread changed the instruction set meanwhile.
+            band.store(j, walker.column,
+                       max(walker.low, band.first_row + band.panels[j // FC_PANEL].low),
+                       min(walker.high, band.first_row + band.panels[j // FC_PANEL].high))
+    return band
+
+
+def from_matrix(cnp.ndarray matrix, cnp.ndarray photons, Py_ssize_t cutoff):
+    """Return the band of `photons` in a column-major matrix."""
+    cdef Band band = Band(photons, cutoff)
+    cdef Py_ssize_t j, low, high, rows = len(matrix)
+    cdef const double* column
+    cdef bint sized
+    for sized in (False, True):
+        if sized:
+            band.allocate()
+        for j in range(band.columns):
+            column, low, high = doubles(matrix) + band.photon_of[j] * rows, 0, rows
+            while low < high - 1 and column[low] < NEGLIGIBLE:
+                low += 1
+            while low < high - 1 and column[high - 1] < NEGLIGIBLE:
+                high -= 1
+            if sized:
+                band.store(j, column, low, high)
+            else:
+                band.cover(j, low, high)
+    return band

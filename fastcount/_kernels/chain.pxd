@@ -1,0 +1,28 @@
+from fastcount._kernels.logspace cimport Wide
+
+
+cdef class Chain:
+    cdef readonly double efficiency, noise, crosstalk
+    cdef readonly Py_ssize_t channels, last
+
+    cdef Py_ssize_t rows_for(self, Py_ssize_t photons) noexcept nogil
+    cdef void weights(self, Py_ssize_t rows, double* stay, double* arrive) noexcept nogil
+    cdef Py_ssize_t dark_column(
+        self, Py_ssize_t rows, double tiny, Wide* out) noexcept nogil
+
+
+cdef class Walker:
+    cdef Chain chain
+    cdef list memory
+    cdef Py_ssize_t rows, photons, low, high
+    cdef double tiny
+    cdef double* stay
+    cdef double* arrive
+    cdef double* column  # valid on rows [low, high)
+    cdef double* buffers[3]
+
+    cdef void restart(self, Py_ssize_t photons) noexcept nogil
+    cdef void jump(self, Py_ssize_t photons) noexcept nogil
+    cdef void trim(self) noexcept nogil
+    cdef void add_photon(self, double* to) noexcept nogil
+    cdef void walk_to(self, Py_ssize_t photons) noexcept nogil

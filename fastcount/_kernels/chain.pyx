@@ -1,0 +1,243 @@
+"""The response of a detector in which each further photon is either lost or counted.
+
+Column n + 1 follows from column n as ``stay[m] S[m, n] + arrive[m] S[m - 1, n]``, starting
+from the noise alone. Every term is positive. For the paper's detector the weights are
+1 - efficiency and efficiency, and the result is its Laguerre form.
+"""
+
+cimport numpy as cnp
+from libc.math cimport expm1, log, sqrt
+from libc.string cimport memcpy, memset
+
+from fastcount._kernels.arrays cimport aligned, doubles, empty_columns, zeros
+from fastcount._kernels.dispatch cimport passes
+from fastcount._kernels.logspace cimport Wide, plain, plus, times, wide, wide_exp
+
+cnp.import_array()
+
+cdef double SMALLEST = 1e-290  # anything less would soon be subnormal, which is slow
+cdef double UNSEEN = 1e-22  # far below the rounding error of a probability near 1
+cdef Py_ssize_t WORTH_A_JUMP = 1024
+
+
+cdef class Chain:
+    """A detector's parameters; `channels` is 0, and `last` is -1, where there is no limit."""
+
+    def __init__(self, double efficiency, double noise, double crosstalk, Py_ssize_t channels,
+                 Py_ssize_t last):
+        self.efficiency, self.noise, self.crosstalk = efficiency, noise, crosstalk
+        self.channels, self.last = channels, last
+
+    cdef Py_ssize_t rows_for(self, Py_ssize_t photons) noexcept nogil:
+        """Bound the counts that `photons` can give, but for a chance below 1e-17."""
+        cdef double kept = photons * self.efficiency, spread = self.crosstalk
+        cdef double top = kept + self.noise + 30
+        top += 9 * sqrt(kept * (1 - self.efficiency) + self.noise)
+        if spread:
+            top = (top + 9 * sqrt(top * spread)) / (1 - spread) - 80 / log(spread)
+        return <Py_ssize_t>top + 1 if self.last < 0 or top < self.last else self.last + 1
+
+    cdef void weights(self, Py_ssize_t rows, double* stay, double* arrive) noexcept nogil:
+        cdef double kept = self.efficiency, single = kept * (1 - self.crosstalk)
+        cdef Py_ssize_t m
+        for m in range(rows):
+            stay[m], arrive[m] = 1 - kept, single
+        for m in range(min(rows, self.channels + 1) if self.channels else 0):
+            stay[m] += kept * m / self.channels  # it hit a channel that had already clicked
+            arrive[m] = kept * (self.channels - m + 1) / self.channels
+        if 0 <= self.last < rows:
+            stay[self.last] = 1
+            if not self.channels:
+                arrive[self.last] = kept
+            for m in range(self.last + 1, rows):
+                arrive[m] = 0
+
+    cdef Py_ssize_t dark_column(
+            self, Py_ssize_t rows, double tiny, Wide* out) noexcept nogil:
+        """Fill the noise's distribution until its tail falls below `tiny`; return its length.
+
+        This is Panjer's recursion: Poisson, binomial over channels, or with crosstalk
+        Poisson compounded with a geometric number of counts.
+        """
+        cdef double mean = self.noise / (1 - self.crosstalk), share
+        cdef Wide rate = wide(self.noise * (1 - self.crosstalk)), spread = wide(self.crosstalk)
+        cdef Wide term = wide_exp(-self.noise), once = wide(0), twice = wide(0)
+        cdef Py_ssize_t m = 0
+        if self.channels:
+            rate = wide(self.channels * expm1(self.noise / self.channels))
+        if 0 <= self.last < rows:
+            rows = self.last + 1
+        while True:
+            if m < rows:
+                out[m] = term
+                if m > mean and plain(term) < tiny:
+                    return m + 1
+            elif rows != self.last + 1 or term.digits == 0:
+                return rows
+            elif m > mean and term.power < out[self.last].power - 1:
+                return rows
+            else:
+                out[self.last] = plus(out[self.last], term)
+            if self.crosstalk:
+                once = plus(term, times(spread, once))
+                twice = plus(once, times(spread, twice))
+                term = twice
+            share = <double>(self.channels - m) / self.channels if self.channels else 1
+            m += 1
+            term = times(term, times(rate, wide(share / m)))
+
+    def bins_needed(self, Py_ssize_t photons):
+        return self.rows_for(photons)
+
+    def response(self, Py_ssize_t bins, Py_ssize_t cutoff):
+        cdef cnp.ndarray matrix = empty_columns(bins, cutoff)
+        cdef double* out = doubles(matrix)
+        cdef Walker walker = Walker(self, bins, SMALLEST)
+        cdef Py_ssize_t n
+        with nogil:
+            walker.restart(0)
+            memcpy(out, walker.column, walker.high * sizeof(double))
+            for n in range(cutoff):
+                if n:
+                    walker.add_photon(out)
+                if walker.low:
+                    memset(out, 0, walker.low * sizeof(double))
+                if walker.high < bins:
+                    memset(out + walker.high, 0, (bins - walker.high) * sizeof(double))
+                out += bins
+        return matrix
+
+    def forward(self, cnp.ndarray p, Py_ssize_t first, Py_ssize_t bins):
+        """Return S p, where `p` starts at photon number `first`."""
+        cdef cnp.ndarray counts = zeros(bins)
+        cdef double* out = doubles(counts)
+        cdef const double* weights = doubles(p)
+        cdef Py_ssize_t n, length = len(p)
+        cdef Walker walker = Walker(self, bins, UNSEEN)
+        with nogil:
+            walker.restart(first)
+            for n in range(length):
+                walker.walk_to(first + n)
+                passes().add_scaled(weights[n], walker.column + walker.low,
+                                    walker.high - walker.low, out + walker.low)
+        return counts
+
+    def fewest_photons(self, Py_ssize_t count):
+        """Return a photon number below which `count` counts never happen."""
+        cdef Py_ssize_t low = 0, high = <Py_ssize_t>(count / self.efficiency) + 1, middle
+        while high - low > 1:
+            middle = (low + high) // 2
+            if self.rows_for(middle) <= count:
+                low = middle
+            else:
+                high = middle
+        return low
+
+    def too_many_photons(self, Py_ssize_t count, double chance, Py_ssize_t limit):
+        """Return the first photon number that gives at most `count` with less than `chance`."""
+        cdef Py_ssize_t m, first = self.fewest_photons(count)
+        cdef double total
+        if first >= limit:
+            return limit
+        cdef Walker walker = Walker(self, count + 1, UNSEEN)
+        with nogil:
+            walker.restart(first)
+            while walker.photons < limit:
+                total, m = 0, walker.high
+                while m > walker.low and total < chance:
+                    m -= 1
+                    total += walker.column[m]
+                if total < chance:
+                    break
+                walker.walk_to(walker.photons + 1)
+        return walker.photons
+
+
+cdef class Walker:
+    """Steps through the columns of a chain, keeping the first `rows` entries above `tiny`."""
+
+    def __cinit__(self, Chain chain, Py_ssize_t rows, double tiny):
+        cdef int i
+        self.chain, self.rows, self.tiny, self.memory = chain, rows, tiny, []
+        self.stay = aligned(self.memory, 5 * rows)
+        self.arrive = self.stay + rows
+        for i in range(3):
+            self.buffers[i] = self.stay + (2 + i) * rows
+        chain.weights(rows, self.stay, self.arrive)
+
+    cdef void restart(self, Py_ssize_t photons) noexcept nogil:
+        cdef Wide* dark = <Wide*>self.buffers[1]  # spans the second and third buffers
+        cdef Py_ssize_t m
+        self.column, self.photons, self.low = self.buffers[0], 0, 0
+        self.high = self.chain.dark_column(self.rows, self.tiny, dark)
+        for m in range(self.high):
+            self.column[m] = plain(dark[m])
+        self.trim()
+        if photons >= WORTH_A_JUMP and self.chain.last < 0 and not self.chain.crosstalk:
+            self.jump(photons)
+        self.walk_to(photons)
+
+    cdef void jump(self, Py_ssize_t photons) noexcept nogil:
+        """Go from the dark column to any other, by convolving it with a binomial."""
+        cdef double kept = self.chain.efficiency, term = 1, total = 0
+        cdef Py_ssize_t k = min(photons, <Py_ssize_t>((photons + 1) * kept)), top, length
+        cdef double* to = self.buffers[1]
+        while k > 0 and term > 1e-3 * UNSEEN:  # down from the mode to the lower tail
+            term *= k * (1 - kept) / ((photons - k + 1) * kept)
+            if term == 0:
+                term = 1
+                break
+            k -= 1
+        cdef Py_ssize_t low = min(self.rows, k + self.low)
+        memset(to + low, 0, (self.rows - low) * sizeof(double))
+        while True:
+            top = min(self.rows, k + self.high)
+            length = top - k - self.low
+            if length > 0:
+                passes().add_scaled(term, self.column + self.low, length, to + k + self.low)
+            total += term
+            if k == photons or term < 1e-3 * UNSEEN * total:
+                break
+            term *= (photons - k) * kept / ((k + 1) * (1 - kept))
+            k += 1
+        for k in range(low, top):
+            to[k] /= total
+        self.column, self.photons, self.low, self.high = to, photons, low, top
+        self.trim()
+
+    cdef inline void trim(self) noexcept nogil:
+        while self.high > self.low and self.column[self.high - 1] < self.tiny:
+            self.high -= 1
+        while self.high > self.low and self.column[self.low] < self.tiny:
+            self.low += 1
+
+    cdef void add_photon(self, double* to) noexcept nogil:
+        cdef double* column = self.column
+        cdef Py_ssize_t m = 0, low = self.low, high = self.high
+        cdef double carried = 0, spread = self.chain.crosstalk
+        self.photons += 1
+        self.column = to
+        if low == high:
+            return
+        if spread:
+            for m in range(low, self.rows):
+                to[m] = self.arrive[m] * carried
+                carried *= spread
+                if m < high:
+                    to[m] += self.stay[m] * column[m]
+                    carried += column[m]
+                elif to[m] < self.tiny:
+                    break
+            self.high = m + 1
+        else:
+            to[low] = self.stay[low] * column[low]
+            passes().add_photon(self.stay + low, self.arrive + low, column + low, self.tiny,
+                                high - low, to + low)
+            if high < self.rows:
+                to[high] = self.arrive[high] * column[high - 1]
+                self.high += 1
+        self.trim()
+
+    cdef void walk_to(self, Py_ssize_t photons) noexcept nogil:
+        while self.photons < photons:
+            self.add_photon(self.buffers[self.column == self.buffers[0]])

@@ -1,0 +1,54 @@
+cdef extern from "passes.h" nogil:
+    enum:
+        FC_PANEL
+        FC_LANES
+
+    ctypedef struct fc_panel:
+        const double* tiles
+        Py_ssize_t low, high
+
+    ctypedef enum fc_rule:
+        FC_LANDWEBER
+        FC_EM
+        FC_NORMAL
+        FC_ADJOINT
+        FC_FORWARD
+
+    ctypedef struct fc_sweep:
+        const fc_panel* panels
+        Py_ssize_t first, last
+        int lanes
+        fc_rule rule
+        double step
+        const double* bias
+        double* w
+        double* p
+        double* q
+
+    ctypedef struct fc_tally:
+        double squares, divergence, penalty
+
+    ctypedef struct fc_passes:
+        const char* name
+        void (*sweep)(const fc_sweep*) noexcept nogil
+        void (*compare)(fc_rule, const double*, double*, double*, Py_ssize_t) noexcept nogil
+        void (*tally)(fc_rule, const double*, const double*, const double*, const double*,
+                      Py_ssize_t, int, fc_tally*) noexcept nogil
+        void (*energy)(const double*, Py_ssize_t, int, double*) noexcept nogil
+        void (*entropy_bias)(const double*, double, Py_ssize_t, int, double*) noexcept nogil
+        void (*add_photon)(const double*, const double*, const double*, double, Py_ssize_t,
+                           double*) noexcept nogil
+        void (*add_scaled)(double, const double*, Py_ssize_t, double*) noexcept nogil
+        double (*dot)(const double*, const double*, Py_ssize_t) noexcept nogil
+        void (*cross)(const double*, const double*, Py_ssize_t, Py_ssize_t, double*) noexcept nogil
+        double (*probe_arithmetic)(Py_ssize_t) noexcept nogil
+        double (*probe_reading)(const double*, Py_ssize_t, Py_ssize_t) noexcept nogil
+
+    int fc_supported_passes(const fc_passes**)
+
+
+cdef const fc_passes* passes() noexcept nogil
+
+
+cdef inline Py_ssize_t padded(Py_ssize_t length) noexcept nogil:
+    return (length + FC_PANEL - 1) & -<Py_ssize_t>FC_PANEL

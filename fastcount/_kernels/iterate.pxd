@@ -1,0 +1,61 @@
+from fastcount._kernels.band cimport Band
+from fastcount._kernels.dispatch cimport fc_rule, fc_sweep
+from fastcount._kernels.leverage cimport Leverage
+from fastcount._kernels.stopping cimport History, Stop
+from fastcount._kernels.survey cimport Limits, Survey
+
+
+cdef struct Report:  # all doubles, so that a batch of them is a plain 2-D array
+    double stop, flaw, doubt, iterations, residual, misfit, norm, saturated, shots
+
+
+cdef struct Lane:
+    # One histogram on its way through the loop.
+    bint live
+    Survey seen
+    double outside  # the squares of the normalised counts that lie beyond the band
+    History history
+    double squares  # at the last checkpoint
+    long long steps
+    double* out
+    Report* report
+
+
+cdef struct Block:
+    # The vectors of one histogram, or of FC_LANES side by side.
+    fc_sweep job
+    double* y
+    double* kept  # p at the last checkpoint
+    double* bias
+
+
+cdef class Workspace:
+    cdef Band band
+    cdef Leverage leverage
+    cdef Limits limits
+    cdef fc_rule rule
+    cdef double step, entropy
+    cdef long long limit
+    cdef bint automatic, polls
+    cdef Py_ssize_t work
+    cdef object on_poll
+    cdef list memory
+    cdef Block single, batch
+
+    cdef Block new_block(self, int lanes) except *
+    cdef bint load(self, Block* block, Lane* lane, int index, const double* counts,
+                   Py_ssize_t bins, double shots) noexcept nogil
+    cdef void begin(self, Block* block, const double* start) noexcept nogil
+    cdef void narrow(self, const Survey* seen) noexcept nogil
+    cdef int run(self, Block* block, Lane* lanes, long long steps,
+                 Py_ssize_t checkpoint) except -1 nogil
+    cdef int judge(self, Block* block, Lane* lanes, long long steps,
+                   const double* leverage) noexcept nogil
+    cdef void finish(self, Block* block, Lane* lane, int index, const double* p,
+                     Stop stop) noexcept nogil
+    cdef bint overflows_cutoff(self, Block* block, int index, double shots) noexcept nogil
+    cdef int finish_alone(self, Lane* lane, int index, long long steps,
+                          Py_ssize_t checkpoint) except -1 nogil
+    cdef int poll(self) except -1 nogil
+    cdef int solve_one(self, const double* counts, Py_ssize_t bins, double shots,
+                       const double* start, double* out, Report* report) except -1 nogil

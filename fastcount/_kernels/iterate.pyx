@@ -1,0 +1,292 @@
+"""The fused loop of projected Landweber and EM, for one histogram or many side by side."""
+
+cimport cython
+cimport numpy as cnp
+from cpython.exc cimport PyErr_CheckSignals
+from libc.math cimport NAN, pow, sqrt
+from libc.string cimport memcpy, memset
+
+from fastcount._kernels.arrays cimport aligned, doubles
+from fastcount._kernels.dispatch cimport (
+    FC_EM, FC_FORWARD, FC_LANDWEBER, FC_LANES, FC_PANEL, fc_panel, fc_passes, fc_tally, padded,
+    passes
+)
+from fastcount._kernels.leverage cimport next_checkpoint
+from fastcount._kernels.stopping cimport (
+    GO_ON, ITERATIONS, MAX_ITERATIONS, NOT_RUN, em_stop, landweber_stop, no_history
+)
+from fastcount._kernels.survey cimport POOR_FIT, as_limits, survey
+
+cnp.import_array()
+
+# Under the automatic stop a start is weakened, so that what earlier solves fitted fades away
+# instead of adding up to an unregularised solution.
+cdef double LANDWEBER_START_WEIGHT = 0.5
+cdef double EM_START_POWER = 0.25
+cdef int FEWEST_LANES = 6  # with fewer still running, single sweeps are quicker
+cdef Py_ssize_t WORK_BETWEEN_POLLS = 1 << 28  # entries visited: some tens of milliseconds
+
+
+@cython.final
+cdef class Workspace:
+    """All the memory of one solver. One thread may use it at a time."""
+
+    def __cinit__(self, Band band, tuple limits, bint em, double step, double entropy,
+                  long long limit, bint automatic):
+        self.band, self.limits, self.memory = band, as_limits(limits), []
+        self.rule = FC_EM if em else FC_LANDWEBER
+        self.step, self.entropy, self.limit, self.automatic = step, entropy, limit, automatic
+        self.polls = True
+        self.single = self.new_block(1)
+        if automatic:
+            self.leverage = Leverage(band, step, limit)
+
+    cdef Block new_block(self, int lanes) except *:
+        cdef Py_ssize_t rows = self.band.rows * lanes, columns = padded(self.band.columns) * lanes
+        cdef double* y = aligned(self.memory, 3 * rows + 3 * columns)
+        cdef double* p = y + 3 * rows
+        cdef Block block = Block(self.band.job(self.rule, lanes, y + rows, p, y + 2 * rows),
+                                 y, p + columns, p + 2 * columns)
+        block.job.step = self.step
+        block.job.bias = block.bias if self.entropy else NULL
+        return block
+
+    cdef bint load(self, Block* block, Lane* lane, int index, const double* counts,
+                   Py_ssize_t bins, double shots) noexcept nogil:
+        """Normalise a histogram into a zeroed lane, or report its flaw."""
+        cdef Py_ssize_t m, row, lanes = block.job.lanes
+        lane.seen = survey(counts, bins, shots, self.automatic, &self.limits)
+        lane.live, lane.history, lane.outside = not lane.seen.flaw, no_history(), 0
+        if not lane.live:
+            lane.report[0] = Report(<int>NOT_RUN, <int>lane.seen.flaw, 0, 0, NAN, NAN, NAN, NAN, 0)
+            return False
+        cdef double share, scale = 1 / lane.seen.total
+        for m in range(lane.seen.first, lane.seen.last + 1):
+            row, share = m - self.band.first_row, counts[m] * scale
+            if 0 <= row < self.band.rows:
+                block.y[row * lanes + index] = share
+            else:
+                lane.outside += share * share
+        return True
+
+    cdef void begin(self, Block* block, const double* start) noexcept nogil:
+        """Set p to its starting value, and q to S p."""
+        cdef Py_ssize_t j, lanes = block.job.lanes, columns = self.band.columns
+        cdef double x
+        cdef fc_sweep forward = self.band.job(FC_FORWARD, lanes, NULL, block.job.p, block.job.q)
+        block.job.first, block.job.last = 0, self.band.panel_count
+        memset(block.job.p, 0, padded(columns) * lanes * sizeof(double))
+        memset(block.job.q, 0, self.band.rows * lanes * sizeof(double))
+        if start:
+            for j in range(columns):
+                x = start[self.band.photon_of[j]]
+                if self.automatic and self.rule == FC_EM:
+                    x = pow(x + 1e-12, EM_START_POWER)
+                elif self.automatic:
+                    x *= LANDWEBER_START_WEIGHT
+                block.job.p[j] = x
+        elif self.rule == FC_EM:
+            for j in range(columns * lanes):
+                block.job.p[j] = 1.0 / columns
+        if start or self.rule == FC_EM:
+            passes().sweep(&forward)
+
+    cdef void narrow(self, const Survey* seen) noexcept nogil:
+        """Skip the panels that touch no count: from p = 0, Landweber leaves them at zero."""
+        cdef fc_sweep* job = &self.single.job
+        cdef Py_ssize_t first_row = self.band.first_row
+        while job.first < job.last and first_row + job.panels[job.first].high <= seen.first:
+            job.first += 1
+        while job.first < job.last and first_row + job.panels[job.last - 1].low > seen.last:
+            job.last -= 1
+
+    cdef int run(self, Block* block, Lane* lanes, long long steps,
+                 Py_ssize_t checkpoint) except -1 nogil:
+        """Iterate until every lane has stopped. On entry `steps` are done and q = S p."""
+        cdef const fc_passes* vector = passes()
+        cdef fc_sweep* job = &block.job
+        cdef Py_ssize_t length = self.band.rows * job.lanes, columns = self.band.columns
+        cdef Py_ssize_t cost = (self.band.entries + 512) * (1 + job.lanes // 4)
+        cdef long long check_at = next_checkpoint(steps) if self.automatic else -1
+        cdef int index, live
+        while steps < self.limit:
+            vector.compare(self.rule, block.y, job.q, job.w, length)
+            if self.entropy:
+                vector.entropy_bias(job.p, self.entropy, padded(columns), job.lanes, block.bias)
+                memset(block.bias + columns * job.lanes, 0,
+                       (padded(columns) - columns) * job.lanes * sizeof(double))
+            vector.sweep(job)
+            steps += 1
+            self.work += cost
+            if self.work > WORK_BETWEEN_POLLS:
+                self.poll()
+            if steps == check_at:
+                live = self.judge(block, lanes, steps, self.leverage.at(checkpoint))
+                check_at, checkpoint = next_checkpoint(steps), checkpoint + 1
+                if live < min(job.lanes, FEWEST_LANES):
+                    for index in range(job.lanes):
+                        if lanes[index].live:
+                            self.finish_alone(lanes + index, index, steps, checkpoint)
+                    return 0
+        self.judge(block, lanes, steps, NULL)
+        return 0
+
+    cdef int judge(self, Block* block, Lane* lanes, long long steps,
+                   const double* leverage) noexcept nogil:
+        """Stop the lanes that gained too little, or all if `leverage` is NULL; count the rest."""
+        cdef fc_tally[FC_LANES] sums
+        cdef double[FC_LANES] shots, energy
+        cdef int index, live = 0, count = block.job.lanes
+        cdef Stop stop
+        cdef Lane* lane
+        for index in range(count):
+            shots[index] = lanes[index].seen.shots if lanes[index].live else 0
+        passes().tally(self.rule if leverage else FC_LANDWEBER, block.y, block.job.q,
+                       leverage if leverage else block.y, shots, self.band.rows, count, sums)
+        if leverage and self.rule == FC_LANDWEBER:
+            passes().energy(block.job.p, padded(self.band.columns), count, energy)
+        for index in range(count):
+            lane = lanes + index
+            if not lane.live:
+                continue
+            if leverage:
+                if self.rule == FC_EM:
+                    stop = em_stop(&lane.history, sums + index, shots[index], steps)
+                else:
+                    stop = landweber_stop(&lane.history, sums + index, &lane.seen, steps,
+                                          self.step, energy[index])
+                if stop != GO_ON:
+                    self.finish(block, lane, index, block.kept, stop)
+                    continue
+            lane.squares, lane.steps = sums[index].squares, steps
+            live += 1
+            if not leverage:
+                self.finish(block, lane, index, block.job.p,
+                            MAX_ITERATIONS if self.automatic else ITERATIONS)
+        if leverage and live:
+            memcpy(block.kept, block.job.p, padded(self.band.columns) * count * sizeof(double))
+        return live
+
+    cdef void finish(self, Block* block, Lane* lane, int index, const double* p,
+                     Stop stop) noexcept nogil:
+        cdef Py_ssize_t j, lanes = block.job.lanes
+        cdef const Survey* seen = &lane.seen
+        cdef const Py_ssize_t* photon_of = self.band.photon_of
+        cdef double norm = 0, squares = lane.squares + lane.outside, x
+        if self.band.columns < self.band.cutoff:
+            memset(lane.out, 0, self.band.cutoff * sizeof(double))
+        for j in range(self.band.columns):
+            x = p[j * lanes + index]
+            x = x if x > 1e-140 else 0  # EM's floor stands for zero
+            lane.out[photon_of[j]] = x
+            norm += x
+        # Shot noise alone gives shots * squares this mean and variance.
+        cdef double noise = 1 - seen.squares + 1 / seen.shots if seen.shots else NAN
+        cdef double variance = 2 * max(0.0, seen.squares * (1 + seen.squares) - 2 * seen.cubes)
+        cdef int doubt = seen.doubt
+        if not doubt and seen.shots and (
+                lane.outside
+                or (self.automatic and squares * seen.shots > noise + 4 * sqrt(variance))
+                or self.overflows_cutoff(block, index, seen.shots)):
+            doubt = POOR_FIT
+        lane.report[0] = Report(<int>stop, 0, doubt, lane.steps, sqrt(squares / seen.squares),
+                                sqrt(squares * seen.shots / noise), norm, seen.saturated,
+                                seen.shots)
+        lane.live = False
+
+    cdef bint overflows_cutoff(self, Block* block, int index, double shots) noexcept nogil:
+        """Tell whether the fit falls short of the counts above those of its last column."""
+        cdef Py_ssize_t m, lanes = block.job.lanes, j = self.band.columns - 1
+        cdef const fc_panel* panel = self.band.panels + j // FC_PANEL
+        cdef Py_ssize_t top = panel.low & -<Py_ssize_t>FC_PANEL, row
+        cdef double above = 0, seen = 0, fitted = 0
+        if block.job.p[j * lanes + index] * shots < 1:
+            return False
+        for m in range(panel.high - 1, panel.low - 1, -1):
+            row = m % FC_PANEL
+            above += panel.tiles[(m - row - top + j % FC_PANEL) * FC_PANEL + row]
+            seen += block.y[m * lanes + index] * shots
+            fitted += block.job.q[m * lanes + index] * shots
+            if seen - fitted > 3 * sqrt(fitted + 1):
+                return True
+            if above > 0.5:
+                break
+        return False
+
+    cdef int finish_alone(self, Lane* lane, int index, long long steps,
+                          Py_ssize_t checkpoint) except -1 nogil:
+        """Move a lane of the batch to the single block, and run it to its end."""
+        cdef Block* block = &self.single
+        cdef Py_ssize_t i
+        block.job.first, block.job.last = 0, self.band.panel_count
+        for i in range(self.band.rows):
+            block.y[i] = self.batch.y[i * FC_LANES + index]
+            block.job.q[i] = self.batch.job.q[i * FC_LANES + index]
+        for i in range(padded(self.band.columns)):
+            block.job.p[i] = block.kept[i] = self.batch.job.p[i * FC_LANES + index]
+        return self.run(block, lane, steps, checkpoint)
+
+    cdef int poll(self) except -1 nogil:
+        self.work = 0
+        if self.polls:
+            with gil:
+                PyErr_CheckSignals()
+                if self.on_poll is not None:
+                    self.on_poll()
+        return 0
+
+    cdef int solve_one(self, const double* counts, Py_ssize_t bins, double shots,
+                       const double* start, double* out, Report* report) except -1 nogil:
+        cdef Lane lane
+        lane.out, lane.report = out, report
+        memset(self.single.y, 0, self.band.rows * sizeof(double))
+        if not self.load(&self.single, &lane, 0, counts, bins, shots):
+            return 0
+        self.begin(&self.single, start)
+        if self.rule == FC_LANDWEBER and not start:
+            self.narrow(&lane.seen)
+        return self.run(&self.single, &lane, 0, 0)
+
+    def solve(self, cnp.ndarray counts, double shots, cnp.ndarray start, cnp.ndarray out):
+        """Solve one histogram into `out`, and return the fields of its Report."""
+        cdef const double* histogram = doubles(counts)
+        cdef const double* first = NULL if start is None else doubles(start)
+        cdef double* p = doubles(out)
+        cdef Py_ssize_t bins = cnp.PyArray_SIZE(counts)
+        cdef Report r
+        self.on_poll = None
+        with nogil:
+            self.solve_one(histogram, bins, shots, first, p, &r)
+        return (<int>r.stop, <int>r.flaw, <int>r.doubt, <long long>r.iterations, r.residual,
+                r.misfit, r.norm, r.saturated, r.shots)
+
+    def solve_many(self, cnp.ndarray counts, double shots, cnp.ndarray out, cnp.ndarray reports,
+                   on_poll):
+        """Solve each row of `counts`. The call `on_poll` may raise to abandon the work."""
+        cdef const double* histograms = doubles(counts)
+        cdef double* p = doubles(out)
+        cdef Report* report = <Report*>doubles(reports)
+        cdef Py_ssize_t i = 0, count = len(counts), bins = cnp.PyArray_DIM(counts, 1)
+        cdef Lane[FC_LANES] lanes
+        cdef int index, filled
+        if self.batch.y == NULL:
+            self.batch = self.new_block(FC_LANES)
+        self.on_poll = on_poll
+        with nogil:
+            while i < count:
+                memset(self.batch.y, 0, self.band.rows * FC_LANES * sizeof(double))
+                filled = 0
+                while i < count and filled < FC_LANES:
+                    lanes[filled].out, lanes[filled].report = p + i * self.band.cutoff, report + i
+                    filled += self.load(&self.batch, lanes + filled, filled,
+                                        histograms + i * bins, bins, shots)
+                    i += 1
+                for index in range(filled, FC_LANES):
+                    lanes[index].live = False
+                self.begin(&self.batch, NULL)
+                if filled >= FEWEST_LANES:
+                    self.run(&self.batch, lanes, 0, 0)
+                else:
+                    for index in range(filled):
+                        self.finish_alone(lanes + index, index, 0, 0)
+        self.on_poll = None

@@ -1,0 +1,25 @@
+from fastcount._kernels.band cimport Band
+
+
+cdef inline long long next_checkpoint(long long steps) noexcept nogil:
+    # The stopping rule changes with the logarithm of the step count, so checks can thin out.
+    return steps + 1 + steps // 8
+
+
+cdef class Leverage:
+    cdef Band band
+    cdef list memory
+    cdef double pace
+    cdef Py_ssize_t degree, checkpoints
+    cdef long long steps
+    cdef double* signs
+    cdef double* moments
+    cdef double* table
+    cdef double* current
+    cdef double* previous
+    cdef double* product
+    cdef double* scratch
+
+    cdef Py_ssize_t degree_for(self, long long steps) noexcept nogil
+    cdef void raise_degree(self) noexcept nogil
+    cdef const double* at(self, Py_ssize_t checkpoint) noexcept nogil

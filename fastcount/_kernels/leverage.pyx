@@ -1,0 +1,90 @@
+"""How much of each bin's own noise the iteration has fitted after k steps.
+
+That is the diagonal of the hat matrix H = I - (I - step S S')^k. It does not depend on the
+data, so one table serves every histogram. Eight probes, each with random signs on every eighth
+row, estimate the diagonal. The power is expanded in Chebyshev polynomials of
+B = I - 2 S S' / bound, which takes about 3.5 sqrt(k) sweeps instead of k.
+"""
+
+cimport numpy as cnp
+from libc.math cimport ceil, sqrt
+from libc.stdint cimport uint64_t
+from libc.string cimport memset
+
+from fastcount._kernels.arrays cimport aligned
+from fastcount._kernels.dispatch cimport FC_NORMAL, FC_PANEL, fc_sweep, padded, passes
+
+cnp.import_array()
+
+
+cdef inline double row_sign(uint64_t row) noexcept nogil:
+    # A hash of the row, so that results repeat and do not depend on where the band starts.
+    row = (row + 1) * <uint64_t>0x9E3779B97F4A7C15ULL
+    row = (row ^ (row >> 31)) * <uint64_t>0xD6E8FEB86659FD93ULL
+    return 1 if row >> 63 else -1
+
+
+cdef class Leverage:
+    """The table for up to `limit` steps, filled as far as it is asked for."""
+
+    def __cinit__(self, Band band, double step, long long limit):
+        cdef Py_ssize_t m, rows = band.rows, checkpoints = 0, probes = rows * FC_PANEL
+        cdef long long steps = 1
+        while steps <= limit:
+            steps, checkpoints = next_checkpoint(steps), checkpoints + 1
+        self.band, self.pace, self.memory = band, step * band.bound, []
+        self.moments = aligned(self.memory, rows * (self.degree_for(limit) + 1))
+        self.table = aligned(self.memory, rows * checkpoints)
+        self.signs = aligned(self.memory, rows + 3 * probes + padded(band.columns) * FC_PANEL)
+        self.current = self.signs + rows
+        self.previous = self.current + probes
+        self.product = self.previous + probes
+        self.scratch = self.product + probes
+        memset(self.current, 0, 3 * probes * sizeof(double))
+        for m in range(rows):
+            self.signs[m] = row_sign(band.first_row + m)
+            self.current[m * FC_PANEL + m % FC_PANEL] = self.signs[m]
+            self.moments[m] = 1
+
+    cdef Py_ssize_t degree_for(self, long long steps) noexcept nogil:
+        cdef double power = steps * self.pace
+        return <Py_ssize_t>ceil(min(power - 1e-9, 3.5 * sqrt(power)))
+
+    cdef void raise_degree(self) noexcept nogil:
+        cdef Py_ssize_t i, m, rows = self.band.rows
+        cdef double* new = self.previous
+        cdef double* old = self.current
+        cdef double* product = self.product
+        cdef double twice = 2 if self.degree else 1, scale = 2 / self.band.bound
+        cdef fc_sweep job = self.band.job(FC_NORMAL, FC_PANEL, old, self.scratch, product)
+        passes().sweep(&job)
+        for i in range(rows * FC_PANEL):
+            new[i] = twice * (old[i] - scale * product[i]) - new[i]
+            product[i] = 0
+        self.current, self.previous = new, old
+        self.degree += 1
+        for m in range(rows):
+            self.moments[self.degree * rows + m] = self.signs[m] * new[m * FC_PANEL + m % FC_PANEL]
+
+    cdef const double* at(self, Py_ssize_t checkpoint) noexcept nogil:
+        cdef Py_ssize_t j, m, degree, rows = self.band.rows
+        cdef double power, weight, total
+        cdef double* out
+        while self.checkpoints <= checkpoint:
+            self.steps = next_checkpoint(self.steps)
+            degree, power = self.degree_for(self.steps), self.steps * self.pace
+            while self.degree < degree:
+                self.raise_degree()
+            # ((1 + B) / 2)^power has binomial Chebyshev coefficients.
+            out, weight, total = self.table + self.checkpoints * rows, 2, 1
+            for m in range(rows):
+                out[m] = 1
+            for j in range(1, degree + 1):
+                weight *= (power - j + 1) / (power + j)
+                total += weight
+                passes().add_scaled(weight, self.moments + j * rows, rows, out)
+            total = 1 / total
+            for m in range(rows):
+                out[m] = 1 - out[m] * total
+            self.checkpoints += 1
+        return self.table + checkpoint * rows

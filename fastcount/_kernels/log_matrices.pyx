@@ -1,0 +1,69 @@
+"""The response and its inverse by recurrences in log space, where nothing underflows."""
+
+cimport numpy as cnp
+from libc.math cimport isinf
+
+from fastcount._kernels.arrays cimport aligned, doubles, empty_columns
+from fastcount._kernels.chain cimport Chain
+from fastcount._kernels.logspace cimport Wide, plain, plus, times, wide, wide_exp, wide_log
+
+cnp.import_array()
+
+
+cdef void advance(Wide* column, Py_ssize_t rows, const double* stay, const double* arrive,
+                  double crosstalk) noexcept nogil:
+    cdef Wide carried = wide(0), spread = wide(crosstalk), old
+    cdef Py_ssize_t i
+    for i in range(rows):
+        old = column[i]
+        column[i] = plus(times(wide(stay[i]), old), times(wide(arrive[i]), carried))
+        carried = plus(old, times(spread, carried)) if crosstalk else old
+
+
+def log_response(Chain chain, Py_ssize_t bins, Py_ssize_t cutoff):
+    cdef cnp.ndarray matrix = empty_columns(bins, cutoff)
+    cdef double* out = doubles(matrix)
+    cdef list memory = []
+    cdef double* stay = aligned(memory, 2 * bins)
+    cdef Wide* column = <Wide*>aligned(memory, 2 * bins)
+    cdef Py_ssize_t m, n
+    with nogil:
+        chain.weights(bins, stay, stay + bins)
+        for m in range(chain.dark_column(bins, 0, column), bins):
+            column[m] = wide(0)
+        for n in range(cutoff):
+            for m in range(bins):
+                out[n * bins + m] = wide_log(column[m])
+            advance(column, bins, stay, stay + bins, chain.crosstalk)
+    return matrix
+
+
+def inverse(Chain chain, Py_ssize_t bins, Py_ssize_t cutoff, bint logs):
+    """Return the Kummer form, or the logs of its magnitudes, and whether it overflowed.
+
+    The sign of entry (n, m) is that of (-1)^(n - m), so the magnitudes only ever add.
+    """
+    cdef cnp.ndarray matrix = empty_columns(cutoff, bins)
+    cdef double* out = doubles(matrix)
+    cdef list memory = []
+    cdef double* stay = aligned(memory, 2 * cutoff)
+    cdef double* arrive = stay + cutoff
+    cdef Wide* column = <Wide*>aligned(memory, 2 * cutoff)
+    cdef double kept = chain.efficiency, rate = chain.noise / kept, entry
+    cdef Py_ssize_t m, n
+    cdef bint overflowed = False
+    with nogil:
+        for n in range(cutoff):
+            stay[n], arrive[n] = (1 - kept) / kept, 1 / kept
+            column[n] = times(column[n - 1], wide(rate / n)) if n else wide_exp(rate)
+        for m in range(bins):
+            for n in range(cutoff):
+                if logs:
+                    entry = wide_log(column[n])
+                else:
+                    entry = plain(column[n])
+                    overflowed |= isinf(entry) != 0
+                    entry = 0 - entry if (n + m) & 1 else entry
+                out[m * cutoff + n] = entry
+            advance(column, cutoff, stay, arrive, 0)
+    return matrix, overflowed

@@ -1,0 +1,59 @@
+# Non-negative numbers with the whole part of their logarithm kept apart. They have the range
+# of log space, but a sum of two loses no digits however large the logarithms are.
+from libc.math cimport INFINITY, exp, floor, ldexp, log
+
+cdef extern from *:
+    """
+    #define LOG_UNIT (256 * 0.6931471805599453)
+    #define UNIT 0x1p256
+    #define ROOT_UNIT 0x1p128
+    """
+    const double LOG_UNIT, UNIT, ROOT_UNIT
+
+
+cdef struct Wide:  # digits * UNIT ** power
+    double digits
+    double power
+
+
+cdef inline Wide balanced(double digits, double power) noexcept nogil:
+    if digits == 0:
+        return Wide(0, -INFINITY)
+    while digits > ROOT_UNIT:
+        digits, power = digits / UNIT, power + 1
+    while digits < 1 / ROOT_UNIT:
+        digits, power = digits * UNIT, power - 1
+    return Wide(digits, power)
+
+
+cdef inline Wide wide(double x) noexcept nogil:
+    return balanced(x, 0)
+
+
+cdef inline Wide wide_exp(double x) noexcept nogil:
+    cdef double power = floor(x / LOG_UNIT + 0.5)
+    return balanced(exp(x - power * LOG_UNIT), power)
+
+
+cdef inline Wide times(Wide a, Wide b) noexcept nogil:
+    return balanced(a.digits * b.digits, a.power + b.power)
+
+
+cdef inline Wide plus(Wide a, Wide b) noexcept nogil:
+    if a.power < b.power:
+        a, b = b, a
+    if a.power == b.power:
+        return balanced(a.digits + b.digits, a.power)
+    if a.power == b.power + 1:
+        return balanced(a.digits + b.digits / UNIT, a.power)
+    return a
+
+
+cdef inline double wide_log(Wide a) noexcept nogil:
+    return log(a.digits) + a.power * LOG_UNIT if a.digits else -INFINITY
+
+
+cdef inline double plain(Wide a) noexcept nogil:
+    if a.power == 0:
+        return a.digits
+    return ldexp(a.digits, 256 * <int>min(8.0, max(-8.0, a.power)))
