@@ -62,3 +62,11 @@ def numeric_array(name: str, value: Any) -> NDArray[Any]:
     if value.dtype.kind not in "iuf":
         raise TypeError(f"{name} must hold integers or floats, got {value.dtype}")
     return value
+
+
+def random_generator(rng: Any) -> "np.random.Generator":
+    """Return the generator for a seed."""
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise ValueError(f"rng must be a seed of 0 or more, or a Generator; got {rng!r}") from None

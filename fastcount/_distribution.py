@@ -1,0 +1,34 @@
+"""Turns what users pass as a distribution into an array."""
+
+from typing import Any
+
+import numpy as np
+
+from ._validate import MAX_LENGTH, Floats, numeric_array
+
+
+def as_distribution(name: str, p: Any, *, batch: bool = True) -> Floats:
+    """Return `p` as contiguous floats, with photon number along the last axis.
+
+    Negative entries pass, since the inverse series gives them. So does NaN in a batch, where it
+    marks a histogram that was not solved.
+    """
+    if type(p).__module__.startswith("qutip"):
+        p = _populations(name, p)
+    array = numeric_array(name, p)
+    if array.ndim == 0 or not array.shape[-1] or (array.ndim > 1 and not batch):
+        wanted = "(..., length)" if batch else "(length,)"
+        raise ValueError(f"{name} must have shape {wanted} and not be empty, got {array.shape}")
+    if array.shape[-1] > MAX_LENGTH:
+        raise ValueError(f"{name} has {array.shape[-1]:,} entries, past the limit of {MAX_LENGTH:,}")
+    if array.ndim == 1 and not np.isfinite(array).all():
+        raise ValueError(f"{name} holds NaN or infinity")
+    return np.ascontiguousarray(array, dtype=np.float64)
+
+
+def _populations(name: str, state: Any) -> Floats:
+    if not (state.isket or state.isbra or (state.isoper and state.isherm)):
+        raise ValueError(f"{name} must be a QuTiP ket or density matrix, not this {state.type}")
+    if max(sum(size > 1 for size in side) for side in state.dims) > 1:
+        raise ValueError(f"{name} is a state of several modes; choose one with .ptrace()")
+    return np.real(state.diag()) if state.isoper else np.abs(state.full().ravel()) ** 2

@@ -1,0 +1,98 @@
+"""How well the best possible light fits a histogram."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._kernels.band import Band
+from ._validate import Floats
+
+ALARM = 1e-3  # the p-value below which a model is rejected
+_FEWEST_SHOTS = 20  # in a group of bins, for the chi-squared law to hold
+_MOST_GROUPS = 100
+
+
+class GoodnessOfFit(NamedTuple):
+    """A test of a model against shot noise.
+
+    Attributes
+    ----------
+    chi2 : float
+        The deviance of the best fit, over bins pooled to about 20 shots or more.
+    dof : int
+        Its degrees of freedom: the pooled bins less the parameters in use.
+    p_value : float
+        The chance of so large a `chi2` if the model is right.
+    """
+
+    chi2: float
+    dof: int
+    p_value: float
+
+    def __str__(self) -> str:
+        return f"chi2 = {self.chi2:.1f} for {self.dof} degrees of freedom, p = {self.p_value:.2g}"
+
+
+def chi2_test(chi2: float, dof: int) -> GoodnessOfFit:
+    """Attach the p-value. With no degree of freedom left, only a gross misfit counts."""
+    from scipy.special import chdtrc
+
+    return GoodnessOfFit(chi2, max(dof, 0), float(chdtrc(max(dof, 1), chi2)))
+
+
+def deviances(seen: Floats, fitted: Floats) -> Floats:
+    """Return each bin's Poisson deviance, accurate even at 1e15 shots."""
+    fitted = np.maximum(fitted, 1e-100)
+    excess = seen - fitted
+    logs = np.log1p(np.maximum(excess / fitted, -1 + 1e-16))
+    return np.maximum(0, 2 * (seen * logs - excess))
+
+
+def group_starts(counts: Floats) -> NDArray[np.intp]:
+    """Pool neighbouring bins. The last group is open, and a full bin never hides an empty one."""
+    occupied = np.flatnonzero(counts)
+    first, width = occupied[0], -(-(occupied[-1] + 1 - occupied[0]) // _MOST_GROUPS)
+    edges = range(first, len(counts), width)
+    starts, held = [0], 0.0
+    for edge, shots in zip(edges, np.add.reduceat(counts, edges).tolist(), strict=True):
+        if edge and max(held, shots) >= _FEWEST_SHOTS:
+            starts.append(edge)
+            held = 0.0
+        held += shots
+    return np.array([*starts, len(counts)] if held >= _FEWEST_SHOTS else starts)
+
+
+def pooled(band: Band, counts: Floats) -> tuple[Floats, Floats]:
+    """Return the response and the counts, summed over groups of bins."""
+    starts = group_starts(counts)
+    group = np.searchsorted(starts, band.first_row + np.arange(band.rows), side="right") - 1
+    response = band.adjoint(group[:, None] == np.arange(len(starts))).T
+    return response, np.add.reduceat(np.append(counts, 0), starts)
+
+
+def likeliest(response: Floats, seen: Floats) -> tuple[Floats, float]:
+    """Return the shots at each photon number that fit best, and their deviance."""
+    from scipy.optimize import nnls
+
+    variance, best = np.maximum(seen, 1), (np.zeros(response.shape[1]), np.inf)
+    for _ in range(4):  # least squares, reweighted towards the Poisson likelihood
+        weights = variance**-0.5
+        weighted = response * weights[:, None]
+        scale = np.maximum(np.linalg.norm(weighted, axis=0), 1e-9 * weights.min())
+        x = nnls(weighted / scale, seen * weights, maxiter=100 * sum(response.shape))[0] / scale
+        fitted = response @ x
+        deviance = float(deviances(seen, fitted).sum())
+        settled = deviance > best[1] - 0.2
+        best = min(best, (x, deviance), key=lambda fit: fit[1])
+        if settled or deviance < 0.2:
+            break
+        variance = np.maximum(fitted, np.maximum(0.1 * seen, 0.2))
+    return best
+
+
+def goodness_of_fit(band: Band, counts: Floats) -> GoodnessOfFit:
+    """Test whether any distribution on the band's photon numbers gives `counts`."""
+    response, seen = pooled(band, counts)
+    x, deviance = likeliest(response, seen)
+    return chi2_test(deviance, int(np.count_nonzero(response @ x + seen > 1e-3) - np.count_nonzero(x)))

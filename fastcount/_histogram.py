@@ -1,0 +1,131 @@
+"""Turns what users pass as counts into an array, and names what is wrong with a bad one."""
+
+from collections.abc import Mapping
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._detector_base import BaseDetector
+from ._kernels import survey
+from ._validate import MAX_LENGTH, Floats, numeric_array, real_number
+
+# The order of survey.pxd's Flaw.
+SOUND, EMPTY, NOT_A_COUNT, IMPOSSIBLE, NO_NOISE_LEVEL, OTHER_TOTAL = range(6)
+
+
+def as_counts(counts: Any, shots: Any, detector: BaseDetector) -> tuple[NDArray[Any], float]:
+    """Return an array of shape (..., bins), and the stated number of shots or 0."""
+    if type(counts) is not np.ndarray:
+        if type(counts).__name__ == "Measurement" and shots is None:
+            shots = counts.shots
+        counts = _unwrap(counts, detector)
+    array = numeric_array("counts", counts)
+    check_shape(array.shape)
+    return array, stated_shots(shots)
+
+
+def stated_shots(shots: Any) -> float:
+    """Validate the argument `shots`, with 0 for None."""
+    return 0.0 if shots is None else real_number("shots", shots, 1, 1e30)
+
+
+def check_shape(shape: tuple[int, ...]) -> None:
+    """Refuse a shape that is not (..., bins)."""
+    if not shape:
+        raise ValueError("counts must be a histogram, with the shots that gave m counts at index m")
+    if not shape[-1]:
+        raise ValueError("counts is empty")
+    if shape[-1] > MAX_LENGTH:
+        raise ValueError(f"counts has {shape[-1]:,} bins, past the limit of {MAX_LENGTH:,}")
+
+
+def one_histogram(counts: Any, shots: Any, detector: BaseDetector) -> tuple[Floats, float]:
+    """Return one valid histogram, scaled to sum to its shots and without trailing zeros."""
+    array, stated = as_counts(counts, shots, detector)
+    if array.ndim != 1:
+        raise ValueError(f"counts must be one histogram, of shape (bins,); got {array.shape}")
+    histogram = np.ascontiguousarray(array, dtype=np.float64)
+    flaw, _, _, last, total, shots = survey.describe(histogram, stated, True, detector._limits())
+    if flaw or has_silent_counts(histogram, detector._silent_bins()):
+        refuse(flaw or IMPOSSIBLE, histogram, stated, detector, iterates=False)
+    return histogram[: last + 1] * (shots / total), shots
+
+
+def has_silent_counts(counts: Floats, silent: NDArray[np.intp] | None) -> Any:
+    """Tell, for each histogram, whether it has counts in the bins `silent`."""
+    return silent is not None and (counts[..., silent[silent < counts.shape[-1]]] > 0).any(axis=-1)
+
+
+def refuse(
+    flaw: int, counts: Floats, shots: float, detector: BaseDetector, *, iterates: bool
+) -> NoReturn:
+    """Raise the error for a histogram's flaw."""
+    if flaw == EMPTY:
+        raise ValueError("counts is all zero; shots that gave no count belong in counts[0]")
+    if flaw == NOT_A_COUNT:
+        bad = np.flatnonzero(~np.isfinite(counts) | (counts < 0))
+        if not len(bad):
+            raise ValueError("the sum of counts is outside the range of a float")
+        raise ValueError(
+            f"counts[{bad[0]}] is {counts[bad[0]]:g}; counts must be finite and not negative"
+        )
+    if flaw == IMPOSSIBLE:
+        m, silent = np.flatnonzero(counts)[-1], detector._silent_bins()
+        if silent is not None and m <= (detector.max_counts or 0):
+            m = next(m for m in silent if counts[m])
+        raise ValueError(
+            f"counts has shots with {m} counts, which {detector!r} cannot produce;"
+            " check the detector's description and that the histogram starts at 0 counts"
+        )
+    if flaw == NO_NOISE_LEVEL:
+        raise ValueError(
+            "counts holds fractions, which carry no noise level; pass the number of shots as"
+            f" shots= (--shots){', or fix the steps with iterations=' if iterates else ''}"
+        )
+    raise ValueError(
+        f"shots is {shots:,.0f}, but the whole numbers in counts sum to {counts.sum():,.0f};"
+        " leave shots out, or divide counts by its sum if it holds proportions"
+    )
+
+
+def _unwrap(counts: Any, detector: BaseDetector) -> Any:
+    # Recognised by their interfaces, so that none of their packages is imported.
+    kinds = {kind.__name__ for kind in type(counts).__mro__}
+    if isinstance(counts, Mapping):
+        return _scatter(list(counts.keys()), list(counts.values()))
+    if "Series" in kinds and hasattr(counts, "iloc"):
+        return _scatter(counts.index.to_list(), counts.to_list())
+    if "DataFrame" in kinds:
+        raise TypeError(
+            "counts is a DataFrame, whose layout is open; pass one column as a Series indexed by"
+            " the count, or .to_numpy() with one histogram a row"
+        )
+    if hasattr(counts, "axes") and hasattr(counts, "variances"):
+        from ._uhi import counts_of
+
+        return counts_of(counts, detector)
+    if "Qobj" in kinds:
+        from ._distribution import as_distribution
+
+        return as_distribution("counts", counts)
+    if "Measurement" in kinds:
+        check_open_bin(counts.max_counts, counts.counts, detector)
+    return counts
+
+
+def check_open_bin(last: int | None, counts: NDArray[Any], detector: BaseDetector) -> None:
+    """Refuse shots in a bin that means "`last` or more", unless the detector says the same."""
+    if last is not None and last != detector.max_counts and counts[..., last:].any():
+        raise ValueError(
+            f'the last bin of counts means "{last} or more", so the detector needs'
+            f" max_counts={last} (--max-counts {last})"
+        )
+
+
+def _scatter(m: list[Any], counts: list[Any]) -> NDArray[Any]:
+    from ._reading import histogram_from_pairs
+
+    if not m:
+        raise ValueError("counts is empty")
+    return histogram_from_pairs(numeric_array("the keys of counts", m), numeric_array("counts", counts))

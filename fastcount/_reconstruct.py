@@ -1,0 +1,270 @@
+"""The entry points: one call, or a solver that is set up once."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ._detector_base import BaseDetector, check_detector
+from ._distribution import as_distribution
+from ._histogram import as_counts, refuse
+from ._kernels import survey
+from ._options import Options, automatic_cutoff, checked_options
+from ._plan import Plan
+from ._report import DOUBT, FLAW, MAX_ITERATIONS, SATURATED, STOP, UNSTABLE
+from ._result import Result
+from ._validate import Floats, whole_number
+from ._verdict import SATURATION_ALARM, review
+from ._warn import warn
+
+Progress = bool | Callable[[int, int], object] | None
+
+
+def reconstruct(
+    counts: Any,
+    detector: BaseDetector,
+    *,
+    method: str = "landweber",
+    cutoff: int | None = None,
+    parity: str | None = None,
+    support: Any = None,
+    step: float | None = None,
+    entropy: float | None = None,
+    iterations: int | None = None,
+    max_iterations: int | None = None,
+    check: bool = True,
+    shots: float | None = None,
+    workers: int = 1,
+    progress: Progress = None,
+) -> Result:
+    """Turn a measured histogram into the photon-number distribution of the light.
+
+    Parameters
+    ----------
+    counts : array_like, mapping, Series, UHI histogram, Measurement or Dask array
+        ``counts[m]`` is the number of shots with m counts. Shape (..., bins) is a batch.
+    detector : Detector, ClickDetector or MeasuredDetector
+    method : {"landweber", "em", "adaptive", "direct"}
+        The paper's projected iteration, which is the fastest; expectation-maximisation; the
+        Bayesian average, which is the most accurate; or the paper's unstable inverse series.
+    cutoff : int, optional
+        The length of ``p``. By default it covers the highest count.
+    parity : {"even", "odd"}, optional
+        Allow only these photon numbers.
+    support : array_like of bool, optional
+        Allow only the photon numbers where this mask is true. Its length is the cutoff.
+    step : float, optional
+        Landweber's relaxation parameter. The default is safe, and for a linear detector is
+        its efficiency.
+    entropy : float, optional
+        The strength of EM's entropy regularisation, up to 0.1. 1e-3 is usual.
+    iterations : int, optional
+        Run exactly this many steps. By default the data decide when to stop.
+    max_iterations : int, optional
+        A cap on the automatic stop. The default allows about a second, and at least 2000 steps.
+    check : bool, default True
+        Whether to check that the detector, prior and cutoff can explain the counts.
+    shots : float, optional
+        The number of shots, when `counts` holds probabilities.
+    workers : int, default 1
+        Threads for a batch; -1 means one for each core.
+    progress : bool or callable, optional
+        For a batch: True shows progress on standard error, and a callable gets (done, total).
+
+    Returns
+    -------
+    Result
+
+    Warns
+    -----
+    ReconstructionWarning
+        If the result should not be trusted as it is.
+    """
+    check_detector(detector)
+    options = checked_options(
+        method, cutoff, parity, support, step, entropy, iterations, max_iterations, check
+    )
+    workers = _checked_workers(workers)
+    if _is_lazy(counts):
+        from ._dask import solve_lazily
+
+        return solve_lazily(detector, options, counts, shots)
+    array, stated = as_counts(counts, shots, detector)
+    if array.ndim > 1:
+        from ._batch import occupied_bins, solve_batch
+
+        needs_range = options.cutoff is None or options.cutoff >= 1024
+        plan = _plan_for(detector, options, occupied_bins(array, detector) if needs_range else None)
+        return solve_batch(plan, array, stated, None, workers, progress, set())
+    histogram = np.array(array, dtype=np.float64)
+    flaw, _, first, last, _, _ = survey.describe(histogram, stated, False, detector._limits())
+    if flaw:
+        refuse(flaw, histogram, stated, detector, iterates=False)
+    plan = _plan_for(detector, options, (first, last))
+    return _solve_one(plan, histogram, stated, None, np.empty(plan.band.cutoff), set())
+
+
+class Reconstructor:
+    """A solver that builds its response once, for a stream of histograms.
+
+    It can be pickled, used after a fork, and shared between threads. It warns once for each
+    kind of trouble; every `Result` still carries its own status, problem and warnings.
+
+    Parameters
+    ----------
+    detector : Detector, ClickDetector or MeasuredDetector
+    cutoff : int
+        The length of ``p``. It may be left out if `support` is given.
+    method, parity, support, step, entropy, iterations, max_iterations, check
+        As in `reconstruct`.
+    """
+
+    __slots__ = ("_plan", "_warned")
+
+    def __init__(
+        self,
+        detector: BaseDetector,
+        cutoff: int | None = None,
+        *,
+        method: str = "landweber",
+        parity: str | None = None,
+        support: Any = None,
+        step: float | None = None,
+        entropy: float | None = None,
+        iterations: int | None = None,
+        max_iterations: int | None = None,
+        check: bool = True,
+    ) -> None:
+        check_detector(detector)
+        options = checked_options(
+            method, cutoff, parity, support, step, entropy, iterations, max_iterations, check
+        )
+        if options.cutoff is None:
+            raise TypeError("Reconstructor needs a cutoff, since it has no counts to choose one by")
+        self._plan = Plan(detector, options)
+        self._warned: set[str] = set()
+
+    @property
+    def detector(self) -> BaseDetector:
+        """The detector."""
+        return self._plan.detector
+
+    @property
+    def cutoff(self) -> int:
+        """The length of ``p``."""
+        return self._plan.band.cutoff
+
+    def solve(
+        self,
+        counts: Any,
+        *,
+        shots: float | None = None,
+        start: Any = None,
+        out: Floats | None = None,
+        workers: int = 1,
+        progress: Progress = None,
+    ) -> Result:
+        """Reconstruct one histogram, or a batch.
+
+        Parameters
+        ----------
+        counts, shots, workers, progress
+            As in `reconstruct`.
+        start : array_like or Result, optional
+            Where Landweber or EM starts, for one histogram. With ``iterations`` it is taken as
+            it is. Under the automatic stop it is weakened first, so that feeding each result
+            back cannot wear away the regularisation.
+        out : ndarray, optional
+            A C-contiguous float64 array of shape (..., cutoff), which becomes ``result.p``.
+            It may be `start`.
+
+        Returns
+        -------
+        Result
+        """
+        plan = self._plan
+        if type(workers) is not int or workers != 1:
+            workers = _checked_workers(workers)
+        if _is_lazy(counts):
+            from ._dask import solve_lazily
+
+            if start is not None or out is not None:
+                raise ValueError("start and out do not apply to a Dask array")
+            return solve_lazily(plan.detector, plan.options, counts, shots)
+        array, stated = as_counts(counts, shots, plan.detector)
+        if start is not None:
+            start = _checked_start(start, plan, array.ndim)
+        if out is not None:
+            _check_out(out, (*array.shape[:-1], plan.band.cutoff), array)
+        if array.ndim > 1:
+            from ._batch import solve_batch
+
+            return solve_batch(plan, array, stated, out, workers, progress, self._warned)
+        p = np.empty(plan.band.cutoff) if out is None else out
+        return _solve_one(plan, array.astype(np.float64), stated, start, p, self._warned)
+
+    def __repr__(self) -> str:
+        method = self._plan.options.method
+        return f"Reconstructor({self.detector!r}, cutoff={self.cutoff}, method={method!r})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"detector": self.detector, **self._plan.options._asdict()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Reconstructor.__init__(self, **state)
+
+
+def _plan_for(detector: BaseDetector, options: Options, occupied: tuple[int, int] | None) -> Plan:
+    if options.cutoff is None:
+        cutoff = automatic_cutoff(detector, occupied[1] if occupied else 0)
+        options = Options(options.method, cutoff, *options[2:])
+    return Plan(detector, options, None if options.method == "direct" else occupied)
+
+
+def _solve_one(
+    plan: Plan, counts: Floats, shots: float, start: Floats | None, p: Floats, warned: set[str]
+) -> Result:
+    report = plan.solve(counts, shots, start, p)
+    if report[FLAW]:
+        refuse(report[FLAW], counts, shots, plan.detector, iterates=plan.iterates)
+    messages: dict[str, str] = {}
+    stop = report[STOP]
+    if report[DOUBT] or report[SATURATED] > SATURATION_ALARM or stop in (MAX_ITERATIONS, UNSTABLE):
+        report, messages = review(plan, counts, report)
+        for kind in [kind for kind in messages if kind not in warned]:
+            warned.add(kind)
+            warn(messages[kind])
+    return Result(p, report, plan.detector, plan.options, plan.step, counts, messages)
+
+
+def _is_lazy(counts: Any) -> bool:
+    return type(counts) is not np.ndarray and type(counts).__module__.startswith("dask.array")
+
+
+def _checked_workers(workers: Any) -> int:
+    workers = whole_number("workers", workers, -1, 1024)
+    if not workers:
+        raise ValueError("workers must be at least 1, or -1 for one on each core")
+    return workers
+
+
+def _checked_start(start: Any, plan: Plan, dimensions: int) -> Floats:
+    if dimensions > 1 or not plan.iterates:
+        raise ValueError('start applies to one histogram, with method "landweber" or "em"')
+    p = as_distribution("start", start, batch=False)
+    if len(p) != plan.band.cutoff:
+        raise ValueError(f"start has length {len(p)}, but the cutoff is {plan.band.cutoff}")
+    if p.min() < 0 or p.max() > 10:
+        raise ValueError(f"start must hold probabilities, but spans {p.min():g} to {p.max():g}")
+    return p
+
+
+def _check_out(out: Any, shape: tuple[int, ...], counts: Any) -> None:
+    if not isinstance(out, np.ndarray) or out.dtype != np.float64:
+        raise TypeError("out must be a NumPy array of float64")
+    if out.shape != shape:
+        raise ValueError(f"out has shape {out.shape}, but {shape} is needed")
+    if not out.flags.carray:
+        raise ValueError("out must be writable, aligned and C-contiguous")
+    if np.may_share_memory(out, counts):
+        raise ValueError("out overlaps counts, which must not be changed")

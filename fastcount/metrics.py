@@ -1,0 +1,187 @@
+"""Distances between distributions, and the usual figures of one.
+
+A distribution may be an array, a `Result` or a QuTiP state. The last axis is the photon number
+and other axes broadcast. Of two distributions, the shorter is padded with zeros. All but the
+paper's three errors divide each distribution by its sum first, since Landweber's is not exactly 1.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ._detector_base import BaseDetector, check_detector
+from ._distribution import as_distribution
+from ._histogram import as_counts
+from ._validate import Floats
+
+__all__ = [
+    "data_error",
+    "fidelity",
+    "g2",
+    "mandel_q",
+    "mean",
+    "parity",
+    "relative_error",
+    "residual",
+    "total_variation",
+    "variance",
+]
+
+
+def relative_error(p: Any, truth: Any) -> Any:
+    """Return the paper's reconstruction error, ``norm(p - truth) / norm(truth)``.
+
+    Parameters
+    ----------
+    p, truth : distribution
+        The estimate, and what it should be.
+    """
+    p, truth = _same_length(as_distribution("p", p), as_distribution("truth", truth))
+    return _ratio(np.linalg.norm(p - truth, axis=-1), np.linalg.norm(truth, axis=-1))
+
+
+def data_error(counts: Any, truth: Any, detector: BaseDetector) -> Any:
+    """Return the paper's data error: how far normalised counts are from their expectation.
+
+    Parameters
+    ----------
+    counts : histogram
+        What was measured.
+    truth : distribution
+        The true photon-number distribution.
+    detector : detector
+        The true detector.
+    """
+    return relative_error(_frequencies(counts, detector), _predicted("truth", truth, detector))
+
+
+def residual(p: Any, counts: Any, detector: BaseDetector) -> Any:
+    """Return the paper's relative residual, ``norm(S p - P) / norm(P)``.
+
+    Parameters
+    ----------
+    p : distribution
+        The estimate.
+    counts : histogram
+        What was measured; P is this divided by its sum.
+    detector : detector
+        The detector whose response is S.
+    """
+    frequencies = _frequencies(counts, detector)
+    return relative_error(_predicted("p", p, detector), frequencies)
+
+
+def fidelity(p: Any, q: Any) -> Any:
+    """Return ``sum(sqrt(p * q)) ** 2``, which is 1 for equal distributions.
+
+    Parameters
+    ----------
+    p, q : distribution
+        Neither may have negative entries.
+    """
+    p, q = _same_length(_normalised("p", p), _normalised("q", q))
+    for name, values in (("p", p), ("q", q)):
+        if (values < -1e-12).any():
+            raise ValueError(f"{name} has negative entries, so it has no fidelity")
+    return np.sqrt(np.maximum(p * q, 0)).sum(axis=-1) ** 2
+
+
+def total_variation(p: Any, q: Any) -> Any:
+    """Return ``sum(abs(p - q)) / 2``, between 0 and 1.
+
+    Parameters
+    ----------
+    p, q : distribution
+    """
+    p, q = _same_length(_normalised("p", p), _normalised("q", q))
+    return np.abs(p - q).sum(axis=-1) / 2
+
+
+def mean(p: Any) -> Any:
+    """Return the mean photon number.
+
+    Parameters
+    ----------
+    p : distribution
+    """
+    p = _normalised("p", p)
+    return p @ np.arange(p.shape[-1], dtype=float)
+
+
+def variance(p: Any) -> Any:
+    """Return the variance of the photon number.
+
+    Parameters
+    ----------
+    p : distribution
+    """
+    p = _normalised("p", p)
+    return (p * (np.arange(p.shape[-1]) - mean(p)[..., None]) ** 2).sum(axis=-1)
+
+
+def g2(p: Any) -> Any:
+    """Return ``<n (n - 1)> / <n> ** 2``: 1 for a laser, 2 for thermal light, NaN for vacuum.
+
+    Parameters
+    ----------
+    p : distribution
+    """
+    p = _normalised("p", p)
+    n = np.arange(p.shape[-1], dtype=float)
+    return _ratio(p @ (n * (n - 1)), (p @ n) ** 2)
+
+
+def mandel_q(p: Any) -> Any:
+    """Return ``variance / mean - 1``: negative for sub-Poissonian light, NaN for vacuum.
+
+    Parameters
+    ----------
+    p : distribution
+    """
+    return _ratio(variance(p), mean(p)) - 1
+
+
+def parity(p: Any) -> Any:
+    """Return ``<(-1) ** n>``: 1 if only even photon numbers occur, -1 if only odd.
+
+    Parameters
+    ----------
+    p : distribution
+    """
+    p = _normalised("p", p)
+    return p[..., ::2].sum(axis=-1) - p[..., 1::2].sum(axis=-1)
+
+
+def _ratio(top: Any, bottom: Any) -> Any:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return top / bottom
+
+
+def _normalised(name: str, p: Any) -> Floats:
+    p = as_distribution(name, p)
+    return _ratio(p, p.sum(axis=-1, keepdims=True))
+
+
+def _frequencies(counts: Any, detector: BaseDetector) -> Floats:
+    check_detector(detector)
+    array = as_counts(counts, None, detector)[0]
+    if array.ndim == 1 and ((array < 0).any() or not array.any()):
+        raise ValueError("counts must not be negative or all zero")
+    return _normalised("counts", array)
+
+
+def _predicted(name: str, p: Any, detector: BaseDetector) -> Floats:
+    p = as_distribution(name, p)
+    rows = [
+        detector.forward(row) if np.isfinite(row).all() else np.array([np.nan])
+        for row in p.reshape(-1, p.shape[-1])
+    ]
+    return np.reshape(_same_length(*rows), (*p.shape[:-1], -1))
+
+
+def _same_length(*arrays: Floats) -> list[Floats]:
+    length = max(array.shape[-1] for array in arrays)
+    padded = [np.zeros((*array.shape[:-1], length)) for array in arrays]
+    for target, array in zip(padded, arrays, strict=True):
+        target[..., : array.shape[-1]] = array
+    return padded
