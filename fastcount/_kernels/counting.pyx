@@ -1,0 +1,189 @@
+"""The histogram of per-shot counts."""
+
+from libc.stdint cimport (
+    int8_t, int16_t, int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t,
+)
+from libc.string cimport memset
+
+ctypedef fused integer:
+    int8_t
+    uint8_t
+    int16_t
+    uint16_t
+    int32_t
+    uint32_t
+    int64_t
+    uint64_t
+
+cdef enum:
+    LANES = 16
+    STRIP = 240 * LANES  # values at a time: they stay in the L1 cache, and a byte counts a lane
+    FEW_VALUES = 4  # up to here, a vector pass for each value beats a table
+    GROUP_BITS = 12  # one increment counts three values of 4 bits, or two of 6
+    GROUPS = 1 << GROUP_BITS
+    PADDING = 32  # keeps copies of a table out of each other's cache sets
+    # Neighbours go to different copies of a table, so equal ones do not wait on one counter.
+    SINGLE_COPIES = 8
+    GROUP_COPIES = 4
+    STRIPS_PER_FLUSH = 128  # at 480 groups a strip for each copy, 16 bits do not overflow
+
+
+cdef struct Tables:
+    uint32_t singles[SINGLE_COPIES][256 + PADDING]
+    uint16_t groups[GROUP_COPIES][GROUPS + PADDING]
+    int value_bits  # of each value in a group; 0 while `groups` is unused and not cleared
+
+
+def tally(const integer[::1] values, int64_t[::1] histogram):
+    """Count `values` into `histogram`, which has at least 256 bins.
+
+    Return how many were counted: all, or those before the first that has no bin.
+    """
+    cdef Py_ssize_t done = 0, size = values.shape[0], bins = histogram.shape[0]
+    cdef Py_ssize_t goal
+    with nogil:
+        while size - done >= STRIP:
+            goal = min((size - done) // STRIP, <Py_ssize_t> STRIPS_PER_FLUSH) * STRIP + done
+            done += tally_strips(&values[done], goal - done, &histogram[0], bins)
+            if done < goal:
+                break
+        if done < size:
+            done += tally_each(&values[done], size - done, &histogram[0], bins)
+    return done
+
+
+cdef Py_ssize_t tally_each(
+    const integer* values, Py_ssize_t size, int64_t* histogram, Py_ssize_t bins
+) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef uint64_t value
+    for i in range(size):
+        value = <uint64_t> values[i]  # a negative one becomes huge
+        if value >= <uint64_t> bins:
+            return i
+        histogram[value] += 1
+    return size
+
+
+cdef Py_ssize_t tally_strips(
+    const integer* values, Py_ssize_t size, int64_t* histogram, Py_ssize_t bins
+) noexcept nogil:
+    cdef Tables tables
+    cdef uint8_t narrowed[STRIP]
+    cdef Py_ssize_t done = 0, counted
+    memset(tables.singles, 0, sizeof(tables.singles))
+    tables.value_bits = 0
+    while done < size:
+        counted = STRIP
+        if integer is uint8_t:
+            tally_bytes(values + done, histogram, &tables)
+        elif narrow(values + done, narrowed):
+            tally_bytes(narrowed, histogram, &tables)
+        else:
+            counted = tally_each(values + done, STRIP, histogram, bins)
+        done += counted
+        if counted < STRIP:
+            break
+    flush_singles(&tables, histogram)
+    flush_groups(&tables, histogram)
+    return done
+
+
+cdef inline bint narrow(const integer* values, uint8_t* narrowed) noexcept nogil:
+    """Copy a strip into bytes, and tell whether every value fits."""
+    cdef Py_ssize_t i
+    cdef integer bits = 0
+    for i in range(STRIP):
+        bits |= values[i]
+        narrowed[i] = <uint8_t> values[i]
+    return <uint64_t> bits < 256
+
+
+cdef void tally_bytes(const uint8_t* strip, int64_t* histogram, Tables* tables) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef uint8_t largest = 0
+    cdef int value_bits
+    for i in range(STRIP):
+        largest = strip[i] if strip[i] > largest else largest
+    if largest <= FEW_VALUES:
+        tally_by_value(strip, largest, histogram)
+    elif largest >= 64:
+        tally_singles(strip, tables)
+    else:
+        value_bits = 4 if largest < 16 else 6
+        if value_bits > tables.value_bits:
+            flush_groups(tables, histogram)
+            memset(tables.groups, 0, sizeof(tables.groups))
+            tables.value_bits = value_bits
+        if tables.value_bits == 4:
+            tally_groups(strip, 4, tables)
+        else:
+            tally_groups(strip, 6, tables)
+
+
+cdef inline void tally_by_value(
+    const uint8_t* strip, uint8_t largest, int64_t* histogram
+) noexcept nogil:
+    cdef uint8_t matches[LANES]
+    cdef uint8_t value
+    cdef Py_ssize_t row, lane, total
+    histogram[0] += STRIP
+    for value in range(1, largest + 1):
+        memset(matches, 0, LANES)
+        for row in range(STRIP // LANES):
+            for lane in range(LANES):
+                matches[lane] += strip[row * LANES + lane] == value
+        total = 0
+        for lane in range(LANES):
+            total += matches[lane]
+        histogram[value] += total
+        histogram[0] -= total
+
+
+cdef inline void tally_groups(const uint8_t* strip, int value_bits, Tables* tables) noexcept nogil:
+    cdef uint16_t packed[STRIP]
+    cdef Py_ssize_t i, copy, size = STRIP // (GROUP_BITS // value_bits)
+    for i in range(size):
+        if value_bits == 4:
+            packed[i] = strip[i] | strip[i + size] << 4 | strip[i + 2 * size] << 8
+        else:
+            packed[i] = strip[i] | strip[i + size] << 6
+        packed[i] &= GROUPS - 1  # in bounds even if a driver is still writing to the strip
+    for i in range(size // (2 * GROUP_COPIES)):
+        for copy in range(2 * GROUP_COPIES):
+            tables.groups[copy % GROUP_COPIES][packed[i * 2 * GROUP_COPIES + copy]] += 1
+
+
+cdef inline void tally_singles(const uint8_t* strip, Tables* tables) noexcept nogil:
+    cdef Py_ssize_t i, copy
+    for i in range(STRIP // SINGLE_COPIES):
+        for copy in range(SINGLE_COPIES):
+            tables.singles[copy][strip[i * SINGLE_COPIES + copy]] += 1
+
+
+cdef void flush_singles(const Tables* tables, int64_t* histogram) noexcept nogil:
+    cdef Py_ssize_t value, copy
+    for copy in range(SINGLE_COPIES):
+        for value in range(256):
+            histogram[value] += tables.singles[copy][value]
+
+
+cdef void flush_groups(const Tables* tables, int64_t* histogram) noexcept nogil:
+    cdef uint32_t totals[GROUPS]
+    cdef uint32_t row_total
+    cdef Py_ssize_t i, copy, row, rows = GROUPS, values = 1 << tables.value_bits
+    if not tables.value_bits:
+        return
+    for i in range(GROUPS):
+        totals[i] = 0
+        for copy in range(GROUP_COPIES):
+            totals[i] += tables.groups[copy][i]
+    # Each round counts every group's lowest value, and sums it out of the table.
+    while rows > 1:
+        rows //= values
+        for row in range(rows):
+            row_total = 0
+            for i in range(values):
+                histogram[i] += totals[row * values + i]
+                row_total += totals[row * values + i]
+            totals[row] = row_total
