@@ -1,0 +1,203 @@
+"""Counts per gate from sorted time tags.
+
+Photons arrive at random, so a branch on a tag's time or channel is often mispredicted.
+The loops add the results of comparisons instead.
+"""
+
+from libc.stdint cimport int64_t, uint8_t, uint64_t
+from libc.string cimport memset
+
+cdef enum:
+    UNROLL = 8
+    CROWDED = 3  # photons a window from which a search for each edge beats a division for each tag
+
+# Below this, (offset + 0.5) * (1 / window) in doubles rounds down to the exact quotient.
+cdef uint64_t EXACT_IN_DOUBLES = (<uint64_t> 1) << 50
+# Sums and differences of a few times below this do not overflow.
+cdef int64_t MODEST = (<int64_t> 1) << 61
+
+
+def count_sorted(const int64_t[::1] times, int64_t previous):
+    """Return how many tags come before the first that is earlier than the one before it."""
+    cdef Py_ssize_t i, size = times.shape[0], in_order = 1
+    cdef uint64_t signs
+    if size == 0 or times[0] < previous:
+        return 0
+    with nogil:
+        # This vectorises without 64-bit comparisons, but clears only times that are not negative.
+        signs = times[0]
+        for i in range(1, size):
+            signs |= <uint64_t> times[i] | (<uint64_t> times[i] - <uint64_t> times[i - 1])
+        if not signs >> 63:
+            in_order = size
+        while in_order < size and times[in_order - 1] <= times[in_order]:
+            in_order += 1
+    return in_order
+
+
+def select(const int64_t[::1] times, const uint8_t[::1] wanted, int64_t[::1] selected):
+    """Copy the times whose `wanted` is 1, not 0, and return how many. There is room for all."""
+    cdef Py_ssize_t i, row, size = times.shape[0], written = 0
+    with nogil:
+        for row in range(size // UNROLL):
+            for i in range(UNROLL):
+                selected[written] = times[row * UNROLL + i]
+                written += wanted[row * UNROLL + i]
+        for i in range(size - size % UNROLL, size):
+            selected[written] = times[i]
+            written += wanted[i]
+    return written
+
+
+def count_windows(const int64_t[::1] photons, int64_t start, int64_t window, int64_t[::1] counts):
+    """Write the photons in each window from `start` on, perhaps leaving out empty windows.
+
+    There is at least one photon, and none before `start`; `counts` has an entry for each.
+    Return the number of entries written.
+    """
+    cdef Py_ssize_t i, written, size = photons.shape[0]
+    cdef uint64_t span = <uint64_t> photons[size - 1] - <uint64_t> start
+    cdef uint64_t edges = span // <uint64_t> window
+    with nogil:
+        if edges < <uint64_t> (size // CROWDED):
+            written = ends_by_search(&photons[0], size, start, window, edges, &counts[0])
+        elif span < EXACT_IN_DOUBLES:
+            written = ends_by_quotient(&photons[0], size, start, window, True, &counts[0])
+        else:
+            written = ends_by_quotient(&photons[0], size, start, window, False, &counts[0])
+        counts[written] = size
+        for i in range(written, 0, -1):
+            counts[i] -= counts[i - 1]
+    return written + 1
+
+
+cdef inline Py_ssize_t ends_by_quotient(
+    const int64_t* photons,
+    Py_ssize_t size,
+    int64_t start,
+    int64_t window,
+    bint in_doubles,
+    int64_t* ends,
+) noexcept nogil:
+    """Write the index of each photon that is in a later window than the one before it."""
+    cdef Py_ssize_t i, written = 0
+    cdef double reciprocal = 1.0 / window
+    cdef uint64_t offset, current
+    cdef uint64_t previous = (<uint64_t> photons[0] - <uint64_t> start) // <uint64_t> window
+    for i in range(1, size):
+        offset = <uint64_t> photons[i] - <uint64_t> start
+        if in_doubles:
+            current = <int64_t> ((<double> <int64_t> offset + 0.5) * reciprocal)
+        else:
+            current = offset // <uint64_t> window
+        ends[written] = i
+        written += current != previous
+        previous = current
+    return written
+
+
+cdef Py_ssize_t ends_by_search(
+    const int64_t* photons,
+    Py_ssize_t size,
+    int64_t start,
+    int64_t window,
+    Py_ssize_t edges,
+    int64_t* ends,
+) noexcept nogil:
+    """Write the number of photons before each of the next `edges` window edges."""
+    cdef Py_ssize_t edge, rank = 0, stride = stride_for(size, edges)
+    for edge in range(edges):
+        start += window
+        rank = rank_of(start, photons, rank, size, stride)
+        ends[edge] = rank
+    return edges
+
+
+def count_gates(
+    const int64_t[::1] photons,
+    const int64_t[::1] triggers,
+    int64_t opens,
+    int64_t closes,
+    int64_t[::1] counts,
+):
+    """Write the photons in [trigger + opens, trigger + closes) for each trigger.
+
+    No gate closes past the largest int64, and none opens before the smallest.
+    """
+    cdef Py_ssize_t size = photons.shape[0], gates = triggers.shape[0]
+    if gates == 0:
+        return
+    with nogil:
+        if 0 < size < gates // 2 and (
+            -MODEST < min(photons[0], opens) and max(photons[size - 1], closes) < MODEST
+        ):
+            search_by_photon(&photons[0], size, &triggers[0], gates, opens, closes, &counts[0])
+        else:
+            search_by_gate(&photons[0], size, &triggers[0], gates, opens, closes, &counts[0])
+
+
+cdef void search_by_gate(
+    const int64_t* photons,
+    Py_ssize_t size,
+    const int64_t* triggers,
+    Py_ssize_t gates,
+    int64_t opens,
+    int64_t closes,
+    int64_t* counts,
+) noexcept nogil:
+    cdef Py_ssize_t gate, first = 0, last = 0, stride = stride_for(size, gates)
+    for gate in range(gates):
+        first = rank_of(triggers[gate] + opens, photons, first, size, stride)
+        last = rank_of(triggers[gate] + closes, photons, last, size, stride)
+        counts[gate] = last - first
+
+
+cdef void search_by_photon(
+    const int64_t* photons,
+    Py_ssize_t size,
+    const int64_t* triggers,
+    Py_ssize_t gates,
+    int64_t opens,
+    int64_t closes,
+    int64_t* counts,
+) noexcept nogil:
+    """Mark where each photon's run of gates begins and ends, then sum the marks."""
+    cdef Py_ssize_t i, first = 0, last = 0, stride = stride_for(gates, size)
+    cdef int64_t held = 0
+    memset(counts, 0, gates * sizeof(int64_t))
+    for i in range(size):
+        first = rank_of(photons[i] - closes + 1, triggers, first, gates, stride)
+        last = rank_of(photons[i] - opens + 1, triggers, last, gates, stride)
+        if first == gates:
+            break
+        counts[first] += 1
+        if last < gates:
+            counts[last] -= 1
+    for i in range(gates):
+        held += counts[i]
+        counts[i] = held
+
+
+cdef Py_ssize_t stride_for(Py_ssize_t size, Py_ssize_t searches) noexcept nogil:
+    """Return a power of two that one search seldom has to go past."""
+    cdef Py_ssize_t stride = 4
+    while stride * searches < 2 * size and stride < size:
+        stride *= 2
+    return stride
+
+
+cdef inline Py_ssize_t rank_of(
+    int64_t time, const int64_t* times, Py_ssize_t rank, Py_ssize_t size, Py_ssize_t stride
+) noexcept nogil:
+    """Return the number of `times` before `time`, known to be at least `rank`."""
+    while rank + stride <= size and times[rank + stride - 1] < time:
+        rank += stride
+    if rank + stride > size:
+        while rank < size and times[rank] < time:
+            rank += 1
+        return rank
+    while stride > 4:
+        stride >>= 1
+        rank = rank + stride if times[rank + stride - 1] < time else rank
+    rank += 2 * (times[rank + 1] < time)
+    return rank + (times[rank] < time)
