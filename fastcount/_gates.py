@@ -13,6 +13,7 @@ from fastcount._tally import INT64_MAX, Counts, combined, histogram_of, is_kerne
 from fastcount._validate import numeric_array, whole_number
 
 Times = NDArray[np.int64]
+Labels = NDArray[np.integer[Any]]  # each tag's channel
 Ranges = list[tuple[int, int]]  # runs of channel numbers, both ends included
 
 _INT64_MIN = -(2**63)
@@ -64,6 +65,8 @@ class GateCounter:
         width: int | None = None,
         channels: int | Iterable[int] | None = None,
     ) -> None:
+        trigger = None if trigger is None else whole_number("trigger", trigger, _INT64_MIN)
+        ranges = None if channels is None else _channel_ranges(channels, trigger)
         gates: _Windows | _Triggered
         if window is not None:
             if not (trigger is None and delay is None and width is None):
@@ -71,18 +74,15 @@ class GateCounter:
             if start is None:
                 raise ValueError("window= needs start=, the time at which the recording began")
             start = whole_number("start", start, _INT64_MIN)
-            gates = _Windows(whole_number("window", window, 1), start)
+            gates = _Windows(whole_number("window", window, 1), start, ranges)
         elif trigger is None or width is None:
             raise ValueError("pass either window= and start=, or trigger= and width=")
         elif start is not None:
             raise ValueError("start= does not go with trigger=")
         else:
-            trigger = whole_number("trigger", trigger, _INT64_MIN)
             opens = 0 if delay is None else whole_number("delay", delay, -INT64_MAX)
             closes = whole_number("delay + width", opens + whole_number("width", width, 1), opens)
-            gates = _Triggered(opens, closes)
-        self._trigger = trigger
-        self._channels = None if channels is None else _channel_ranges(channels, trigger)
+            gates = _Triggered(trigger, opens, closes, ranges)
         self._lock = threading.Lock()
         # Replaced once a whole block is accepted, so readers need no lock.
         self._run = _Run(gates, no_shots(), _INT64_MIN)
@@ -113,7 +113,7 @@ class GateCounter:
             If the tags are malformed or out of order. Nothing is added then.
         """
         times = _tag_array("timestamps", timestamps)
-        if channels is None and not (self._trigger is None and self._channels is None):
+        if channels is None and self._run.gates.needs_channels:
             raise ValueError("channels is missing: this counter needs each tag's channel")
         labels = times if channels is None else _tag_array("channels", channels)
         if len(labels) != len(times):
@@ -122,7 +122,8 @@ class GateCounter:
             run = self._run
             for first in range(0, len(times), _PIECE):
                 piece = slice(first, first + _PIECE)
-                run = self._with_tags(run, times[piece], labels[piece], first)
+                ordered = _in_order(times[piece], run.now, first)
+                run = run.advanced(ordered, labels[piece], int(ordered[-1]))
             self._run = run
 
     def advance(self, time: int) -> None:
@@ -145,31 +146,13 @@ class GateCounter:
     def __repr__(self) -> str:
         return f"<GateCounter: {self.shots:,} shots>"
 
-    def __getstate__(self) -> tuple[int | None, Ranges | None, "_Run"]:
+    def __getstate__(self) -> "_Run":
         run = self._run
-        return self._trigger, self._channels, run._replace(gates=run.gates.detached())
+        return run._replace(gates=run.gates.detached())
 
-    def __setstate__(self, state: tuple[int | None, Ranges | None, "_Run"]) -> None:
-        self._trigger, self._channels, self._run = state
+    def __setstate__(self, run: "_Run") -> None:
+        self._run = run
         self._lock = threading.Lock()
-
-    def _with_tags(self, run: "_Run", times: Times, labels: NDArray[Any], first: int) -> "_Run":
-        times = _as_int64(times)
-        in_order = gating.count_sorted(times, run.now)
-        if in_order < len(times):
-            reached = times[in_order - 1] if in_order else run.now
-            raise ValueError(
-                f"timestamps are out of order: timestamps[{first + in_order}] is "
-                f"{times[in_order]}, but the run has reached {reached}"
-            )
-        photons, triggers = times, _NO_TIMES
-        if self._channels is not None:
-            photons = _selected(times, _is_among(labels, self._channels))
-        elif self._trigger is not None:
-            photons = _selected(times, labels != self._trigger)
-        if self._trigger is not None:
-            triggers = _selected(times, labels == self._trigger)
-        return run.advanced(photons, triggers, int(times[-1]))
 
 
 class _Run(NamedTuple):
@@ -179,8 +162,8 @@ class _Run(NamedTuple):
     totals: Counts
     now: int
 
-    def advanced(self, photons: Times, triggers: Times, now: int) -> "_Run":
-        gates, closed = self.gates.advanced(photons, triggers, now)
+    def advanced(self, times: Times, labels: Labels, now: int) -> "_Run":
+        gates, closed = self.gates.advanced(times, labels, now)
         return _Run(gates, combined(self.totals, closed), now)
 
 
@@ -189,20 +172,26 @@ class _Windows(NamedTuple):
 
     window: int
     start: int
+    channels: Ranges | None
     closed: int = 0
     held: int = 0  # photons in the open window
 
-    def advanced(self, photons: Times, triggers: Times, now: int) -> tuple["_Windows", Counts]:
+    @property
+    def needs_channels(self) -> bool:
+        return self.channels is not None
+
+    def advanced(self, times: Times, labels: Labels, now: int) -> tuple["_Windows", Counts]:
         """Return the next state, and the histogram of the windows that closed."""
-        window, start, closed_before, held = self
+        window, start, channels, closed_before, held = self
         if now < start:
             return self, no_shots()
         closed = (now - start) // window
         if closed > INT64_MAX:
             raise ValueError(f"start is {closed:,} windows ago, past the limit of {INT64_MAX:,}")
+        photons = times if channels is None else _selected(times, _is_among(labels, channels))
         if closed == closed_before:
             held += len(photons) - int(photons.searchsorted(start))
-            return _Windows(window, start, closed, held), no_shots()
+            return _Windows(window, start, channels, closed, held), no_shots()
         # Photons before `first` complete the window that was open; those from `last` open one.
         edge = start + (closed_before + 1) * window
         early, first, last = photons.searchsorted([start, edge, start + closed * window]).tolist()
@@ -213,7 +202,7 @@ class _Windows(NamedTuple):
             listed += gating.count_windows(photons[first:last], edge, window, counts[1:])
         histogram = histogram_of(_GATE_COUNT, counts[:listed])
         histogram[0] += closed - closed_before - listed
-        return _Windows(window, start, closed, len(photons) - last), histogram
+        return _Windows(window, start, channels, closed, len(photons) - last), histogram
 
     def detached(self) -> "_Windows":
         return self
@@ -230,46 +219,65 @@ class _Queue(NamedTuple):
     def times(self) -> Times:
         return self.buffer[self.head : self.tail]
 
-    def extended(self, times: Times) -> "_Queue":
-        buffer, head, tail = self
-        if tail + len(times) > len(buffer):
-            head, tail = 0, tail - head
-            buffer = np.empty(2 * tail + len(times), np.int64)
-            buffer[:tail] = self.times
-        if len(times):
-            buffer[tail : tail + len(times)] = times
-        return _Queue(buffer, head, tail + len(times))
+    @property
+    def room(self) -> Times:
+        return self.buffer[self.tail :]
 
-    def without_first(self, count: int) -> "_Queue":
-        return _Queue(self.buffer, self.head + count, self.tail)
+    def with_room(self, room: int) -> "_Queue":
+        if self.tail + room <= len(self.buffer):
+            return self
+        size = self.tail - self.head
+        buffer = np.empty(2 * size + room, np.int64)
+        buffer[:size] = self.times
+        return _Queue(buffer, 0, size)
+
+    def moved(self, *, dropped: int = 0, appended: int = 0) -> "_Queue":
+        return _Queue(self.buffer, self.head + dropped, self.tail + appended)
 
     def detached(self) -> "_Queue":
-        return _Queue().extended(self.times)
+        return _Queue(self.times.copy(), 0, self.tail - self.head)
 
 
 class _Triggered(NamedTuple):
     """The triggers whose gates have yet to close, and the photons that may fall in a gate."""
 
+    trigger: int
     opens: int
     closes: int
+    channels: Ranges | None
     photons: _Queue = _Queue()
     triggers: _Queue = _Queue()
 
-    def advanced(self, photons: Times, triggers: Times, now: int) -> tuple["_Triggered", Counts]:
+    @property
+    def needs_channels(self) -> bool:
+        return True
+
+    def advanced(self, times: Times, labels: Labels, now: int) -> tuple["_Triggered", Counts]:
         """Return the next state, and the histogram of the gates that closed."""
-        opens, closes = self.opens, self.closes
+        trigger, opens, closes, channels, recent, waiting = self
+        if len(times):
+            recent, waiting = self._queued(times, labels)
+        photons, triggers = recent.times, waiting.times
         if len(triggers) and int(triggers[0]) + opens < _INT64_MIN:
             raise ValueError(f"delay opens the gate of the trigger at {triggers[0]} below int64")
-        recent, waiting = self.photons.extended(photons), self.triggers.extended(triggers)
-        photons, triggers = recent.times, waiting.times
         closed = _count_before(triggers, now - closes + 1)
         counts = np.empty(closed, np.int64)
         gating.count_gates(photons, triggers[:closed], opens, closes, counts)
         # A trigger may still come at `now`, after photons that its gate holds.
         next_trigger = int(triggers[closed]) if closed < len(triggers) else now
-        recent = recent.without_first(_count_before(photons, next_trigger + opens))
-        state = _Triggered(opens, closes, recent, waiting.without_first(closed))
+        recent = recent.moved(dropped=_count_before(photons, next_trigger + opens))
+        waiting = waiting.moved(dropped=closed)
+        state = _Triggered(trigger, opens, closes, channels, recent, waiting)
         return state, histogram_of(_GATE_COUNT, counts)
+
+    def _queued(self, times: Times, labels: Labels) -> tuple[_Queue, _Queue]:
+        is_trigger = labels == self.trigger
+        is_photon = ~is_trigger if self.channels is None else _is_among(labels, self.channels)
+        photons, triggers = self.photons.with_room(len(times)), self.triggers.with_room(len(times))
+        new_photons, new_triggers = gating.split(
+            times, is_photon, is_trigger, photons.room, triggers.room
+        )
+        return photons.moved(appended=new_photons), triggers.moved(appended=new_triggers)
 
     def detached(self) -> "_Triggered":
         """Return a copy that shares no buffer."""
@@ -288,7 +296,7 @@ def _channel_ranges(channels: Any, trigger: int | None) -> Ranges:
     return list(zip(lows, highs, strict=True))
 
 
-def _is_among(labels: NDArray[Any], ranges: Ranges) -> NDArray[np.bool_]:
+def _is_among(labels: Labels, ranges: Ranges) -> NDArray[np.bool_]:
     # Plain comparisons are many times as fast as numpy.isin.
     masks = (labels == lo if lo == hi else (labels >= lo) & (labels <= hi) for lo, hi in ranges)
     return functools.reduce(np.logical_or, masks)
@@ -306,6 +314,18 @@ def _tag_array(name: str, value: ArrayLike) -> NDArray[Any]:
     if array.dtype.kind == "f" and len(array):
         raise TypeError(f"{name} must be integers that fit int64, got {array.dtype}")
     return array
+
+
+def _in_order(times: NDArray[Any], now: int, first_index: int) -> Times:
+    """Return `times` as the kernels take them, if they are sorted and none is before `now`."""
+    times = _as_int64(times)
+    in_order = gating.count_sorted(times, now)
+    if in_order < len(times):
+        raise ValueError(
+            f"timestamps are out of order: timestamps[{first_index + in_order}] is "
+            f"{times[in_order]}, but the run has reached {times[in_order - 1] if in_order else now}"
+        )
+    return times
 
 
 def _as_int64(times: NDArray[Any]) -> Times:

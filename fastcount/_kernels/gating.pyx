@@ -49,6 +49,28 @@ def select(const int64_t[::1] times, const uint8_t[::1] wanted, int64_t[::1] sel
     return written
 
 
+def split(
+    const int64_t[::1] times,
+    const uint8_t[::1] is_photon,
+    const uint8_t[::1] is_trigger,
+    int64_t[::1] photons,
+    int64_t[::1] triggers,
+):
+    """Do `select` twice in one pass, and return the numbers of photons and triggers."""
+    cdef Py_ssize_t i, row, size = times.shape[0], photon_count = 0, trigger_count = 0
+    with nogil:
+        for row in range(size // UNROLL):
+            for i in range(UNROLL):
+                photons[photon_count] = triggers[trigger_count] = times[row * UNROLL + i]
+                photon_count += is_photon[row * UNROLL + i]
+                trigger_count += is_trigger[row * UNROLL + i]
+        for i in range(size - size % UNROLL, size):
+            photons[photon_count] = triggers[trigger_count] = times[i]
+            photon_count += is_photon[i]
+            trigger_count += is_trigger[i]
+    return photon_count, trigger_count
+
+
 def count_windows(const int64_t[::1] photons, int64_t start, int64_t window, int64_t[::1] counts):
     """Write the photons in each window from `start` on, perhaps leaving out empty windows.
 
