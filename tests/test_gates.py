@@ -2,6 +2,7 @@ import copy
 import pickle
 import threading
 import tracemalloc
+from bisect import bisect_left
 from collections import Counter
 
 import numpy as np
@@ -28,7 +29,8 @@ def true_windows(photons, start, window, end):
 
 def true_gates(photons, triggers, delay, width, end):
     opens = [time + delay for time in triggers.tolist() if time + delay + width <= end]
-    return histogram([((photons >= time) & (photons < time + width)).sum() for time in opens])
+    times = photons.tolist()
+    return histogram([bisect_left(times, t + width) - bisect_left(times, t) for t in opens])
 
 
 def feed(gates, times, channels, blocks, rng):
