@@ -1,0 +1,122 @@
+"""The search through the priors: fit each, and follow those whose evidence is competitive."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ._kernels.laplace import Fitter
+from ._shapes import ABSENT, Feature, Prior, Shapes
+from ._validate import Floats
+
+_IN_THE_RUNNING = 6.0  # how far behind the best log weight a prior is still explored
+_KNEE = 0.25
+_LARGEST_WINDOW = 9
+
+
+class Fit(NamedTuple):
+    """The Laplace approximation to the posterior under one prior."""
+
+    prior: Prior
+    log_weight: float  # log evidence plus log odds
+    theta: Floats
+    shots: Floats  # expected at each photon number
+    factor: Floats  # the upper Cholesky factor of the posterior precision
+
+
+class Search:
+    """Collects the fits of one histogram."""
+
+    def __init__(self, fitter: Fitter, shapes: Shapes) -> None:
+        self._fitter, self._shapes = fitter, shapes
+        self._fits: list[Fit] = []
+        self._best = -math.inf
+
+    def run(self) -> list[Fit]:
+        """Return every fit that was made; the last is the one that assumes least."""
+        shapes = self._shapes
+        self._trends(shapes.plain)
+        if shapes.width < 3:
+            self._windows()
+        strength = self._strengths(shapes.wavy(shapes.plain, 0), 3, 0.1, give_up=False)
+        for order in (2, 3):
+            self._strengths(shapes.wavy(shapes.plain, _KNEE), order, 0.3, give_up=True)
+        for feature in shapes.features():
+            self._trends(feature)
+            self._strengths(shapes.wavy(feature, 0), 3, strength / 3, give_up=True)
+        if max(self._fits, key=lambda fit: fit.log_weight).prior.flexible:
+            self._jagged()
+        self._fit(shapes.around_pilot())
+        return self._fits
+
+    def _fit(self, prior: Prior, start: Floats | None = None) -> Fit:
+        theta = self._guess(prior) if start is None else start.copy()
+        evidence, shots, factor = self._fitter.fit(
+            np.ascontiguousarray(prior.basis), prior.offset, prior.spread**-2.0, prior.knee, theta
+        )
+        fit = Fit(prior, evidence + prior.log_odds, theta, shots, factor)
+        self._fits.append(fit)
+        self._best = max(self._best, fit.log_weight)
+        return fit
+
+    def _guess(self, prior: Prior) -> Floats:
+        """Regress the pilot, through the inverse link, on the basis."""
+        pilot = self._shapes.pilot
+        shots = pilot * self._shapes.shots
+        z = shots / (prior.knee or 1) + 1e-12
+        target = z + np.log(-np.expm1(-z)) if prior.knee else np.log(z)
+        weights = np.minimum(shots, 100 * pilot / pilot.max()) + 1e-3
+        weighted = prior.basis.T * (weights * (prior.offset > ABSENT / 2))
+        normal = weighted @ prior.basis + np.diag(prior.spread**-2.0)
+        return np.linalg.solve(normal, weighted @ (target - prior.offset))
+
+    def _trends(self, feature: Feature) -> None:
+        shapes = self._shapes
+        self._fit(shapes.trend(shapes.power(feature), feature))
+        curved = self._fit(shapes.trend(shapes.factorial, feature))
+        if curved.log_weight > self._best - _IN_THE_RUNNING:  # these two are special cases of it
+            self._fit(shapes.trend(shapes.line, feature))
+            self._fit(shapes.trend(shapes.line, feature, shapes.poisson))
+
+    def _strengths(self, prior: Prior, order: int, start: float, give_up: bool) -> float:
+        """Walk the strength of the waves past the peak of the evidence; return the best."""
+        best = first = self._fit(self._shapes.with_strength(prior, start, order))
+        chosen = start
+        for factor in (1 / 3, 3):
+            strength, fit = start, first
+            while 0.002 < strength * factor < 100:
+                strength, last = strength * factor, fit
+                fit = self._fit(self._shapes.with_strength(prior, strength, order), fit.theta)
+                if fit.log_weight > best.log_weight:
+                    best, chosen = fit, strength
+                gain = fit.log_weight - last.log_weight
+                hopeless = not fit.log_weight + 2 * gain > self._best - _IN_THE_RUNNING
+                if not gain > -1 or (give_up and hopeless):
+                    break
+            if best.log_weight > first.log_weight + 1:
+                break
+        return chosen
+
+    def _jagged(self) -> None:
+        last = -math.inf
+        for strength in (0.3, 0.8, 2):
+            weight = self._fit(self._shapes.jagged(strength)).log_weight
+            if weight < last:
+                break
+            last = weight
+
+    def _windows(self) -> None:
+        """Grow a window from the pilot's peak, towards the side that the evidence prefers."""
+        shapes, length = self._shapes, len(self._shapes.n)
+        start = int(shapes.pilot.argmax())
+        stop = start + 1
+        best = self._fit(shapes.window(start, stop)).log_weight
+        while stop - start < min(_LARGEST_WINDOW, length):
+            weight, start, stop = max(
+                (self._fit(shapes.window(low, high)).log_weight, low, high)
+                for low, high in ((start - 1, stop), (start, stop + 1))
+                if low >= 0 and high <= length
+            )
+            best = max(best, weight)
+            if weight < best - 3:
+                break
