@@ -11,6 +11,10 @@ from .._validate import MAX_LENGTH, numeric_array
 MAX_BATCH_ENTRIES = 100_000_000  # runs times bins: 800 MB
 
 
+class RepeatedBinError(ValueError):
+    """An m occurs twice."""
+
+
 def histogram_from_pairs(
     m: ArrayLike, counts: ArrayLike, place: Callable[[int], str] | None = None
 ) -> NDArray[Any]:
@@ -24,21 +28,26 @@ def histogram_from_pairs(
     if not m.size:
         raise ValueError("the histogram has no bins")
     bins = bin_numbers(m, "m", place)
-    order = np.argsort(bins, kind="stable")
+    length = int(bins.max()) + 1
+    order = np.argsort(bins[: length + 1], kind="stable")  # so many must hold a repeat
     repeats = order[1:][np.diff(bins[order]) == 0]
     if repeats.size:
         again = int(repeats.min())
         where = f"{place(again)}: " if place else ""
-        raise ValueError(f"{where}m = {bins[again]} is repeated; give each m once")
-    length = int(bins.max()) + 1
-    if counts.size // m.size * length > MAX_BATCH_ENTRIES:
-        raise ValueError(
-            f"{counts.size // m.size:,} runs of {length:,} bins are past the limit of "
-            f"{MAX_BATCH_ENTRIES:,} entries; read one run at a time"
-        )
+        raise RepeatedBinError(f"{where}m = {bins[again]} is repeated; give each m once")
+    check_batch(counts.size // m.size, length)
     histogram = np.zeros((*counts.shape[:-1], length), counts.dtype)
     histogram[..., bins] = counts
     return histogram
+
+
+def check_batch(runs: int, bins: int) -> None:
+    """Refuse a batch that is too large to allocate."""
+    if runs * bins > MAX_BATCH_ENTRIES:
+        raise ValueError(
+            f"{runs:,} runs of {bins:,} bins are past the limit of "
+            f"{MAX_BATCH_ENTRIES:,} entries; read one run at a time"
+        )
 
 
 def bin_numbers(

@@ -1,14 +1,18 @@
 """The reader's entry points."""
 
 import os
-import sys
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager
 
-import numpy as np
-
-from .._validate import Floats
+from .._validate import Floats, whole_number
+from .formats import open_table
+from .histograms import read_histogram
+from .matrices import matrix_of
 from .measurement import Measurement
-from .pairs import histogram_from_pairs
+from .names import HEIGHT_ROLES, Role
+from .options import Options, Progress
+from .shots import read_shots
+from .table import Table
 
 
 def read_counts(
@@ -18,17 +22,80 @@ def read_counts(
     column: str | int | None = None,
     array: str | None = None,
     shots: int | None = None,
-    progress: Callable[[int, int | None], object] | None = None,
+    runs: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    progress: Progress | None = None,
 ) -> Measurement:
-    """Read a photocount histogram from a CSV file headed ``m,count``."""
-    with open(sys.stdin.fileno() if path == "-" else path, closefd=path != "-") as file:
-        header, *rows = (line for line in file if not line.startswith("#"))
-    if header.strip() != "m,count":
-        raise ValueError("the header must be m,count")
-    m, count = np.loadtxt(rows, np.int64, delimiter=",", ndmin=2).T
-    return Measurement(histogram_from_pairs(m, count), f"histogram, {count.sum():,} shots")
+    """Read a photocount histogram, or count one from a list of shots.
+
+    Most files need no options. One whose meaning is open is refused, with the option that
+    settles it.
+
+    Parameters
+    ----------
+    path : str or path-like
+        Delimited text, .npy, .npz, .mat, HDF5 or .xlsx; "-" is standard input.
+    layout : {"histogram", "shots"}, optional
+        Whether a row is a bin or a shot.
+    column : str or int, optional
+        The column of counts: a name, or an index from 0.
+    array : str, optional
+        The array, variable, dataset or sheet, if the file has several.
+    shots : int, optional
+        The number of shots behind probabilities.
+    runs : {"columns", "rows"}, optional
+        Whether each column or each row is a run of a batch.
+    decimal : {".", ","}, optional
+        The decimal mark of a text.
+    encoding : str, optional
+        The encoding of a text that has no byte-order mark.
+    progress : callable, optional
+        Called as ``progress(done, total)`` while reading, in bytes of text or rows of other
+        formats. `total` is None if it is not known.
+
+    Returns
+    -------
+    Measurement
+        The counts, and a description of what was read.
+
+    Raises
+    ------
+    ValueError
+        If the file is ambiguous or damaged, or has a bad cell.
+    OSError
+        If it cannot be opened.
+    """
+    if column is not None and not isinstance(column, str):
+        column = whole_number("column", column, 0)
+    if shots is not None:
+        shots = whole_number("shots", shots, 1)
+    options = Options(layout, column, array, shots, runs, decimal, encoding, progress)
+    with _naming(path), open_table(path, options) as table:
+        if layout == "shots" or (layout is None and _numbers_its_shots(table)):
+            return read_shots(table, options)
+        return read_histogram(table, options)
 
 
 def read_matrix(path: str | os.PathLike[str], *, array: str | None = None) -> Floats:
-    """Read a plain matrix of numbers."""
-    return np.loadtxt(path, delimiter=",", ndmin=2)
+    """Read a matrix of numbers, leaving out a header row and an index column."""
+    with _naming(path), open_table(path, Options(array=array)) as table:
+        return matrix_of(table)
+
+
+def _numbers_its_shots(table: Table) -> bool:
+    roles = set(table.roles)
+    has_pairs = Role.M in roles and not roles.isdisjoint(HEIGHT_ROLES)
+    return Role.SHOT in roles and not has_pairs
+
+
+@contextmanager
+def _naming(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Put the file's name before the message of a ValueError."""
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"path must be a str or a Path, got {type(path).__name__}")
+    try:
+        yield
+    except ValueError as error:
+        name = "standard input" if path == "-" else os.fspath(path)
+        raise ValueError(f"{name}: {error}") from error.__cause__

@@ -1,0 +1,84 @@
+"""Decides which column of a histogram is m, and which hold the counts."""
+
+import re
+
+import numpy as np
+
+from .._validate import Floats
+from .names import BIN_ROLES, HEIGHT_ROLES, Role, mentions_counts
+from .numerals import open_bin
+from .table import Block, Table
+
+
+def read_bins(block: Block, column: int, stop: int) -> tuple[Floats, list[int]]:
+    """Return the m in the first `stop` rows of `column`, and the rows labelled like "10+"."""
+    m = block.values[:stop, column].copy()
+    open_rows = []
+    for row in np.flatnonzero(~np.isfinite(m)).tolist():
+        if (start := open_bin(block.text(row, column))) is None:
+            m[row] = block.number(row, column)
+        else:
+            m[row] = start
+            open_rows.append(row)
+    return m, open_rows
+
+
+def named_bins(table: Table, chosen: int | None) -> int | None:
+    """Return the column that the header alone marks as m."""
+    others = [column for column in table.candidates if column != chosen]
+    if len(others) < (2 if chosen is None else 1):
+        return None
+    strong, weak = ([c for c in others if table.roles[c] is role] for role in BIN_ROLES)
+    named = [c for c in strong if re.match(r"(?i)m\b", table.name(c))]
+    if not named and any(role in HEIGHT_ROLES for role in table.roles):
+        named = strong or weak
+    return named[0] if len(named) == 1 else None
+
+
+def likely_bins(table: Table, block: Block, stop: int, chosen: int | None) -> int | None:
+    """Return the column whose content, and name if any, are those of m."""
+    others = [column for column in table.candidates if column != chosen]
+    if len(others) < (2 if chosen is None else 1):
+        return None
+    named = [c for role in BIN_ROLES for c in others if table.roles[c] is role]
+    index = [c for c in others if table.roles[c] is Role.INDEX]
+    # In "counts,occurrences" the counts are m.
+    unnamed = [c for c in others if table.roles[c] in (Role.UNKNOWN, Role.COUNT)]
+    if chosen is None and len(others) - len(index) < 2:
+        unnamed = []
+    elif not table.names or len(others) - len(index) > 2:
+        # A few runs of many bins, one a row, could begin 0, 1, 3 by chance.
+        unnamed = unnamed[:1] if stop >= min(len(others), 5) else []
+    for column in named + unnamed:
+        if _is_like_bins(block, column, stop):
+            return column
+    return next(iter(named + index), None)
+
+
+def height_columns(table: Table, bins: int | None) -> list[int]:
+    """Return the columns that hold histograms: one, or the runs of a batch."""
+    aside = (Role.INDEX, Role.DERIVED, Role.SHOT, Role.TIME)
+    columns = [c for c in table.candidates if c != bins]
+    if len(columns) > 1:
+        columns = [c for c in columns if table.roles[c] not in aside]
+    # Counts say more than the probabilities made from them.
+    columns = [c for c in columns if table.roles[c] is not Role.PROBABILITY] or columns
+    named = [c for c in columns if table.roles[c] in HEIGHT_ROLES]
+    if named and not any(mentions_counts(table.name(c)) for c in columns if c not in named):
+        return named
+    return columns
+
+
+def _is_like_bins(block: Block, column: int, stop: int) -> bool:
+    try:
+        m, _ = read_bins(block, column, stop)
+    except ValueError:
+        # A bad cell is reported when the column is used.
+        m = block.values[:stop, column]
+        m = m[np.isfinite(m)]
+    if len(m) < 2 or (m != np.floor(m)).any():
+        return False
+    steps = np.diff(m)
+    if steps.min() >= 0:
+        return bool(1 <= np.sort(steps)[(len(steps) - 1) // 2] <= 2)
+    return len(np.unique(m)) == len(m) and float(np.ptp(m)) < 1.25 * len(m)

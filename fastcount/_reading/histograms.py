@@ -1,0 +1,182 @@
+"""Tables with one row a bin."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._validate import Floats
+from .columns import height_columns, likely_bins, named_bins, read_bins
+from .heights import checked_heights
+from .measurement import Measurement
+from .names import BIN_ROLES, Role, role_of
+from .options import Options, flag
+from .pairs import RepeatedBinError, histogram_from_pairs
+from .table import Block, Table
+from .totals import check_total, ends_with_total
+
+_HISTOGRAM_ROLES = (Role.FREQUENCY, Role.PROBABILITY)
+
+
+def read_histogram(table: Table, options: Options) -> Measurement:
+    """Read one histogram or a batch. Without a layout, refuse what could also be shots."""
+    is_announced = any(role in (*BIN_ROLES, *_HISTOGRAM_ROLES) for role in table.roles)
+    block = table.whole(if_long=None if is_announced or options.layout else _open_layout(table))
+    if options.runs == "rows" or (options.runs is None and _lies_along_rows(table, block)):
+        table, block = table.transposed(block)
+    return _read_upright(table, block, options)
+
+
+def _read_upright(table: Table, block: Block, options: Options) -> Measurement:
+    chosen = None if options.column is None else table.find(options.column)
+    bins = named_bins(table, chosen)
+    is_named = bins is not None
+    has_total = len(block) > 1 and ends_with_total(block, bins or table.numeric[0])
+    if bins is None:
+        bins = likely_bins(table, block, len(block) - has_total, chosen)
+    if bins is not None and len(block) > 1 and not block.text(len(block) - 1, bins):
+        has_total = True
+    stop = len(block) - has_total
+    m, open_rows = (np.arange(float(stop)), []) if bins is None else read_bins(block, bins, stop)
+
+    columns = height_columns(table, bins) if chosen is None else [chosen]
+    if not columns:
+        raise ValueError(f"found no column of counts; choose one with {flag('column')}")
+    values = block.numbers(columns, stop)
+    if has_total:
+        check_total(block, columns, values.sum(axis=0))
+        table.notes.append("skipped the total row")
+    if options.layout is None and _could_be_shots(table, bins, is_named, columns, m, values):
+        raise _open_layout(table)
+    is_bare_batch = len(columns) > 1 and _lacks_direction(table, bins, m)
+    if is_bare_batch and options.runs is None and _runs_are_rows(values):
+        return _read_upright(*table.transposed(block), replace(options, runs="columns"))
+    if bins is None:
+        _refuse_bare_mistakes(table, block, columns, values)
+
+    heights = checked_heights(values, table, block, columns, options.shots)
+    try:
+        counts = histogram_from_pairs(m, heights.T, block.place_in(bins or 0))
+    except RepeatedBinError as error:
+        raise ValueError(f"{error}, or pass {flag('layout', 'shots')} if rows are shots") from None
+    max_counts = counts.shape[1] - 1 if open_rows else None
+    for row in open_rows:
+        if m[row] != max_counts:
+            raise ValueError(f"{block.place(row, bins or 0)}: only the highest m can be open-ended")
+
+    shots = options.shots if counts.dtype.kind == "f" else None
+    description = _describe(table, bins, columns, m, counts, shots, max_counts)
+    if len(columns) == 1:
+        return Measurement(counts[0], description, shots, (), max_counts)
+    return Measurement(counts, description, shots, table.run_names(columns), max_counts)
+
+
+def _lies_along_rows(table: Table, block: Block) -> bool:
+    """Tell whether the table is a single row, or has the m in its first row."""
+    first, width = table.numeric[0], len(table.numeric)
+    if table.names or width < 2:
+        return False
+    if len(block) == 1 or (first and role_of(block.text(0, first - 1)) in BIN_ROLES):
+        return True
+    leading = block.values[0, first : first + width - 1]  # the last may be "10+"
+    is_counting = width > 3 and np.array_equal(leading, np.arange(width - 1))
+    return is_counting and likely_bins(table, block, len(block), None) is None
+
+
+def _could_be_shots(
+    table: Table, bins: int | None, is_named: bool, columns: list[int], m: Floats, values: Floats
+) -> bool:
+    """Tell whether the rows could be shots, and what was taken for m their numbers."""
+    if all(table.roles[column] in _HISTOGRAM_ROLES for column in columns):
+        return False
+    if (values != np.floor(values)).any():
+        return False
+    if bins is None:
+        return True
+    role = table.roles[bins]
+    if role is Role.M or (is_named and len(m) <= 100):
+        return False
+    if role is not Role.BIN and np.array_equal(m, np.arange(1, len(m) + 1)):
+        return True  # row numbers from 1 would shift the histogram
+    # A histogram has far more shots in its peak than it has bins, and if long it has a tail.
+    has_tail = len(m) <= 30 or 10 * values.min() <= values.max()
+    return not (values.max() > 3 * len(m) and has_tail)
+
+
+def _open_layout(table: Table) -> ValueError:
+    column = f" with {flag('column')}" if len(table.numeric) > 1 else ""
+    return ValueError(
+        "this could be a histogram or one row a shot; pass "
+        f"{flag('layout', 'histogram')}, or {flag('layout', 'shots')}{column}"
+    )
+
+
+def _lacks_direction(table: Table, bins: int | None, m: Floats) -> bool:
+    """Tell whether neither names nor m show which way the runs go."""
+    names = [name for name in table.names if name]
+    is_numbered = names == [str(i) for i in range(len(names))]
+    if bins is None:
+        return is_numbered
+    return is_numbered and table.roles[bins] is Role.INDEX and bool((m == np.arange(len(m))).all())
+
+
+def _runs_are_rows(values: Floats) -> bool:
+    """Tell the direction of the runs from their equal totals."""
+    by_columns, by_rows = (
+        len(sums) > 1 and np.allclose(sums, sums[0], rtol=1e-9, atol=0.02)
+        for sums in (values.sum(axis=0), values.sum(axis=1))
+    )
+    if by_columns == by_rows:
+        raise ValueError(
+            f"this {values.shape[0]:,} x {values.shape[1]:,} table has no column of m; pass "
+            f"{flag('runs', 'columns')} or {flag('runs', 'rows')} for what one run is, "
+            "or head the columns m and count"
+        )
+    return by_rows
+
+
+def _refuse_bare_mistakes(table: Table, block: Block, columns: list[int], values: Floats) -> None:
+    """Catch what a column of m would have shown."""
+    if table.name(columns[0]).casefold() == "m":
+        raise ValueError(
+            f"there is m but no count; if rows are shots, pass {flag('layout', 'shots')}"
+        )
+    last = len(values) - 1
+    if last > 2 and values[last].min() > 20 and (values[last] == values[:last].sum(axis=0)).all():
+        raise ValueError(
+            f"{block.place(last, columns[0])}: this is the sum of the rows above; "
+            "remove it if it is a total, or add a column of m"
+        )
+
+
+def _describe(
+    table: Table,
+    bins: int | None,
+    columns: list[int],
+    m: Floats,
+    counts: NDArray[Any],
+    shots: int | None,
+    max_counts: int | None,
+) -> str:
+    kind = "histogram" if len(columns) == 1 else f"{len(columns):,} histograms"
+    source = "by position" if bins is None else f"from column {table.label(bins)}"
+    if counts.dtype.kind == "f":
+        size = f"probabilities from {shots:,} shots" if shots else "probabilities, shots not given"
+    else:
+        totals = counts.sum(axis=1, dtype=np.float64)
+        size = " to ".join(f"{total:,.0f}" for total in sorted({totals.min(), totals.max()}))
+        size += " shots" if len(columns) == 1 else " shots each"
+    parts = [
+        f"{kind}, {table.labels(columns)}, m = {m.min():.0f} to {m.max():.0f} {source}, {size}"
+    ]
+    if max_counts is not None:
+        parts.append(f"the last bin means {max_counts} or more")
+    used = {bins, *columns}
+    if ignored := [c for c in range(table.width) if c not in used and _is_filled(table, c)]:
+        parts.append(f"ignored {table.labels(ignored)}")
+    return "; ".join(parts + table.notes)
+
+
+def _is_filled(table: Table, column: int) -> bool:
+    return bool(table.name(column)) or column in table.numeric

@@ -1,0 +1,174 @@
+"""The form that every format is brought into: named columns, read in blocks of rows."""
+
+from bisect import bisect_right
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import accumulate
+
+import numpy as np
+
+from .._validate import MAX_LENGTH, Floats
+from .names import BIN_ROLES, HEIGHT_ROLES, Role, role_of
+from .numerals import is_number, parse_number
+from .options import flag, listing
+
+MAX_CELLS = 50_000_000  # of a table that has to be held whole: 400 MB
+LONG_TABLE = 100_000
+
+
+@dataclass(frozen=True)
+class Block:
+    """Consecutive rows. Where `values` is not finite, the cell's `text` has the last word."""
+
+    values: Floats
+    text: Callable[[int, int], str]
+    place: Callable[[int, int], str]
+    decimal: str | None = None
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def numbers(self, columns: Sequence[int], stop: int | None = None) -> Floats:
+        """Return the first `stop` rows of `columns`, or name a cell that is not a number."""
+        values = self.values[:stop].take(columns, axis=1)
+        if not (is_read := np.isfinite(values)).all():
+            for row, position in zip(*np.nonzero(~is_read), strict=True):
+                values[row, position] = self.number(int(row), columns[position])
+        return values
+
+    def number(self, row: int, column: int) -> float:
+        """Read one cell from its text."""
+        text = self.text(row, column)
+        try:
+            return parse_number(text, self.decimal)
+        except ValueError as error:
+            raise ValueError(f"{self.place(row, column)}: {error}") from None
+
+    def place_in(self, column: int) -> Callable[[int], str]:
+        """Return a function that names a row of `column`."""
+        return lambda row: self.place(row, column)
+
+
+@dataclass
+class Table:
+    """A table that can be read once.
+
+    `names` is empty without a header. `numeric` lists the columns seen to hold numbers.
+    `blocks` takes the columns worth converting. `length` is None until a long text is read.
+    `notes` collects what the description must mention.
+    """
+
+    width: int
+    names: list[str]
+    numeric: list[int]
+    blocks: Callable[[Sequence[int]], Iterator[Block]]
+    length: int | None
+    notes: list[str] = field(default_factory=list)
+
+    @cached_property
+    def roles(self) -> list[Role]:
+        """What each column's name announces."""
+        roles = [role_of(name) for name in self.names] or [Role.UNKNOWN] * self.width
+        for column in self.numeric[1:]:
+            if self.names and not self.names[column]:
+                roles[column] = Role.DERIVED  # jottings beside the table, not an index
+        return roles
+
+    @cached_property
+    def candidates(self) -> list[int]:
+        """The columns that hold numbers, or whose names say that they should."""
+        promised = [c for c, role in enumerate(self.roles) if role in (*BIN_ROLES, *HEIGHT_ROLES)]
+        return sorted({*self.numeric, *promised})
+
+    def run_names(self, columns: Sequence[int]) -> tuple[str, ...]:
+        """Name the runs in `columns`."""
+        return tuple(self.name(column) or str(column) for column in columns)
+
+    def name(self, column: int) -> str:
+        """Return the name of `column`, or an empty string."""
+        return self.names[column] if self.names else ""
+
+    def label(self, column: int) -> str:
+        """Name `column` in a message."""
+        return repr(self.name(column)[:40]) if self.name(column) else str(column)
+
+    def labels(self, columns: Sequence[int]) -> str:
+        """Name `columns` in a message."""
+        return ("column " if len(columns) == 1 else "columns ") + listing(
+            [self.label(column) for column in columns]
+        )
+
+    def find(self, column: str | int) -> int:
+        """Return the index of the column that the user asked for."""
+        if isinstance(column, int):
+            found = [column] if column < self.width else []
+            column = str(column)
+        else:
+            found = [i for i, name in enumerate(self.names) if name == column]
+        wanted = column.strip().casefold()
+        found = found or [i for i, name in enumerate(self.names) if name.casefold() == wanted]
+        if len(found) > 1:
+            raise ValueError(f"{len(found)} columns are named {column!r}; pass an index from 0")
+        if not found:
+            raise ValueError(
+                f"there is no column {column!r}, only {self.labels(range(self.width))}; "
+                f"pass a name or an index from 0 as {flag('column')}"
+            )
+        return found[0]
+
+    def whole(self, if_long: ValueError | None = None) -> Block:
+        """Read all rows into one block; past `LONG_TABLE` rows, raise `if_long` if given."""
+        blocks, rows = [], 0
+        for block in self.blocks(range(self.width)):
+            blocks.append(block)
+            rows += len(block)
+            if if_long and rows > LONG_TABLE:
+                raise if_long
+            if rows > MAX_LENGTH + 1 or rows * self.width > MAX_CELLS:
+                raise ValueError(
+                    f"the table is past the limit of {MAX_LENGTH:,} rows or {MAX_CELLS:,} cells; "
+                    f"if each row is a shot, pass {flag('layout', 'shots')}"
+                )
+        if not blocks:
+            raise ValueError("found no rows of numbers")
+        return _joined(blocks)
+
+    def transposed(self, block: Block) -> tuple["Table", Block]:
+        """Turn the table, given `block` with all its rows. Row labels become the names."""
+        first = self.numeric[0]
+        has_index = self.roles[first] is Role.INDEX
+        start = first + (has_index and len(self.numeric) > 1)
+        names = [block.text(row, start - 1) for row in range(len(block))] if start else []
+        # A header of numbers is the m of each column.
+        heads = self.names[start : self.numeric[-1] + 1]
+        if heads and all(map(is_number, heads)) and heads != list(map(str, range(len(heads)))):
+            raise ValueError("the columns must be headed 0, 1, 2, ... if each row is a run")
+        turned = Block(
+            block.values[:, start : self.numeric[-1] + 1].T,
+            lambda row, column: block.text(column, row + start),
+            lambda row, column: block.place(column, row + start),
+            block.decimal,
+        )
+        notes = [*self.notes, "rows read as columns"] if len(block) > 1 else self.notes
+        columns = list(range(len(block)))
+        names = names if any(names) else []
+        table = Table(len(block), names, columns, lambda _: iter([turned]), len(turned), notes)
+        return table, turned
+
+
+def _joined(blocks: list[Block]) -> Block:
+    if len(blocks) == 1:
+        return blocks[0]
+    starts = [0, *accumulate(map(len, blocks))]
+
+    def text(row: int, column: int) -> str:
+        i = bisect_right(starts, row) - 1
+        return blocks[i].text(row - starts[i], column)
+
+    def place(row: int, column: int) -> str:
+        i = bisect_right(starts, row) - 1
+        return blocks[i].place(row - starts[i], column)
+
+    values = np.concatenate([block.values for block in blocks])
+    return Block(values, text, place, blocks[0].decimal)

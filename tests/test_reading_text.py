@@ -1,0 +1,334 @@
+"""Delimited text: layouts, spellings and refusals."""
+
+import dataclasses
+import io
+import sys
+import tracemalloc
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from fastcount._reading import histogram_from_pairs, read_counts, read_matrix
+
+COUNTS = [663767, 7274, 0, 708]
+ROWS = "0,663767\n1,7274\n2,0\n3,708\n"
+CLEAN = "m,count\n" + ROWS
+HISTOGRAM, SHOTS = {"layout": "histogram"}, {"layout": "shots"}
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(text, encoding="utf-8"):
+        path = tmp_path / "data.csv"
+        path.write_bytes(text.encode(encoding))
+        return path
+
+    return write
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        CLEAN,
+        ROWS,
+        "# simulated\n# efficiency = 0.5\n" + CLEAN,
+        "COUNT,M\n663767,0\n7274,1\n0,2\n708,3\n",
+        "m,count\n3,708\n0,663767\n1,7274\n",
+        "Photon number (n),Number of events\n" + ROWS,
+        "counts,occurrences\n" + ROWS,
+        "n,N\n" + ROWS,
+        "Photonenzahl,Anzahl\n" + ROWS,
+        "#photons,count\n" + ROWS,
+        ",count\n" + ROWS,
+        ",0\n" + ROWS,
+        ",m,count\n0,0,663767\n1,1,7274\n2,3,708\n",
+        ",0,1\n0,0,663767\n1,1,7274\n2,2,0\n3,3,708\n",
+        '"","m","count"\n"1",0,663767\n"2",1,7274\n"3",3,708\n',
+        "   m   count\n0  0  663767\n1  1    7274\n2  3     708\n",
+        CLEAN + "Total,671749\n",
+        CLEAN + ',"671,749"\n',
+        ",m,count\n0,0,663767\n1,1,7274\n2,3,708\nTotal,4,671749\n",
+        "m,count,probability,error\n0,663767,0.988,814.7\n1,7274,0.011,85.3\n3,708,0.001,26.6\n",
+        "m,counts,counts (error)\n0,663767,815\n1,7274,85\n3,708,27\n",
+        'm,note,count\n0,"dark, ""cold""",663767\n1,,7274\n3,ok,708\n',
+        "m,0,1,3\ncount,663767,7274,708\n",
+        "0,1,2,3\n663767,7274,0,708\n",
+        "frequency\n663767\n7274\n0\n708\n",
+        "sep=;\nm;count\n0;663767\n1;7274\n3;708\n",
+        "m;count\n0;663.767\n1;7.274\n3;708\n",
+        "m;count\n0;663.767,0\n1;7.274,0\n3;708,0\n",
+        "m\tcount\n0\t663,767\n1\t7,274\n3\t708\n",
+        "m\tcount\n0\t\t663767\n1\t\t7274\n3\t708\n",
+        "m;count\n0;663 767\n1;7\u202f274\n3;708\n",
+        "m;count\n0;663'767\n1;7\u2019274\n3;708\n",
+        'm,count\n0,"6,63,767"\n1,"7,274"\n3,708\n',
+        "0 6.63767e+05\n1 7.274E3\n2 0.0\n3 7.08D+02\n",
+        "# count m\n663767 0\n7274 1\n708 3\n",
+        "% count,m\n663767 0\n7274 1\n708 3\n",
+        "counts (per bin)  photon number\n663767 0\n7274 1\n708 3\n",
+        "Run 3, 20 December\nShots,671749\nEfficiency,0.3\n\n" + CLEAN,
+        "Run 3,\n,\n" + ROWS,
+        "Shots,671749\n" + ROWS,
+        "Gain:,2\n" + ROWS,
+        "bin,measured\nm,count\n-,1/s\n" + ROWS,
+        "m,count\n0,663767 # vacuum\n\n  \n,\n# a break\n1,7274,\n3,708\x1a",
+    ],
+)
+def test_one_histogram_in_many_forms(write, text):
+    measurement = read_counts(write(text))
+    assert measurement.counts.tolist() == COUNTS
+    assert measurement.counts.dtype == np.int64
+    assert (measurement.runs, measurement.shots, measurement.max_counts) == ((), None, None)
+    assert "671,749 shots" in measurement.description
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "expected"),
+    [
+        ("663767\n7274\n0\n708\n", HISTOGRAM, COUNTS),
+        ("663767 7274 0 708", HISTOGRAM, COUNTS),
+        ("count,663767,7274,0,708", HISTOGRAM, COUNTS),
+        ("663,767\n7,274\n0\n708\n", HISTOGRAM, COUNTS),
+        ("count\n663 767\n7 274\n0\n708\n", HISTOGRAM, COUNTS),
+        ("708,3\n663767,0\n7274,1\n0,2\n", {"column": 0}, COUNTS),
+        ("1,500\n2,300\n", HISTOGRAM, [0, 500, 300]),
+        ("m;count\n0;2.000\n1;1.000\n", {"decimal": ","}, [2000, 1000]),
+        ("m;count\n0;2.000\n1;1.000\n", {"decimal": "."}, [2, 1]),
+        ("m,count\n0,9007199254740991\n1,5000000000\n", {}, [2**53 - 1, 5 * 10**9]),
+        ("m,a,B\n0,5,6\n1,3,2\n", {"column": "b"}, [6, 2]),
+        ("m,10,20\n0,5,6\n1,3,2\n", {"column": 20}, [6, 2]),
+        ("2\n0\n2\n", SHOTS, [1, 0, 2]),
+        ("2,0,2\n", SHOTS, [1, 0, 2]),
+        ("2.000\n0.000\n2.000\n", SHOTS, [1, 0, 2]),
+        ("0,2\n1,0\n1,2\n", SHOTS | {"column": 1}, [1, 0, 2]),
+        ("shot,photons\n1,2\n2,0\n3,2\n", {}, [1, 0, 2]),
+        (",0\n0,2\n1,0\n2,2\n", SHOTS, [1, 0, 2]),
+        (",0\n2026-01-01,2\n2026-01-02,0\n2026-01-03,2\n", SHOTS, [1, 0, 2]),
+        ("when,m\n1 May 12:00,2\n1 May 12:01,0\n1 May 12:02,2\n", SHOTS, [1, 0, 2]),
+        ("shot,m\n1,2\n2,0\n3,2\nTotal,4\n", {}, [1, 0, 2]),
+        ("a,b\n0,2\nn/a,0\n1,2\n", SHOTS | {"column": "b"}, [1, 0, 2]),
+    ],
+)
+def test_options_and_shots(write, text, options, expected):
+    assert read_counts(write(text), **options).counts.tolist() == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "names"),
+    [
+        ("m,a,b\n0,50,70\n1,30,20\n2,20,10\n", {}, ("a", "b")),
+        ("m,1,2\n0,50,70\n1,30,20\n2,20,10\n", {}, ("1", "2")),
+        ("m,count,count_2\n0,50,70\n1,30,20\n2,20,10\n", {}, ("count", "count_2")),
+        ("m,a,a_err,b,sum\n0,50,7,70,120\n1,30,5,20,50\n2,20,4,10,30\n", {}, ("a", "b")),
+        ("0,50,70\n1,30,20\n2,20,10\n", {}, ("1", "2")),
+        ("a,b\n50,70\n30,20\n20,10\n", HISTOGRAM, ("a", "b")),
+        ("50,70\n30,20\n20,10\n", HISTOGRAM, ("0", "1")),
+        ("50,30,20\n70,20,10\n", HISTOGRAM, ("0", "1")),
+        (",0,1,2\n0,50,30,20\n1,70,20,10\n", HISTOGRAM, ("0", "1")),
+        ("m,0,1,2\na,50,30,20\nb,70,20,10\n", {}, ("a", "b")),
+        ("a,50,30,20\nb,70,20,10\n", HISTOGRAM | {"runs": "rows"}, ("a", "b")),
+    ],
+)
+def test_batches(write, text, options, names):
+    measurement = read_counts(write(text), **options)
+    assert measurement.counts.tolist() == [[50, 30, 20], [70, 20, 10]]
+    assert measurement.runs == names
+
+
+def test_every_column_of_shots_as_a_run(write):
+    measurement = read_counts(write("a,b\n0,2\n1,0\n1,2\n"), layout="shots", runs="columns")
+    assert measurement.counts.tolist() == [[1, 2, 0], [1, 0, 2]]
+    assert measurement.runs == ("a", "b")
+
+
+@pytest.mark.parametrize("shots", [None, 1000])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "m,p\n0,0.625\n1,0.25\n2,0.125\n",
+        "m;P(m)\n0;0,625\n1;0,25\n2;0,125\nSumme;1\n",
+        'm,p\n0,"0,625"\n1,"0,25"\n2,"0,125"\n',
+        "0 0,625\n1 0,25\n2 0,125\n",
+        "0.625\n.25\n1.25e-1\n",
+        "probability\n0,625\n0,25\n0,125\n",
+        "m,share\n0,62.5%\n1,25%\n2,12.5%\n",
+        "m,share (%)\n0,62.5\n1,25\n2,12.5\n",
+    ],
+)
+def test_probabilities(write, text, shots):
+    measurement = read_counts(write(text), shots=shots)
+    assert measurement.counts.tolist() == [0.625, 0.25, 0.125]
+    assert measurement.shots == shots
+
+
+@pytest.mark.parametrize("label", ["3+", ">=3", "≥ 3", ">2", "3 or more"])
+def test_open_last_bin(write, label):
+    measurement = read_counts(write(CLEAN.replace("3,708", f"{label},708")))
+    assert (measurement.counts.tolist(), measurement.max_counts) == (COUNTS, 3)
+    assert "3 or more" in measurement.description
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        ("5\n3\n1\n", {}, "--layout histogram.*--layout shots"),
+        ("counts\n500\n300\n1\n", {}, "--layout"),
+        ("0,1\n1,0\n2,2\n3,1\n", {}, "--layout"),
+        (",count\n0,1\n1,0\n2,2\n3,1\n", {}, "--layout"),
+        ("1,500\n2,300\n3,100\n", {}, "--layout"),
+        ("n,counts\n" + "".join(f"{i},{i % 3}\n" for i in range(200)), {}, "--layout"),
+        ("0,1\n1,0\n", SHOTS, "--column"),
+        ("0," * 20 + "1\n" + "1," * 20 + "0\n", SHOTS | {"column": 1}, "--runs rows"),
+        ("50,70\n30,20\n20,11\n", HISTOGRAM, "--runs columns.*--runs rows"),
+        ("m;count\n0;2.000\n1;1.000\n", {}, "line 2, column 1: '2.000' could be 2 or 2000"),
+        ("m,count\n0,5\n1,x\n", {}, "line 3, column 1: 'x' is not a number"),
+        ("m,count\n0,nan\n1,3\n", {}, "line 2, column 1"),
+        ("m,count\n0,1e999\n1,3\n", {}, "line 2, column 1"),
+        ("m,count\n0,10³\n1,3\n", {}, "line 2, column 1"),
+        ("m,count\n0,5\n1\n", {}, "line 3, column 1: the cell is empty"),
+        ("m,count,other\n0,,5\n1,,3\n", {}, "line 2, column 1: the cell is empty"),
+        ("m,count\n#N/A,5\n1,3\n", {}, "line 2, column 0"),
+        ("m,count\nabout 0,5\n1,3\n", {}, "line 2, column 0"),
+        (",500\n1,300\n2,100\n", {}, "line 1, column 0"),
+        ("n/a\n5\n3\n", HISTOGRAM, "line 1, column 0"),
+        ('count\n5\n""\n3\n', HISTOGRAM, "line 3, column 0: the cell is empty"),
+        ("m,count\n0,663,767\n1,7,274\n", {}, "expected 2 cells, found 3"),
+        ("m count\n0 663 767\n1 7 274\n", {}, "expected 2 cells, found 3"),
+        ("a b c\n0 1 2\n1 2\n0 1 1\n", SHOTS | {"column": 1}, "line 3: expected 3 cells"),
+        (CLEAN + CLEAN, {}, "line 6, column 0"),
+        ("m,count\n0,5\n1,3\n0,2\n", {}, "line 4, column 0: m = 0 is repeated"),
+        ("m,count\n0,5\n1e12,3\n", {}, "line 3, column 0: .* past the limit of 9,999,999"),
+        ("m,count\n-1,5\n0,3\n", {}, "line 2, column 0: m must be a whole number"),
+        ("m,count\n0.5,5\n1.5,3\n", {}, "line 2, column 0: m must be a whole number"),
+        ("m,count\n0,5\n1,-3\n", {}, "line 3, column 1: -3 is negative"),
+        ("m,count\n0,5\n1,2.5\n", {}, "line 3, column 1: 2.5 is not a whole count"),
+        ("m,count\n0,9007199254740993\n", {}, "past the limit"),
+        ("m,count\n0,0\n1,0\n", {}, "only zeros"),
+        ("m,count\n0,5\n1+,3\n2,1\n", {}, "line 3, column 0: only the highest m"),
+        ("m,p\n0,0.5\n1,0.25\n", {}, "adds up to 0.75"),
+        (CLEAN + "Total,700000\n", {}, "the total is 700,000.* 671,749"),
+        ("50\n30\n20\n100\n", HISTOGRAM, "line 4, column 0: this is the sum"),
+        ("m\n0\n1\n2\n", HISTOGRAM, "no count"),
+        ("1\n2.5\n", SHOTS, "line 2, column 0: a count must be a whole number"),
+        ("1\n1e9\n", SHOTS, "line 2, column 0: .* past the limit"),
+        (CLEAN, {"shots": 1000}, "671,749 shots, not 1,000"),
+        (CLEAN, {"column": "x"}, "no column 'x', only columns 'm', 'count'"),
+        (CLEAN, {"column": 2}, "no column"),
+        (CLEAN, {"array": "x"}, "--array"),
+        (CLEAN, {"layout": "rows"}, "layout must be"),
+        (CLEAN, {"encoding": "hex"}, "not a text encoding"),
+        ("", {}, "empty"),
+        ("m,count\n", {}, "no rows of numbers"),
+        ("1,2\n\0\0\0", {}, "not text"),
+    ],
+)
+def test_refusals(write, text, options, message):
+    with pytest.raises(ValueError, match=message) as caught:
+        read_counts(write(text), **options)
+    assert "\n" not in str(caught.value)
+
+
+def test_description_says_what_was_read(write):
+    path = write("Run 3\n\nm;count;error\n0;7.274;85\n2;708;27\nTotal;7.982;\n")
+    assert read_counts(path).description == (
+        "histogram, column 'count', m = 0 to 2 from column 'm', 7,982 shots; "
+        "ignored column 'error'; '.' read as a thousands mark; "
+        "skipped 1 line of text above the data; skipped the total row"
+    )
+
+
+def test_named_encoding(write):
+    path = write("m;опыт;фон\n0;5;9\n1;3;1\n", "cp1251")
+    assert read_counts(path, column="фон", encoding="cp1251").counts.tolist() == [9, 1]
+
+
+def test_standard_input(monkeypatch):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(CLEAN.encode("utf-16"))))
+    assert read_counts("-").counts.tolist() == COUNTS
+
+
+def test_paths_that_cannot_be_read(tmp_path):
+    with pytest.raises(FileNotFoundError):
+        read_counts(tmp_path / "absent.csv")
+    with pytest.raises(TypeError, match="path"):
+        read_counts(0)
+
+
+def test_measurement_is_a_frozen_array_like(write):
+    measurement = read_counts(write(CLEAN))
+    assert np.asarray(measurement, dtype=float).tolist() == COUNTS
+    assert not np.shares_memory(np.array(measurement), measurement.counts)
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        measurement.shots = 1
+
+
+def test_many_shots_take_little_memory_and_report_progress(write):
+    path, calls = write("0\n1\n0\n3\n" * 1_000_000), []
+    tracemalloc.start()
+    measurement = read_counts(path, layout="shots", progress=lambda *call: calls.append(call))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert measurement.counts.tolist() == [2_000_000, 1_000_000, 0, 1_000_000]
+    assert peak < path.stat().st_size
+    assert len(calls) > 10
+    assert calls == sorted(calls)
+    assert calls[-1] == (8_000_000, 8_000_000)
+
+
+def test_long_ambiguous_file_is_refused_early(write):
+    calls = []
+    with pytest.raises(ValueError, match="--layout"):
+        read_counts(write("0\n1\n" * 1_000_000), progress=lambda done, _: calls.append(done))
+    assert calls[-1] < 1_000_000
+
+
+def test_measured_shots_give_the_measured_histogram(measured):
+    shots = read_counts(measured / "borealis/QCS_SV_r1.156.csv", layout="shots", column=1)
+    histogram = read_counts(measured / "borealis/squeezed_histogram.csv")
+    assert_array_equal(shots.counts, histogram.counts)
+    assert shots.description == "one row a shot, column 1, 966,000 shots"
+
+
+@pytest.mark.parametrize("corner", [None, "m", "m\\n"])
+@pytest.mark.parametrize("index", [False, True])
+@pytest.mark.parametrize("header", [False, True, ["n=0", "n=1", "n=2", "n=3"]])
+@pytest.mark.parametrize("marks", [{}, {"sep": ";", "decimal": ","}])
+def test_matrix_with_and_without_labels(write, header, index, corner, marks):
+    matrix = np.random.default_rng(0).dirichlet(np.ones(3), 4).T
+    text = pd.DataFrame(matrix).to_csv(header=header, index=index, index_label=corner, **marks)
+    assert_allclose(read_matrix(write(text)), matrix, rtol=0, atol=0, strict=True)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("1,0.5\n0,x\n", "line 2, column 1"),
+        ("m,a,b\n0,1,0.5\n2,0,0.5\n", "no gaps"),
+        ("0.5\n0.5\n", "2 columns"),
+    ],
+)
+def test_matrix_refusals(write, text, message):
+    with pytest.raises(ValueError, match=message):
+        read_matrix(write(text))
+
+
+def test_pairs_are_scattered():
+    assert histogram_from_pairs([3.0, 0], [[1, 2], [3, 4]]).tolist() == [[2, 0, 0, 1], [4, 0, 0, 3]]
+
+
+@pytest.mark.parametrize(
+    ("m", "message"),
+    [
+        ([1, 1], "m = 1 is repeated"),
+        ([0, -1], "got -1"),
+        ([0, 0.5], "got 0.5"),
+        ([0, np.nan], "got nan"),
+        ([0, 10**30], "past the limit"),
+        ([0, 1, 2], "one count"),
+    ],
+)
+def test_bad_pairs(m, message):
+    with pytest.raises(ValueError, match=message):
+        histogram_from_pairs(m, [5, 3])
