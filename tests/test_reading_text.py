@@ -306,12 +306,19 @@ def test_matrix_with_and_without_labels(write, header, index, corner, marks):
     [
         ("1,0.5\n0,x\n", "line 2, column 1"),
         ("m,a,b\n0,1,0.5\n2,0,0.5\n", "no gaps"),
+        ("n1,n0\n0.5,1\n0.5,0\n", "rising order"),
+        ("a,b,c\n1,0.5,\n0,0.5,\n", "line 2, column 2: the cell is empty"),
         ("0.5\n0.5\n", "2 columns"),
     ],
 )
 def test_matrix_refusals(write, text, message):
     with pytest.raises(ValueError, match=message):
         read_matrix(write(text))
+
+
+def test_matrix_with_its_index_last_and_notes_beside_it(write):
+    path = write("n0,n1,m,note\n1,0.5,0,ok\n0,0.5,1,ok\n")
+    assert read_matrix(path).tolist() == [[1, 0.5], [0, 0.5]]
 
 
 def test_pairs_are_scattered():

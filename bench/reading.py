@@ -1,0 +1,67 @@
+"""Ten million shots from a text file, against numpy.loadtxt and numpy.bincount."""
+
+import tempfile
+import tracemalloc
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from harness import Row, best_times
+
+from fastcount._reading import read_counts
+
+SHOTS = 10_000_000
+DISTINCT_SHOTS = 100_000  # repeated to fill the file, which is quicker than formatting them all
+
+# name: (columns, format, the narrowest type that loadtxt can read it as)
+FILES = {
+    "one column": (1, "%d", np.uint8),
+    "two columns": (2, "%d", np.uint8),
+    "one column of 1.0e+00": (1, "%.1e", np.float32),
+}
+
+
+def with_fastcount(path: Path, column: int) -> np.ndarray:
+    return read_counts(path, layout="shots", column=column).counts
+
+
+def with_numpy(path: Path, column: int, dtype: Any) -> np.ndarray:
+    shots = np.loadtxt(path, dtype, comments=None, delimiter=",", usecols=column, encoding="ascii")
+    return np.bincount(shots.astype(np.intp))
+
+
+def traced(call: Callable[[], np.ndarray]) -> tuple[np.ndarray, float]:
+    """Return the result of `call`, and the most megabytes that it held at once."""
+    tracemalloc.start()
+    result = call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return result, peak / 1e6
+
+
+def rows() -> Iterator[Row]:
+    rng = np.random.default_rng(0)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "shots.csv"
+        for name, (columns, spelling, dtype) in FILES.items():
+            np.savetxt(path, rng.poisson(3, (DISTINCT_SHOTS, columns)), spelling, ",")
+            path.write_bytes(path.read_bytes() * (SHOTS // DISTINCT_SHOTS))
+            ours = partial(with_fastcount, path, columns - 1)
+            theirs = partial(with_numpy, path, columns - 1, dtype)
+            our_time, their_time = best_times(ours, theirs)
+            counts, peak = traced(ours)
+            yield Row(
+                f"read 10^7 shots, {name}, vs loadtxt",
+                their_time / our_time,
+                difference=float(np.abs(counts - theirs()).max()),
+                goal=">= 1",
+                note=f"{our_time:.2f} s against {their_time:.2f} s",
+            )
+            size = f"file of {path.stat().st_size / 1e6:.0f} MB"
+            yield Row(f"peak memory, {name}", peak, "MB", note=size)
+
+
+if __name__ == "__main__":
+    print(*rows(), sep="\n")
