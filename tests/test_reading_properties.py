@@ -100,7 +100,7 @@ def test_kernel_rounds_like_python():
 @pytest.mark.parametrize("width", [1, 2, 3])
 def test_kernel_agrees_with_python_on_any_line(delimiter, width):
     rng = random.Random(width)
-    pieces = [*'0123.,e-" \tx', *[delimiter] * 3, "17", "9" * 20]
+    pieces = [*'0123.,e+-" \tx', *[delimiter] * 3, "17", "9" * 20]
     lines = ["".join(rng.choices(pieces, k=rng.randint(0, 9))) for _ in range(4000)]
     decimal = "." if delimiter == "," else ","
     rows, compared = scanned(lines, delimiter, decimal, width), 0

@@ -33,11 +33,13 @@ cdef inline bint ends_cell(unsigned char c, unsigned char delimiter) noexcept no
 
 
 cdef double read_float(Text at, Text end, unsigned char decimal) noexcept nogil:
-    """Read an unsigned number with a fraction or an exponent, correctly rounded."""
+    """Read a positive number with a fraction or an exponent, correctly rounded."""
     cdef char[MAX_DIGITS + 16] digits
     cdef int length = 0, power = 0, exponent = 0, sign = 1, i
     cdef bint in_fraction = False
     cdef uint64_t mantissa = 0
+    if at[0] == c'+' and at + 1 < end:
+        at += 1
     if end - at > MAX_DIGITS or not is_digit(at[0]):
         return NAN
     while at < end and at[0] != c'e' and at[0] != c'E':
@@ -45,7 +47,7 @@ cdef double read_float(Text at, Text end, unsigned char decimal) noexcept nogil:
             digits[length] = at[0]
             length += 1
             power -= in_fraction
-        elif at[0] == decimal and not in_fraction and at + 1 < end:
+        elif at[0] == decimal and not in_fraction and (decimal == c'.' or is_digit(at[1])):
             in_fraction = True
         else:
             return NAN
@@ -105,6 +107,17 @@ cdef inline Text read_line(
     cdef bint is_regular = True
     is_blank[0] = True
     while True:
+        # Most cells are a digit or two, and need none of what follows.
+        end = at + 1 + (is_digit(at[0]) and is_digit(at[1]))
+        if is_digit(at[0]) and column < width and (end[0] == c'\n' or end[0] == delimiter):
+            row[column] = at[0] - c'0' if end == at + 1 else 10 * (at[0] - c'0') + at[1] - c'0'
+            is_blank[0] = False
+            column += 1
+            at = end
+            if at[0] == c'\n':
+                break
+            at += 1
+            continue
         while is_padding(at[0], delimiter):
             at += 1
         if at[0] == c'"':
@@ -140,9 +153,11 @@ cdef inline Text read_line(
             break
         at += 1
     is_blank[0] &= is_regular
-    if column < width or not is_regular:
-        for column in range(width):
-            row[column] = NAN
+    if not is_regular or (column < width and delimiter == c' '):
+        column = 0
+    while column < width:
+        row[column] = NAN
+        column += 1
     return at
 
 

@@ -55,6 +55,22 @@ def likely_bins(table: Table, block: Block, stop: int, chosen: int | None) -> in
     return next(iter(named + index), None)
 
 
+def sparse_bins(table: Table, block: Block, stop: int, chosen: int | None) -> int | None:
+    """Return the first of two columns if it is m with bins left out, not a second run."""
+    columns = [c for c in table.candidates if table.roles[c] not in (Role.INDEX, Role.DERIVED)]
+    if len(columns) != 2 or chosen == columns[0]:
+        return None
+    first, second = (table.roles[column] for column in columns)
+    if first not in (Role.UNKNOWN, Role.COUNT):
+        return None
+    if second is Role.FREQUENCY:
+        return columns[0]
+    m, heights = _finite(block, columns[0], stop), _finite(block, columns[1], stop)
+    is_compact = len(m) > 1 and (m == np.floor(m)).all() and np.ptp(m) <= 10 * len(m)
+    is_unlike = heights.sum() > 4 * m.sum() or (heights != np.floor(heights)).any()
+    return columns[0] if first is Role.UNKNOWN and is_compact and is_unlike else None
+
+
 def height_columns(table: Table, bins: int | None) -> list[int]:
     """Return the columns that hold histograms: one, or the runs of a batch."""
     aside = (Role.INDEX, Role.DERIVED, Role.SHOT, Role.TIME)
@@ -69,13 +85,16 @@ def height_columns(table: Table, bins: int | None) -> list[int]:
     return columns
 
 
-def _is_like_bins(block: Block, column: int, stop: int) -> bool:
+def _finite(block: Block, column: int, stop: int) -> Floats:
     try:
-        m, _ = read_bins(block, column, stop)
-    except ValueError:
-        # A bad cell is reported when the column is used.
-        m = block.values[:stop, column]
-        m = m[np.isfinite(m)]
+        return read_bins(block, column, stop)[0]
+    except ValueError:  # a bad cell is reported when the column is used
+        values = block.values[:stop, column]
+        return values[np.isfinite(values)]
+
+
+def _is_like_bins(block: Block, column: int, stop: int) -> bool:
+    m = _finite(block, column, stop)
     if len(m) < 2 or (m != np.floor(m)).any():
         return False
     steps = np.diff(m)

@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from .names import HEIGHT_ROLES, Role, is_telling, role_of
-from .numerals import is_missing, is_number, open_bin
+from .numerals import is_missing, is_number, is_spoilt_number, open_bin
 from .splitting import DELIMITERS, SPACES, split
 
 
@@ -119,7 +119,7 @@ def _is_damaged_row(line: Line, below: Line, columns: list[int], width: int) -> 
     if _is_value(first) or (is_missing(first) and (first != "-" or width == 1)):  # "-": no unit
         return True
     if width == 1:
-        return not first or bool(re.fullmatch(r"\W*\d[^ ]*", first))
+        return not first or is_spoilt_number(first)
     is_label = first.endswith((":", "=")) or (bool(first) and role_of(first) is Role.INDEX)
     if is_label or len(line.cells) > width or below.number > line.number + 1:
         return False

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._validate import Floats
-from .columns import height_columns, likely_bins, named_bins, read_bins
+from .columns import height_columns, likely_bins, named_bins, read_bins, sparse_bins
 from .heights import checked_heights
 from .measurement import Measurement
 from .names import BIN_ROLES, Role, role_of
@@ -35,6 +35,8 @@ def _read_upright(table: Table, block: Block, options: Options) -> Measurement:
     has_total = len(block) > 1 and ends_with_total(block, bins or table.numeric[0])
     if bins is None:
         bins = likely_bins(table, block, len(block) - has_total, chosen)
+    if bins is None and options.runs is None:
+        bins = sparse_bins(table, block, len(block) - has_total, chosen)
     if bins is not None and len(block) > 1 and not block.text(len(block) - 1, bins):
         has_total = True
     stop = len(block) - has_total
@@ -54,6 +56,8 @@ def _read_upright(table: Table, block: Block, options: Options) -> Measurement:
         return _read_upright(*table.transposed(block), replace(options, runs="columns"))
     if bins is None:
         _refuse_bare_mistakes(table, block, columns, values)
+        if options.runs is None and chosen is None:
+            _refuse_hidden_bins(table, columns, values)
 
     heights = checked_heights(values, table, block, columns, options.shots)
     try:
@@ -75,30 +79,33 @@ def _read_upright(table: Table, block: Block, options: Options) -> Measurement:
 def _lies_along_rows(table: Table, block: Block) -> bool:
     """Tell whether the table is a single row, or has the m in its first row."""
     first, width = table.numeric[0], len(table.numeric)
-    if table.names or width < 2:
+    if table.names or table.width < 2:
         return False
     if len(block) == 1 or (first and role_of(block.text(0, first - 1)) in BIN_ROLES):
         return True
     leading = block.values[0, first : first + width - 1]  # the last may be "10+"
-    is_counting = width > 3 and np.array_equal(leading, np.arange(width - 1))
-    return is_counting and likely_bins(table, block, len(block), None) is None
+    is_counting = width > 2 and np.array_equal(leading, np.arange(width - 1))
+    ends_in_step = is_counting and block.values[0, first + width - 1] == width - 1
+    if not (ends_in_step or (is_counting and width > 3)):
+        return False
+    return likely_bins(table, block, len(block), None) is None
 
 
 def _could_be_shots(
     table: Table, bins: int | None, is_named: bool, columns: list[int], m: Floats, values: Floats
 ) -> bool:
     """Tell whether the rows could be shots, and what was taken for m their numbers."""
+    is_unnamed = bins is not None and table.roles[bins] in (Role.INDEX, Role.UNKNOWN)
+    if is_unnamed and np.array_equal(m, np.arange(1, len(m) + 1)):
+        return True  # row numbers from 1 would shift the histogram
     if all(table.roles[column] in _HISTOGRAM_ROLES for column in columns):
         return False
     if (values != np.floor(values)).any():
         return False
     if bins is None:
         return True
-    role = table.roles[bins]
-    if role is Role.M or (is_named and len(m) <= 100):
+    if table.roles[bins] is Role.M or (is_named and len(m) <= 100):
         return False
-    if role is not Role.BIN and np.array_equal(m, np.arange(1, len(m) + 1)):
-        return True  # row numbers from 1 would shift the histogram
     # A histogram has far more shots in its peak than it has bins, and if long it has a tail.
     has_tail = len(m) <= 30 or 10 * values.min() <= values.max()
     return not (values.max() > 3 * len(m) and has_tail)
@@ -147,6 +154,18 @@ def _refuse_bare_mistakes(table: Table, block: Block, columns: list[int], values
         raise ValueError(
             f"{block.place(last, columns[0])}: this is the sum of the rows above; "
             "remove it if it is a total, or add a column of m"
+        )
+
+
+def _refuse_hidden_bins(table: Table, columns: list[int], values: Floats) -> None:
+    """Refuse to count m by position while a column that might hold it is left out or misused."""
+    unused = [c for c in table.numeric if c not in columns and table.roles[c] is Role.UNKNOWN]
+    sums = values.sum(axis=0)
+    if unused or (len(columns) == 2 and sums.max() > 4 * sums.min()):
+        suspects = unused or [columns[int(sums.argmin())]]
+        raise ValueError(
+            f"{table.labels(suspects)} may hold m; if so head it m, "
+            f"else pass {flag('column')} or {flag('runs', 'columns')}"
         )
 
 

@@ -58,6 +58,11 @@ def is_missing(text: str) -> bool:
     return bool(_MISSING.fullmatch(text))
 
 
+def is_spoilt_number(text: str) -> bool:
+    """Tell whether `text`, like "n/a" or "[500", stands for a number and so is no name."""
+    return is_missing(text) or bool(re.match(r"\W*\d", text))
+
+
 def open_bin(text: str) -> int | None:
     """Return 10 for a label like "10+", ">=10" or ">9"."""
     match = _OPEN_BIN.fullmatch(text)

@@ -30,7 +30,7 @@ def without_comments(text: str) -> str:
 
 def split(line: str, delimiter: str) -> list[str]:
     """Return the cells of `line`, without quotes or padding."""
-    if delimiter == SPACES:
+    if delimiter != "\t":
         line = line.replace("\t", " ").strip(" ")
     if '"' in line:
         try:

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._validate import MAX_LENGTH, Floats
 from .names import BIN_ROLES, HEIGHT_ROLES, Role, role_of
-from .numerals import is_number, parse_number
+from .numerals import is_number, is_spoilt_number, parse_number
 from .options import flag, listing
 
 MAX_CELLS = 50_000_000  # of a table that has to be held whole: 400 MB
@@ -31,7 +31,7 @@ class Block:
 
     def numbers(self, columns: Sequence[int], stop: int | None = None) -> Floats:
         """Return the first `stop` rows of `columns`, or name a cell that is not a number."""
-        values = self.values[:stop].take(columns, axis=1)
+        values = self.values[:stop, columns]
         if not (is_read := np.isfinite(values)).all():
             for row, position in zip(*np.nonzero(~is_read), strict=True):
                 values[row, position] = self.number(int(row), columns[position])
@@ -139,13 +139,18 @@ class Table:
         first = self.numeric[0]
         has_index = self.roles[first] is Role.INDEX
         start = first + (has_index and len(self.numeric) > 1)
+        stop = self.numeric[-1] + 1
+        if len(block) == 1 and not self.names:  # no other row shows what is a bad cell
+            while start and is_spoilt_number(block.text(0, start - 1)):
+                start -= 1
+            stop = max([stop, *(c + 1 for c in range(stop, self.width) if block.text(0, c))])
         names = [block.text(row, start - 1) for row in range(len(block))] if start else []
         # A header of numbers is the m of each column.
-        heads = self.names[start : self.numeric[-1] + 1]
+        heads = self.names[start:stop]
         if heads and all(map(is_number, heads)) and heads != list(map(str, range(len(heads)))):
             raise ValueError("the columns must be headed 0, 1, 2, ... if each row is a run")
         turned = Block(
-            block.values[:, start : self.numeric[-1] + 1].T,
+            block.values[:, start:stop].T,
             lambda row, column: block.text(column, row + start),
             lambda row, column: block.place(column, row + start),
             block.decimal,

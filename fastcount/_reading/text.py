@@ -11,7 +11,7 @@ import numpy as np
 from .._kernels.scanning import scan
 from .header import Line, find_header
 from .numerals import find_decimal, is_number
-from .splitting import SPACES, find_delimiter, split, without_comments
+from .splitting import DELIMITERS, SPACES, find_delimiter, split, without_comments
 from .table import MAX_CELLS, Block, Table
 
 # The dialect and the header are found from so much of the text.
@@ -38,7 +38,7 @@ def text_table(
 ) -> Table:
     """Lay out the text in `chunks`, reading no more of it than its head."""
     head, is_complete = _take_head(chunks)
-    if (declared := _SEPARATOR_LINE.match(head)) and declared[1].isascii() and declared[1] != '"':
+    if (declared := _SEPARATOR_LINE.match(head)) and declared[1] in (*DELIMITERS, ":"):
         delimiter, head = declared[1], head[declared.end() :]
     bare = without_comments(head)
     numbered = list(islice(_filled_lines(bare), HEAD_LINES + 1))
