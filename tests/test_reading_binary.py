@@ -126,8 +126,17 @@ def test_records(path, save):
 
 
 def test_matlab_struct(path):
-    savemat(path, {"run": {"title": "laser", "data": PAIRS}})
+    savemat(path, {"run": {"title": "laser", "data": PAIRS}, "gain": 2}, do_compression=True)
     assert_array_equal(read_counts(path, array="run.data").counts, COUNTS)
+
+
+def test_matlab_element_of_unknown_type(path):
+    savemat(path, {"data": PAIRS})
+    data = bytearray(path.read_bytes())
+    data[-PAIRS.nbytes - 8] = 99  # the tag before the numbers
+    path.write_bytes(data)
+    with pytest.raises(ValueError, match="damaged.*unknown type 99"):
+        read_counts(path)
 
 
 def test_sheet_with_a_title_jottings_and_a_total(path):
