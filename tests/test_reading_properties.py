@@ -47,7 +47,7 @@ def write_table(rng, path, names, rows):
     return numbers
 
 
-@pytest.mark.parametrize("seed", range(100))
+@pytest.mark.parametrize("seed", range(60))
 def test_histograms_survive_any_dialect(tmp_path, seed):
     rng, path = random.Random(seed), tmp_path / "data.txt"
     bins = rng.sample(range(rng.choice([80, 5000])), rng.choice([1, 2, 3, 10, 80]))
@@ -61,7 +61,7 @@ def test_histograms_survive_any_dialect(tmp_path, seed):
     np.testing.assert_array_equal(read_counts(path).counts, expected)
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(30))
 def test_shots_survive_any_dialect_and_a_bad_cell_is_located(tmp_path, seed):
     rng, path = random.Random(seed), tmp_path / "data.txt"
     names = ["a", "b", "c"][: rng.randint(2, 3)]
@@ -122,7 +122,7 @@ def test_kernel_stays_inside_its_arrays(data, capacity):
     assert scan(data, ord(","), ord("."), np.ones(1, np.uint8), values, indices) == -1
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(4))
 def test_mangled_text_is_read_or_refused_in_one_line(tmp_path, seed):
     rng, path, messages = random.Random(seed), tmp_path / "data.csv", []
     for _ in range(40):

@@ -156,6 +156,7 @@ def test_every_column_of_shots_as_a_run(write):
         "m;P(m)\n0;0,625\n1;0,25\n2;0,125\nSumme;1\n",
         'm,p\n0,"0,625"\n1,"0,25"\n2,"0,125"\n',
         "0 0,625\n1 0,25\n2 0,125\n",
+        "0,625\n0,25\n1,25E-01\n",
         "0.625\n.25\n1.25e-1\n",
         "probability\n0,625\n0,25\n0,125\n",
         "m,share\n0,62.5%\n1,25%\n2,12.5%\n",

@@ -18,6 +18,7 @@ _COMMENT = re.compile(
        | (?<=[\d"]) [ \t]+ {_HASH} .*""",
     re.MULTILINE | re.VERBOSE,
 )
+_BELOW_TEN = re.compile(r"\d(,\d+)?([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"\d{1,3}|[1-9]\d{0,2}([, ]\d{3})+")
 
 
@@ -83,4 +84,12 @@ def _is_one_column(lines: list[str], decimal: str | None) -> bool:
         return False
     is_grouped = all(map(_GROUPED.fullmatch, body)) and len({len(line) // 4 for line in body}) > 1
     is_named = role_of(above) in (Role.COUNT, Role.PROBABILITY)
-    return is_grouped or is_named or (decimal == "," and not any(" " in line for line in body))
+    is_declared = decimal == "," and not any(" " in line for line in body)
+    return is_grouped or is_named or is_declared or _are_probabilities(body)
+
+
+def _are_probabilities(lines: list[str]) -> bool:
+    """Tell 0,625 from the shots of two detectors, which have fewer digits and no fixed sum."""
+    if max(map(len, lines)) < len("0,000") or not all(map(_BELOW_TEN.fullmatch, lines)):
+        return False
+    return abs(sum(float(line.replace(",", ".")) for line in lines) - 1) < 0.002
