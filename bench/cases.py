@@ -80,12 +80,16 @@ def _displaced_squeezed(rng: np.random.Generator) -> Floats:
     amplitudes = [0.0, 1.0]
     for n in range(250):  # the state is an eigenvector of a cosh(r) + a' sinh(r)
         below = np.sinh(r) * np.sqrt(n) * amplitudes[-2]
-        amplitudes.append((alpha * np.exp(r) * amplitudes[-1] - below) / np.cosh(r) / np.sqrt(n + 1))
+        amplitudes.append(
+            (alpha * np.exp(r) * amplitudes[-1] - below) / np.cosh(r) / np.sqrt(n + 1)
+        )
     return np.square(amplitudes[1:])
 
 
 def _fading(rng: np.random.Generator) -> Floats:
-    means = _spread(rng, 3, 30) * np.exp(rng.uniform(0.1, 0.5) * stats.norm.ppf(np.arange(0.02, 1, 0.04)))
+    means = _spread(rng, 3, 30) * np.exp(
+        rng.uniform(0.1, 0.5) * stats.norm.ppf(np.arange(0.02, 1, 0.04))
+    )
     return mixture(*((1, states.coherent(mean)) for mean in means))
 
 

@@ -25,10 +25,11 @@ if _typing.TYPE_CHECKING:
     from ._calibration import Calibration, calibrate
     from ._gates import GateCounter
     from ._goodness import GoodnessOfFit
+    from ._intervals import Uncertainty
     from ._moments import FactorialMoments, factorial_moments
     from ._reading import Measurement, read_counts
     from ._storage import load
-    from ._uncertainty import Uncertainty, uncertainty
+    from ._uncertainty import uncertainty
 
 # What a first solve does not need is imported on first use.
 _LAZY = {
@@ -38,7 +39,7 @@ _LAZY = {
     "GateCounter": "_gates",
     "GoodnessOfFit": "_goodness",
     "Measurement": "_reading",
-    "Uncertainty": "_uncertainty",
+    "Uncertainty": "_intervals",
     "calibrate": "_calibration",
     "factorial_moments": "_moments",
     "load": "_storage",
@@ -80,7 +81,9 @@ if not _typing.TYPE_CHECKING:  # a type checker would let any misspelt name pass
     def __getattr__(name: str) -> object:
         if name not in _LAZY:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        value = globals()[name] = getattr(_importlib.import_module(f"{__name__}.{_LAZY[name]}"), name)
+        value = globals()[name] = getattr(
+            _importlib.import_module(f"{__name__}.{_LAZY[name]}"), name
+        )
         return value
 
 

@@ -50,7 +50,10 @@ def posterior(band: Band, counts: Floats) -> Posterior:
     )
     # Every prior is wrong for some light. So lean towards the plain iterations, as far as they
     # lie within the posterior's own spread, and most where no simple shape fitted.
-    plain = (pilot + _iterated(band, counts, em=False, limit=3000)) / 2
+    above = np.cumsum(pilot[::-1])[::-1]
+    share = 0.5 * above / (above + 0.01)  # Landweber's far tail is too rough for g2
+    plain = pilot + share * (_iterated(band, counts, em=False, limit=3000) - pilot)
+    plain /= plain.sum()
     lean = 0.1 + 0.9 * sum(part.weight for part in parts if part.flexible)
     lean *= variance / (variance + np.square(plain - mean).sum() + 1e-300)
     return Posterior(mean + lean * (plain - mean), fits, fitter.steps)

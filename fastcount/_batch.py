@@ -17,7 +17,7 @@ from ._report import DOUBT, FIELDS, FLAW, SATURATED, SATURATION, STOP, problem_n
 from ._result import Result
 from ._validate import MAX_ENTRIES, Floats
 from ._verdict import SATURATION_ALARM, settle
-from ._warn import warn
+from ._warn import warn_once
 
 _LANES = 16
 _CHUNK_NUMBERS = 2**15  # small enough to stay in cache, and to share out evenly
@@ -42,17 +42,14 @@ def solve_batch(
                 " Dask array, or a memory-mapped out= to Reconstructor.solve"
             )
         out = np.empty((*shape, plan.band.cutoff))
-    with progress_line(progress, "histograms") as on_progress:
+    with progress_line(progress, "solving") as on_progress:
         reports = fill(plan, counts, shots, out, workers, on_progress)
     flaws = reports[:, FLAW]
     if np.isin(flaws, (NO_NOISE_LEVEL, OTHER_TOTAL)).any() and flaws.all():
         i = int(np.argmax(flaws >= NO_NOISE_LEVEL))  # the call is at fault, not one histogram
         histogram = counts[np.unravel_index(i, shape)].astype(np.float64)
         refuse(int(flaws[i]), histogram, shots, plan.detector, iterates=plan.iterates)
-    messages = _summarise(reports)
-    for kind in [kind for kind in messages if kind not in warned]:
-        warned.add(kind)
-        warn(messages[kind])
+    messages = warn_once(_summarise(reports), warned)
     report = tuple(field.reshape(shape) for field in reports.T)
     return Result(out, report, plan.detector, plan.options, plan.step, None, messages)
 
@@ -135,7 +132,7 @@ def _rows(counts: NDArray[Any], span: slice) -> Floats:
         rows = counts[span]
     else:  # reshaping a strided array would copy all of it
         rows = counts[np.unravel_index(np.arange(span.start, span.stop), counts.shape[:-1])]
-    return np.require(rows, np.float64, "CA")
+    return np.require(rows, np.float64, ("C", "A"))
 
 
 def _solve_chunk(

@@ -64,10 +64,15 @@ class Calibration:
         save_json(self, path)
 
     def __repr__(self) -> str:
-        names, errors = ("efficiency", "noise_counts", "crosstalk"), np.sqrt(np.diag(self.covariance))
+        names, errors = (
+            ("efficiency", "noise_counts", "crosstalk"),
+            np.sqrt(np.diag(self.covariance)),
+        )
         lines = [
             f"{name:<14}{value:.6g} +- {error:.2g}"
-            for name, value, error in zip(names, parameter_values(self.detector), errors, strict=True)
+            for name, value, error in zip(
+                names, parameter_values(self.detector), errors, strict=True
+            )
             if error
         ]
         return "\n".join([*lines, f"{'model fit':<14}{self.fit}"])
@@ -135,7 +140,10 @@ def with_parameters(detector: Detector | ClickDetector, values: Floats) -> Detec
 
 def _checked_runs(coherent: Any) -> list[tuple[float, Any]]:
     try:
-        pairs = [(mean, run) for mean, run in (coherent.items() if isinstance(coherent, Mapping) else coherent)]
+        pairs = [
+            (mean, run)
+            for mean, run in (coherent.items() if isinstance(coherent, Mapping) else coherent)
+        ]
     except (TypeError, ValueError):
         raise TypeError("coherent must map each mean photon number to its histogram") from None
     runs = [(real_number("a mean in coherent", mean, 0), run) for mean, run in pairs]
@@ -178,7 +186,8 @@ class _Runs:
         return np.array([min(efficiency, 0.99), counts[0] + 0.5 / self.shots[0], 0.0])
 
     def goodness(self, values: Floats, fitted: int) -> GoodnessOfFit:
-        starts, offset = [], 0
+        starts: list[int] = []
+        offset = 0
         for run in self.histograms:
             starts.extend(offset + group_starts(run))
             offset += len(run) + 1
@@ -195,7 +204,11 @@ def _maximise(runs: _Runs, count: int) -> tuple[Floats, Floats]:
         expected = runs.expected(values)
         slopes = _slopes(runs, values, count)
         # The floor gives a bin that should be empty the error of about one shot.
-        information = slopes / np.maximum(expected, np.minimum(1, np.abs(slopes[1]) / runs.shots[0]) + 1e-30) @ slopes.T
+        information = (
+            slopes
+            / np.maximum(expected, np.minimum(1, np.abs(slopes[1]) / runs.shots[0]) + 1e-30)
+            @ slopes.T
+        )
         gradient = slopes @ (runs.seen / expected - 1)
         limit = np.where(gradient > 0, _HIGHEST[:count], _LOWEST[:count])
         free = np.flatnonzero(values[:count] != limit)

@@ -36,7 +36,7 @@ def solve_lazily(detector: BaseDetector, options: Options, counts: Any, shots: A
         meta=np.empty((0,) * counts.ndim),
     )
     report = tuple(packed[..., cutoff + field] for field in range(FIELDS))
-    return Result(packed[..., :cutoff], report, detector, options, plan.step, None, {})
+    return Result(packed[..., :cutoff], report, detector, options, plan.step, None, ())
 
 
 def _solve_block(

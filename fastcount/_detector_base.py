@@ -117,7 +117,7 @@ class BaseDetector:
             Each of shape (cutoff, bins). A zero entry has sign 0 and logarithm ``-inf``.
         """
         logs, _ = self._inverse(*matrix_size(bins, cutoff), logs=True)
-        signs = np.outer(*(1.0 - 2 * (np.arange(length) % 2) for length in logs.shape))
+        signs: Any = np.outer(*(1.0 - 2 * (np.arange(length) % 2) for length in logs.shape))
         signs[np.isneginf(logs)] = 0
         return signs, logs
 
@@ -154,9 +154,9 @@ class BaseDetector:
         path : str or path
             Replaced atomically if it exists.
         """
-        from ._storage import save_detector
+        from ._storage import save_json
 
-        save_detector(self, path)
+        save_json(self, path)
 
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and self._parameters() == other._parameters()

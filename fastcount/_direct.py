@@ -10,7 +10,9 @@ from ._validate import Floats
 _TOLERABLE = 0.05  # the relative error in p, beyond which the series is called unstable
 
 
-def inverse_series(detector: BaseDetector, y: Floats, shots: float, cutoff: int) -> tuple[Floats, str]:
+def inverse_series(
+    detector: BaseDetector, y: Floats, shots: float, cutoff: int
+) -> tuple[Floats, str]:
     """Return p for the normalised counts `y`, and what makes it unreliable, if anything."""
     try:
         inverse = detector.inverse_response(len(y), cutoff)
@@ -22,8 +24,8 @@ def inverse_series(detector: BaseDetector, y: Floats, shots: float, cutoff: int)
             " method"
         ) from None
     rounding = 1e-15 * float(np.sqrt(squares) @ y)
-    noise = math.sqrt(max(0.0, squares @ y - p @ p) / shots) if shots else 0.0
-    input_noise = math.sqrt(max(0.0, 1 - y @ y) / shots) if shots else 0.0
+    noise = math.sqrt(max(0.0, float(squares @ y - p @ p)) / shots) if shots else 0.0
+    input_noise = math.sqrt(max(0.0, 1 - float(y @ y)) / shots) if shots else 0.0
     tolerable = _TOLERABLE * min(1.0, float(np.linalg.norm(p)))
     amplified = rounding > tolerable or noise > max(tolerable, 2 * input_noise)
     negative = np.linalg.norm(np.minimum(p, 0)) > tolerable + 3 * noise

@@ -20,7 +20,9 @@ def as_distribution(name: str, p: Any, *, batch: bool = True) -> Floats:
         wanted = "(..., length)" if batch else "(length,)"
         raise ValueError(f"{name} must have shape {wanted} and not be empty, got {array.shape}")
     if array.shape[-1] > MAX_LENGTH:
-        raise ValueError(f"{name} has {array.shape[-1]:,} entries, past the limit of {MAX_LENGTH:,}")
+        raise ValueError(
+            f"{name} has {array.shape[-1]:,} entries, past the limit of {MAX_LENGTH:,}"
+        )
     if array.ndim == 1 and not np.isfinite(array).all():
         raise ValueError(f"{name} holds NaN or infinity")
     return np.ascontiguousarray(array, dtype=np.float64)

@@ -95,4 +95,6 @@ def goodness_of_fit(band: Band, counts: Floats) -> GoodnessOfFit:
     """Test whether any distribution on the band's photon numbers gives `counts`."""
     response, seen = pooled(band, counts)
     x, deviance = likeliest(response, seen)
-    return chi2_test(deviance, int(np.count_nonzero(response @ x + seen > 1e-3) - np.count_nonzero(x)))
+    return chi2_test(
+        deviance, int(np.count_nonzero(response @ x + seen > 1e-3) - np.count_nonzero(x))
+    )

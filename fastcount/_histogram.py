@@ -17,12 +17,17 @@ SOUND, EMPTY, NOT_A_COUNT, IMPOSSIBLE, NO_NOISE_LEVEL, OTHER_TOTAL = range(6)
 def as_counts(counts: Any, shots: Any, detector: BaseDetector) -> tuple[NDArray[Any], float]:
     """Return an array of shape (..., bins), and the stated number of shots or 0."""
     if type(counts) is not np.ndarray:
-        if type(counts).__name__ == "Measurement" and shots is None:
+        if is_measurement(counts) and shots is None:
             shots = counts.shots
         counts = _unwrap(counts, detector)
     array = numeric_array("counts", counts)
     check_shape(array.shape)
     return array, stated_shots(shots)
+
+
+def is_measurement(counts: Any) -> bool:
+    """Recognise what `read_counts` returns, without importing the reader."""
+    return type(counts).__module__ == "fastcount._reading.measurement"
 
 
 def stated_shots(shots: Any) -> float:
@@ -109,7 +114,7 @@ def _unwrap(counts: Any, detector: BaseDetector) -> Any:
         from ._distribution import as_distribution
 
         return as_distribution("counts", counts)
-    if "Measurement" in kinds:
+    if is_measurement(counts):
         check_open_bin(counts.max_counts, counts.counts, detector)
     return counts
 
@@ -128,4 +133,6 @@ def _scatter(m: list[Any], counts: list[Any]) -> NDArray[Any]:
 
     if not m:
         raise ValueError("counts is empty")
-    return histogram_from_pairs(numeric_array("the keys of counts", m), numeric_array("counts", counts))
+    return histogram_from_pairs(
+        numeric_array("the keys of counts", m), numeric_array("counts", counts)
+    )

@@ -67,7 +67,8 @@ def explain(problem: int, detector: BaseDetector, options: Options, counts: Floa
     if problem == CUTOFF:
         return (
             f"probability piles up at the cutoff: the counts need more than {options.cutoff}"
-            f" photon numbers; raise cutoff to {automatic_cutoff(detector, int(m[-1]))} or leave it out"
+            f" photon numbers; raise cutoff to {automatic_cutoff(detector, int(m[-1]))}"
+            " or leave it out"
         )
     fit = model_fit(detector, options, counts)
     if problem == PRIOR:

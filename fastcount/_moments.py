@@ -10,6 +10,7 @@ from . import states
 from ._detector_base import BaseDetector, check_detector
 from ._detectors import Detector
 from ._histogram import one_histogram
+from ._result import Result
 from ._validate import Floats, whole_number
 
 
@@ -89,6 +90,22 @@ def factorial_moments(
     )
 
 
+def mean_and_g2(result: Result) -> dict[str, float] | None:
+    """Return both with their errors from the counts behind `result`, where those give them."""
+    counts = result.counts
+    if counts is None or not result.shots:
+        return None
+    if not is_linear(result.detector, np.trim_zeros(counts, "b")):
+        return None
+    moments = factorial_moments(counts, result.detector, 2, shots=result.shots)
+    return {
+        "mean": float(moments.values[1]),
+        "mean_error": float(moments.errors[1]),
+        "g2": moments.g2,
+        "g2_error": moments.g2_error,
+    }
+
+
 def is_linear(detector: BaseDetector, histogram: Floats) -> bool:
     """Tell whether the moments of a trimmed histogram determine those of the light."""
     return isinstance(detector, Detector) and len(histogram) - 1 != detector.max_counts
@@ -112,7 +129,10 @@ def to_photons(moments: Floats, efficiency: Any, noise: Any, crosstalk: Any) -> 
     for k in range(1, len(moments)):
         avalanches.append(
             sum(
-                math.comb(k - 1, j - 1) * (1 - crosstalk) ** j * (-crosstalk) ** (k - j) * moments[j]
+                math.comb(k - 1, j - 1)
+                * (1 - crosstalk) ** j
+                * (-crosstalk) ** (k - j)
+                * moments[j]
                 for j in range(1, k + 1)
             )
         )

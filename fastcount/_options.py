@@ -130,7 +130,8 @@ def build_band(detector: BaseDetector, options: Options, occupied: tuple[int, in
     """Return the response under the prior; with `occupied`, only what those counts allow."""
     cutoff = options.cutoff
     assert cutoff is not None
-    photons = options.photons(*detector._photon_range(*occupied, cutoff)) if occupied else ()
+    low, high = detector._photon_range(*occupied, cutoff) if occupied else (0, cutoff)
+    photons = options.photons(low, high)
     if not len(photons):
         photons = options.photons(0, cutoff)
     if not len(photons):

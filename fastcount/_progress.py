@@ -8,7 +8,9 @@ from typing import Any
 
 
 @contextmanager
-def progress_line(progress: Any, unit: str, delay: float = 0) -> Iterator[Callable[..., Any] | None]:
+def progress_line(
+    progress: Any, label: str, delay: float = 0
+) -> Iterator[Callable[..., Any] | None]:
     """Yield a callback for (done, total): the user's own, a display for True, or None."""
     if callable(progress) or not progress:
         yield progress or None
@@ -20,8 +22,8 @@ def progress_line(progress: Any, unit: str, delay: float = 0) -> Iterator[Callab
     def show(done: int, total: int | None) -> None:
         nonlocal due, shown
         if time.monotonic() >= due or (shown and done == total):
-            of_total = f" of {total:,}" if total else ""
-            print(f"\r{done:,}{of_total} {unit}", end="", file=sys.stderr, flush=True)
+            amount = f"{done / total:4.0%}" if total else f"{done:,}"
+            print(f"\r{label} {amount}", end="", file=sys.stderr, flush=True)
             due, shown = time.monotonic() + 0.1, True
 
     try:

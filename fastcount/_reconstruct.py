@@ -7,15 +7,15 @@ import numpy as np
 
 from ._detector_base import BaseDetector, check_detector
 from ._distribution import as_distribution
-from ._histogram import as_counts, refuse
+from ._histogram import as_counts, is_measurement, refuse
 from ._kernels import survey
 from ._options import Options, automatic_cutoff, checked_options
 from ._plan import Plan
 from ._report import DOUBT, FLAW, MAX_ITERATIONS, SATURATED, STOP, UNSTABLE
-from ._result import Result
+from ._result import Result, Source
 from ._validate import Floats, whole_number
 from ._verdict import SATURATION_ALARM, review
-from ._warn import warn
+from ._warn import warn_once
 
 Progress = bool | Callable[[int, int], object] | None
 
@@ -95,13 +95,14 @@ def reconstruct(
 
         needs_range = options.cutoff is None or options.cutoff >= 1024
         plan = _plan_for(detector, options, occupied_bins(array, detector) if needs_range else None)
-        return solve_batch(plan, array, stated, None, workers, progress, set())
+        return _credited(solve_batch(plan, array, stated, None, workers, progress, set()), counts)
     histogram = np.array(array, dtype=np.float64)
     flaw, _, first, last, _, _ = survey.describe(histogram, stated, False, detector._limits())
     if flaw:
         refuse(flaw, histogram, stated, detector, iterates=False)
     plan = _plan_for(detector, options, (first, last))
-    return _solve_one(plan, histogram, stated, None, np.empty(plan.band.cutoff), set())
+    result = _solve_one(plan, histogram, stated, None, np.empty(plan.band.cutoff), set())
+    return _credited(result, counts)
 
 
 class Reconstructor:
@@ -199,9 +200,11 @@ class Reconstructor:
         if array.ndim > 1:
             from ._batch import solve_batch
 
-            return solve_batch(plan, array, stated, out, workers, progress, self._warned)
-        p = np.empty(plan.band.cutoff) if out is None else out
-        return _solve_one(plan, array.astype(np.float64), stated, start, p, self._warned)
+            result = solve_batch(plan, array, stated, out, workers, progress, self._warned)
+        else:
+            p = np.empty(plan.band.cutoff) if out is None else out
+            result = _solve_one(plan, array.astype(np.float64), stated, start, p, self._warned)
+        return result if array is counts else _credited(result, counts)
 
     def __repr__(self) -> str:
         method = self._plan.options.method
@@ -227,14 +230,18 @@ def _solve_one(
     report = plan.solve(counts, shots, start, p)
     if report[FLAW]:
         refuse(report[FLAW], counts, shots, plan.detector, iterates=plan.iterates)
-    messages: dict[str, str] = {}
+    messages: tuple[str, ...] = ()
     stop = report[STOP]
     if report[DOUBT] or report[SATURATED] > SATURATION_ALARM or stop in (MAX_ITERATIONS, UNSTABLE):
-        report, messages = review(plan, counts, report)
-        for kind in [kind for kind in messages if kind not in warned]:
-            warned.add(kind)
-            warn(messages[kind])
+        report, by_kind = review(plan, counts, report)
+        messages = warn_once(by_kind, warned)
     return Result(p, report, plan.detector, plan.options, plan.step, counts, messages)
+
+
+def _credited(result: Result, counts: Any) -> Result:
+    if is_measurement(counts):
+        result._source = Source(counts.description, counts.runs, counts.path)
+    return result
 
 
 def _is_lazy(counts: Any) -> bool:

@@ -1,7 +1,7 @@
 """The outcome of a reconstruction."""
 
 import os
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,18 @@ from ._validate import Floats
 
 if TYPE_CHECKING:
     from ._goodness import GoodnessOfFit
-    from ._uncertainty import Uncertainty
+    from ._intervals import Uncertainty
+
+
+class Source(NamedTuple):
+    """Where the counts came from."""
+
+    description: str | None = None
+    runs: tuple[str, ...] = ()
+    path: str | None = None
+
+
+_UNKNOWN_SOURCE = Source()
 
 
 class Result:
@@ -27,9 +38,6 @@ class Result:
         The probability of each photon number, shape (..., cutoff). NaN for a histogram of a
         batch that is empty or invalid.
     detector : Detector, ClickDetector or MeasuredDetector
-    uncertainty : Uncertainty or None
-        Set it to the outcome of `fastcount.uncertainty`, and the result prints, plots and saves
-        with intervals.
     """
 
     __slots__ = (
@@ -37,11 +45,12 @@ class Result:
         "_fit",
         "_options",
         "_report",
+        "_source",
         "_step",
+        "_uncertainty",
         "_warnings",
         "detector",
         "p",
-        "uncertainty",
     )
 
     def __init__(
@@ -52,16 +61,17 @@ class Result:
         options: Options,
         step: float,
         counts: Floats | None,
-        warnings: dict[str, str],
+        warnings: tuple[str, ...],
     ) -> None:
         self.p = p
         self.detector = detector
-        self.uncertainty: Uncertainty | None = None
+        self._uncertainty: Uncertainty | None = None
         self._report = report
         self._options = options
         self._step = step
         self._counts = counts
         self._warnings = warnings
+        self._source = _UNKNOWN_SOURCE
         self._fit: GoodnessOfFit | None = None
 
     @property
@@ -92,7 +102,7 @@ class Result:
     @property
     def warnings(self) -> tuple[str, ...]:
         """The text of each warning about this result."""
-        return tuple(self._warnings.values())
+        return self._warnings
 
     @property
     def iterations(self) -> Any:
@@ -169,9 +179,29 @@ class Result:
         from ._goodness import deviances
 
         seen = np.trim_zeros(self._counts, "b") * (self.shots / self._counts.sum())
-        fitted = self.shots * self.detector.forward(self.p, len(seen))
+        fitted = self.shots * self.detector.forward(self.p)
+        bins = max(len(seen), len(np.trim_zeros(fitted >= 1, "b")))  # shots may be missing too
+        seen, fitted = (np.pad(x[:bins], (0, bins - len(x[:bins]))) for x in (seen, fitted))
         fitted = np.maximum(fitted, np.minimum(seen, 0.1))
         return np.sign(seen - fitted) * np.sqrt(deviances(seen, fitted))
+
+    @property
+    def uncertainty(self) -> "Uncertainty | None":
+        """Set this to what `fastcount.uncertainty` returns, to print, plot and save intervals."""
+        return self._uncertainty
+
+    @uncertainty.setter
+    def uncertainty(self, intervals: "Uncertainty | None") -> None:
+        from ._intervals import Uncertainty
+
+        if not isinstance(intervals, Uncertainty | None):
+            raise TypeError(f"uncertainty must be an Uncertainty, got {type(intervals).__name__}")
+        if intervals is not None and intervals.p.shape != self.p.shape:
+            raise ValueError(
+                f"uncertainty has shape {intervals.p.shape}, but p has {self.p.shape}; compute it"
+                " from the same counts and cutoff"
+            )
+        self._uncertainty = intervals
 
     def compute(self, **options: Any) -> "Result":
         """Evaluate a lazy result from a Dask array, all fields in one pass.
@@ -191,7 +221,7 @@ class Result:
         from ._extras import require
 
         p, report = require("dask", "a lazy result").compute(self.p, self._report, **options)
-        return Result(p, report, self.detector, self._options, self._step, None, {})
+        return Result(p, report, self.detector, self._options, self._step, None, ())
 
     def plot(self, ax: Any = None, *, truth: Any = None) -> Any:
         """Draw `p` beside the measured counts, with intervals if `uncertainty` is set.
@@ -237,9 +267,13 @@ class Result:
             Ending in ``.json`` for the whole result, which `fastcount.load` reads back, or in
             ``.csv`` for a table of `p` and its intervals.
         """
-        from ._storage import save_result
+        from ._display import as_csv
+        from ._storage import as_json
+        from ._writing import check_target, write_atomically
 
-        save_result(self.compute(), path)
+        inputs = [self._source.path] if self._source.path else []
+        as_text = as_csv if check_target(path, (".csv", ".json"), inputs) == ".csv" else as_json
+        write_atomically(path, as_text(self.compute()).encode())
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
         return np.array(self.p, dtype) if copy else np.asarray(self.p, dtype)

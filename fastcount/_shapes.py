@@ -99,7 +99,9 @@ class Shapes:
 
     def trend(self, basis: Floats, feature: Feature, offset: Floats | float = 0) -> Prior:
         """Return the prior in which log p is a trend and a feature alone."""
-        spread = np.concatenate([[3], np.full(basis.shape[1] - 1, 1.5), np.ones(feature.basis.shape[1])])
+        spread = np.concatenate(
+            [[3], np.full(basis.shape[1] - 1, 1.5), np.ones(feature.basis.shape[1])]
+        )
         offset = feature.offset + offset + self._level
         return Prior(np.hstack([basis, feature.basis]), offset, spread, 0, feature.log_odds)
 
@@ -121,7 +123,7 @@ class Shapes:
         return prior._replace(spread=np.concatenate([fixed, waves]))
 
     def window(self, start: int, stop: int) -> Prior:
-        """Return the prior with free weights on a few neighbouring photon numbers, and no others."""
+        """Return the prior with free weights on a few neighbouring photon numbers alone."""
         size, offset = stop - start, np.full(len(self.n), ABSENT)
         offset[start:stop] = math.log(self.shots / size) - 0.7
         return Prior(np.eye(len(self.n), size, -start), offset, np.full(size, 1.7), 0, 1.5 - size)

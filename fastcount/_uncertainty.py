@@ -1,7 +1,6 @@
 """Intervals for p, the mean and g2."""
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from ._calibration import Calibration, parameter_values, with_parameters
 from ._detector_base import BaseDetector, check_detector
 from ._detectors import ChainDetector, Detector
 from ._histogram import one_histogram
+from ._intervals import Uncertainty
 from ._moments import binomials, is_linear, to_photons
 from ._options import build_band
 from ._reconstruct import reconstruct
@@ -22,35 +22,6 @@ from ._verdict import SATURATION_ALARM
 # the more flexible runners-up in the intervals.
 _TEMPERATURE = 1.25
 _EXACT_BINS = 48
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Uncertainty:
-    """Intervals that hold the truth with probability `level`, each on its own.
-
-    Attributes
-    ----------
-    p : ndarray
-        The adaptive estimate, which the intervals surround.
-    low, high : ndarray
-        The interval for each photon number.
-    mean, g2 : tuple of float
-        Intervals as (low, high). An end that the counts leave open is infinite.
-    level : float
-    """
-
-    p: Floats
-    low: Floats
-    high: Floats
-    mean: tuple[float, float]
-    g2: tuple[float, float]
-    level: float
-
-    def __repr__(self) -> str:
-        return (
-            f"<Uncertainty at {100 * self.level:g}%: mean {self.mean[0]:.5g} to {self.mean[1]:.5g},"
-            f" g2 {self.g2[0]:.5g} to {self.g2[1]:.5g}, and {len(self.p)} photon numbers>"
-        )
 
 
 def uncertainty(
@@ -100,7 +71,7 @@ def uncertainty(
     detector, axes = _error_axes(detector, efficiency_error, noise_error, crosstalk_error)
     histogram, shots = one_histogram(counts, shots, detector)
     prior = {"cutoff": cutoff, "parity": parity, "support": support}
-    checked = reconstruct(histogram, detector, method="em", shots=shots, **prior)  # type: ignore[arg-type]
+    checked = reconstruct(histogram, detector, method="em", shots=shots, **prior)
     occupied = int(np.flatnonzero(histogram)[0]), len(histogram) - 1
     band = build_band(detector, checked._options, occupied)
     belief = posterior(band, histogram)
@@ -112,7 +83,9 @@ def uncertainty(
 
     p = _spread_out(belief.estimate, band)
     shifts = [_shift(estimate_with, p, detector, axis)[band.photons] for axis in axes]
-    extra = np.square(shifts).sum(axis=0) + np.square(belief.estimate - sum(c.weight * c.p for c in parts))
+    extra = np.square(shifts).sum(axis=0) + np.square(
+        belief.estimate - sum(c.weight * c.p for c in parts)
+    )
     tails = (1 - level) / 2, (1 + level) / 2
     low, high = (_spread_out(_mixture_quantile(parts, extra, tail), band) for tail in tails)
     # No number of shots can rule out what is rarer than one of them.
@@ -123,7 +96,9 @@ def uncertainty(
     if is_linear(detector, histogram):
         mean, pairs = _moments_from_counts(histogram, detector, axes, draws, generator)
     else:
-        mean, pairs = _moments_from_p(band.photons, components(belief.fits[-1:], 1)[0], shifts, draws, generator)
+        mean, pairs = _moments_from_p(
+            band.photons, components(belief.fits[-1:], 1)[0], shifts, draws, generator
+        )
     mean_range, g2_range = _moment_intervals(mean, pairs, tails)
     if (hidden := checked.undetermined_from) is not None:
         hidden_photons = band.photons[band.photons >= hidden]
@@ -139,7 +114,9 @@ def uncertainty(
 def _error_axes(detector: Any, *errors: Any) -> tuple[BaseDetector, Floats]:
     """Return the detector, and rows that each move its parameters by one standard error."""
     names = "efficiency_error", "noise_error", "crosstalk_error"
-    sizes = np.array([real_number(name, error, 0) for name, error in zip(names, errors, strict=True)])
+    sizes = np.array(
+        [real_number(name, error, 0) for name, error in zip(names, errors, strict=True)]
+    )
     if isinstance(detector, Calibration):
         if sizes.any():
             raise ValueError("a Calibration brings its own errors; to give others, pass .detector")
@@ -168,12 +145,17 @@ def _spread_out(values: Floats, band: Any) -> Floats:
 def _shift(estimate_with: Any, p: Floats, detector: Any, axis: Floats) -> Floats:
     """Return how far p moves, in root mean square, as the parameters move by +-`axis`."""
     values = parameter_values(detector)
-    up, down = (estimate_with(with_parameters(detector, values + move)) - p for move in (axis, -axis))
+    up, down = (
+        estimate_with(with_parameters(detector, values + move)) - p for move in (axis, -axis)
+    )
     return np.sign(up - down) * np.sqrt((up**2 + down**2) / 2)
 
 
 def _mixture_quantile(parts: list[Component], extra_variance: Floats, tail: float) -> Floats:
-    weights, centres = np.array([part.weight for part in parts]), np.array([part.p for part in parts])
+    weights, centres = (
+        np.array([part.weight for part in parts]),
+        np.array([part.p for part in parts]),
+    )
     variances = np.array([np.square(part.scatter).sum(axis=1) for part in parts]) + extra_variance
     widths = np.sqrt(variances) + 1e-150
     low, high = (centres - 4 * widths).min(axis=0), (centres + 4 * widths).max(axis=0)
@@ -191,10 +173,12 @@ def _moments_from_counts(
     # Half a shot just above the highest count stands for those that were too rare to occur.
     m = np.append(np.flatnonzero(histogram), len(histogram))
     shots, each = np.append(histogram[m[:-1]], 0.5), binomials(m, 2)
-    sums = each[:, -_EXACT_BINS:] @ rng.standard_gamma(shots[-_EXACT_BINS:, None], (min(len(m), _EXACT_BINS), draws))
+    sums = each[:, -_EXACT_BINS:] @ rng.standard_gamma(
+        shots[-_EXACT_BINS:, None], (min(len(m), _EXACT_BINS), draws)
+    )
     if len(m) > _EXACT_BINS:  # the skew comes from the top bins; the sum of the rest is normal
         rest, shots = each[:, :-_EXACT_BINS], shots[:-_EXACT_BINS]
-        root = np.linalg.qr((rest * np.sqrt(shots)).T, mode="r")
+        root: Any = np.linalg.qr((rest * np.sqrt(shots)).T, mode="r")
         sums += (rest @ shots)[:, None] + root.T @ rng.standard_normal((len(root), draws))
     values = parameter_values(detector)[:, None] + axes.T @ rng.standard_normal((len(axes), draws))
     return to_photons(sums / sums[0], *values)[1:]

@@ -125,7 +125,9 @@ def _from_ratios(
 ) -> Floats:
     """Build a one-peaked distribution from `ratio(k)`, its k-th term over the one before."""
     if reach > MAX_LENGTH:
-        raise ValueError(f"the mean is so large that p would pass the limit of {MAX_LENGTH:,} entries")
+        raise ValueError(
+            f"the mean is so large that p would pass the limit of {MAX_LENGTH:,} entries"
+        )
     length = 0 if cutoff is None else whole_number("cutoff", cutoff, 1, MAX_LENGTH)
     p = np.zeros(max(math.ceil(reach), length))
     terms = p[first::stride]

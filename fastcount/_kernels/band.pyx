@@ -86,7 +86,8 @@ cdef class Band:
         result = np.empty((self.rows if forward else self.columns, table.shape[1]))
         cdef fc_sweep job
         for start in range(0, table.shape[1], lanes):
-            by_row, by_column = np.zeros((self.rows, lanes)), np.zeros((padded(self.columns), lanes))
+            by_row = np.zeros((self.rows, lanes))
+            by_column = np.zeros((padded(self.columns), lanes))
             source, target = (by_column, by_row) if forward else (by_row, by_column)
             width = min(lanes, table.shape[1] - start)
             source[:len(table), :width] = table[:, start:start + width]

@@ -18,5 +18,10 @@ class Workspace:
     ) -> None: ...
     def solve(self, counts: Floats, shots: float, start: Floats | None, out: Floats) -> Report: ...
     def solve_many(
-        self, counts: Floats, shots: float, out: Floats, reports: Floats, on_poll: Callable[[], None]
+        self,
+        counts: Floats,
+        shots: float,
+        out: Floats,
+        reports: Floats,
+        on_poll: Callable[[], None],
     ) -> None: ...

@@ -24,6 +24,8 @@ class Measurement:
         The names of the runs; empty for one histogram.
     max_counts : int or None
         The last m, if the file labels that bin as "m or more".
+    path : str or None
+        The file, which a result of these counts refuses to be saved over.
     """
 
     counts: NDArray[Any]
@@ -31,6 +33,7 @@ class Measurement:
     shots: int | None = None
     runs: tuple[str, ...] = ()
     max_counts: int | None = None
+    path: str | None = None
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         if copy is None:  # NumPy 1 does not take copy=None

@@ -1,8 +1,9 @@
 """The reader's entry points."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 from .._validate import Floats, whole_number
 from .formats import open_table
@@ -13,6 +14,7 @@ from .names import HEIGHT_ROLES, Role
 from .options import Options, Progress
 from .shots import read_shots
 from .table import Table
+from .time_tags import holds_time_tags, read_time_tags
 
 
 def read_counts(
@@ -25,9 +27,14 @@ def read_counts(
     runs: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    channels: int | str | Iterable[int | str] | None = None,
+    window: float | None = None,
+    trigger: int | str | None = None,
+    delay: float | None = None,
+    width: float | None = None,
     progress: Progress | None = None,
 ) -> Measurement:
-    """Read a photocount histogram, or count one from a list of shots.
+    """Read a photocount histogram, or count one from a list of shots or of time tags.
 
     Most files need no options. One whose meaning is open is refused, with the option that
     settles it.
@@ -35,7 +42,7 @@ def read_counts(
     Parameters
     ----------
     path : str or path-like
-        Delimited text, .npy, .npz, .mat, HDF5 or .xlsx; "-" is standard input.
+        Delimited text, .npy, .npz, .mat, HDF5, .xlsx or PicoQuant .ptu; "-" is standard input.
     layout : {"histogram", "shots"}, optional
         Whether a row is a bin or a shot.
     column : str or int, optional
@@ -50,6 +57,14 @@ def read_counts(
         The decimal mark of a text.
     encoding : str, optional
         The encoding of a text that has no byte-order mark.
+    channels : int, "sync" or a sequence of them, optional
+        For time tags: the inputs to count. By default all but the trigger.
+    window : float, optional
+        For time tags: the length of fixed gates, in seconds.
+    trigger : int or "sync", optional
+        For T2 time tags: the input whose tags open the gates.
+    delay, width : float, optional
+        For time tags: the gate after each trigger or sync pulse, in seconds.
     progress : callable, optional
         Called as ``progress(done, total)`` while reading, in bytes of text or rows of other
         formats. `total` is None if it is not known.
@@ -71,10 +86,22 @@ def read_counts(
     if shots is not None:
         shots = whole_number("shots", shots, 1)
     options = Options(layout, column, array, shots, runs, decimal, encoding, progress)
-    with _naming(path), open_table(path, options) as table:
-        if layout == "shots" or (layout is None and _numbers_its_shots(table)):
-            return read_shots(table, options)
-        return read_histogram(table, options)
+    gating = {
+        "channels": channels,
+        "window": window,
+        "trigger": trigger,
+        "delay": delay,
+        "width": width,
+    }
+    if holds_time_tags(path):
+        measurement = read_time_tags(path, options, gating)
+    else:
+        with _naming(path), open_table(path, options) as table:
+            if given := [name for name, value in gating.items() if value is not None]:
+                raise ValueError(f"{given[0]}= (--{given[0]}) is for the time tags of a .ptu file")
+            by_shot = layout == "shots" or (layout is None and _numbers_its_shots(table))
+            measurement = (read_shots if by_shot else read_histogram)(table, options)
+    return replace(measurement, path=None if path == "-" else os.path.abspath(path))
 
 
 def read_matrix(path: str | os.PathLike[str], *, array: str | None = None) -> Floats:

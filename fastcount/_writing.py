@@ -1,0 +1,44 @@
+"""Atomic writing of files."""
+
+import os
+import secrets
+import shutil
+from collections.abc import Iterable
+from pathlib import Path
+
+PathLike = str | os.PathLike[str]
+
+
+def check_target(
+    path: PathLike, suffixes: Iterable[str] = (), inputs: Iterable[PathLike] = ()
+) -> str:
+    """Refuse a path that cannot or must not be written; return its suffix in lower case."""
+    target, suffixes = Path(path), tuple(suffixes)
+    if any(target.exists() and Path(other).exists() and target.samefile(other) for other in inputs):
+        raise ValueError(f"{path} is an input, and would be overwritten; choose another name")
+    if suffixes and target.suffix.lower() not in suffixes:
+        raise ValueError(f"{path} must end in {' or '.join(suffixes)}")
+    if target.exists() and not target.is_file():
+        raise ValueError(f"{path} exists and is not a regular file")
+    if not target.resolve().parent.is_dir():
+        raise FileNotFoundError(f"cannot write {path}: its folder does not exist")
+    return target.suffix.lower()
+
+
+def write_atomically(path: PathLike, content: bytes) -> None:
+    """Replace the file in one step, so that a failure leaves the old one whole."""
+    check_target(path)
+    target = Path(path).resolve()  # write through a link, not over it
+    scratch = target.with_name(f".fastcount-{secrets.token_hex(6)}.tmp")
+    try:
+        with scratch.open("xb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, scratch)
+        scratch.replace(target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
+    finally:
+        scratch.unlink(missing_ok=True)
