@@ -1,8 +1,13 @@
 """Timing and reporting that all benchmarks share."""
 
 import time
-from collections.abc import Callable
+import tracemalloc
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+
+import numpy as np
+
+import fastcount as fc
 
 
 @dataclass
@@ -34,6 +39,36 @@ def best_times(*calls: Callable[[], object], seconds: float = 0.6) -> list[float
         best = [min(old, _time(*job)) for old, *job in zip(best, calls, repeats, strict=True)]
         rounds += 1
     return best
+
+
+def over_sizes(
+    sizes: Iterable[dict[str, tuple[float, float, float]]], goals: list[str]
+) -> Iterator[Row]:
+    """Turn each size's (their time, our time, difference) into geometric means of the ratios."""
+    found = list(sizes)
+    for name, goal in zip(found[0], goals, strict=True):
+        theirs, ours, differences = np.transpose([size[name] for size in found])
+        note = ", ".join(
+            f"{a / b:.3g} ({b * 1e3:.3g} ms)" if b > 1e-3 else f"{a / b:.3g} ({b * 1e6:.3g} us)"
+            for a, b in zip(theirs, ours, strict=True)
+        )
+        yield Row(name, np.exp(np.log(theirs / ours).mean()), "x", differences.max(), goal, note)
+
+
+def gap(ours: np.ndarray, theirs: np.ndarray) -> float:
+    """Return the relative difference: Euclidean for vectors, by largest entry for matrices."""
+    if ours.ndim == 2 and ours.shape == theirs.shape:
+        return float(np.abs(ours - theirs).max() / np.abs(theirs).max())
+    return float(fc.metrics.relative_error(ours, theirs))
+
+
+def peak_memory(call: Callable[[], object]) -> int:
+    """Return the most bytes that Python and NumPy held at once for the call."""
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
 
 
 def _time(call: Callable[[], object], repeats: int) -> float:

@@ -1,14 +1,16 @@
 /* One pass over the band: each panel gives its gradient, updates its eight unknowns and,
    while still in cache, adds its share of the next step's prediction. */
 
-#ifndef LAG
-#define LAG 2
-#define FUSE 1
-#define PF 0
-#endif
+#define FAR_AHEAD (8 * FC_TILE) /* the prefetch distance */
 
-SPECIALISED vec updated(fc_rule rule, vec gradient, vec step, const double *p, const double *bias,
-                        ptrdiff_t at) {
+/* Where a band of up to so many entries stays between sweeps. */
+typedef enum { IN_L1 = 1 << 12, IN_L2 = 1 << 18, IN_MEMORY } residence;
+
+SPECIALISED vec updated(const fc_sweep *job, fc_rule rule, vec gradient, ptrdiff_t at) {
+    const double *p = job->p, *bias = job->bias;
+    const vec step = vset(job->step);
+    if (rule == FC_GRAM)
+        return vmax(vfma(step, vsub(vload(bias + at), gradient), vload(job->w + at)), vset(0));
     if (rule == FC_LANDWEBER) return vmax(vfma(step, gradient, vload(p + at)), vset(0));
     if (rule != FC_EM) return gradient;
     if (bias) gradient = vadd(gradient, vload(bias + at));
@@ -16,10 +18,6 @@ SPECIALISED vec updated(fc_rule rule, vec gradient, vec step, const double *p, c
 }
 
 static inline ptrdiff_t top_row(const fc_panel *panel) { return panel->low & -FC_PANEL; }
-
-static inline ptrdiff_t tile_count(const fc_panel *panel) {
-    return (panel->high - top_row(panel) + FC_PANEL - 1) / FC_PANEL;
-}
 
 /* One problem: vectors run down the rows. */
 
@@ -38,56 +36,71 @@ SPECIALISED void scatter_tile(const double *tile, const vec *p, double *q) {
     }
 }
 
-/* The prediction runs LAG panels behind the gradient and in the same loop, so its arithmetic
-   fills the time that the gradient spends waiting for memory. */
-SPECIALISED void sweep_single(const fc_sweep *shared, fc_rule rule) {
-    const fc_sweep job = *shared; /* a private copy cannot alias the stores */
-    for (ptrdiff_t k = job.first; k < job.last + LAG; k++) {
-        const int gathers = rule != FC_FORWARD && k < job.last;
-        const int scatters = rule != FC_ADJOINT && k - LAG >= job.first;
-        const ptrdiff_t j = scatters ? k - LAG : job.first;
-        const fc_panel *lead = job.panels + (gathers ? k : job.first), *trail = job.panels + j;
-        const ptrdiff_t leading = gathers ? tile_count(lead) : 0;
-        const ptrdiff_t trailing = scatters ? tile_count(trail) : 0;
-        const ptrdiff_t both = !FUSE ? 0 : leading < trailing ? leading : trailing;
-        const double *s = lead->tiles, *t = trail->tiles, *w = job.w + top_row(lead);
-        double *q = job.q + top_row(trail);
-        vec sums[FC_PANEL], p[FC_PANEL];
-        EACH(c, FC_PANEL) sums[c] = vset(0), p[c] = vset(job.p[j * FC_PANEL + c]);
-        for (ptrdiff_t i = 0; i < both; i++) {
-#if PF
-            EACH(c, FC_PANEL) PREFETCH(s + (i + PF) * FC_TILE + c * FC_PANEL);
-#endif
-            gather_tile(s + i * FC_TILE, w + i * FC_PANEL, sums);
-            scatter_tile(t + i * FC_TILE, p, q + i * FC_PANEL);
-        }
-        for (ptrdiff_t i = both; i < trailing; i++) scatter_tile(t + i * FC_TILE, p, q + i * FC_PANEL);
-        for (ptrdiff_t i = both; i < leading; i++) gather_tile(s + i * FC_TILE, w + i * FC_PANEL, sums);
-        if (!gathers) continue;
-        EACH(v, FC_PANEL / WIDTH) {
-            const ptrdiff_t at = k * FC_PANEL + v * WIDTH;
-            const vec gradient = vsums(sums + v * WIDTH);
-            vstore(job.p + at, updated(rule, gradient, vset(job.step), job.p, job.bias, at));
-        }
+/* Updates the unknowns of panel k, and adds the prediction of panel k - 1. Beyond the
+   first-level cache one loop does both, so that arithmetic fills the waits for memory. */
+SPECIALISED void visit(const fc_sweep *job, fc_rule rule, ptrdiff_t k, int gathers, int scatters,
+                       residence band) {
+    const fc_panel *lead = job->panels + k - !gathers, *trail = job->panels + k - scatters;
+    const double *s = lead->tiles, *w = job->w + top_row(lead), *w_end = job->w + lead->high;
+    const double *t = trail->tiles, *q_end = job->q + trail->high;
+    double *q = job->q + top_row(trail);
+    vec sums[FC_PANEL], p[FC_PANEL];
+    EACH(c, FC_PANEL) sums[c] = vset(0), p[c] = vset(job->p[(k - scatters) * FC_PANEL + c]);
+    for (; band > IN_L1 && w < w_end && q < q_end; s += FC_TILE, t += FC_TILE) {
+        if (band == IN_MEMORY) EACH(c, FC_PANEL) PREFETCH(s + FAR_AHEAD + c * FC_PANEL);
+        gather_tile(s, w, sums);
+        scatter_tile(t, p, q);
+        w += FC_PANEL, q += FC_PANEL;
     }
+    for (; gathers && w < w_end; s += FC_TILE, w += FC_PANEL) gather_tile(s, w, sums);
+    EACH(v, gathers * FC_PANEL / WIDTH) {
+        const ptrdiff_t at = k * FC_PANEL + v * WIDTH;
+        const vec gradient = vsums(sums + v * WIDTH);
+        vstore(job->p + at, updated(job, rule, gradient, at));
+    }
+    for (; scatters && q < q_end; t += FC_TILE, q += FC_PANEL) scatter_tile(t, p, q);
+}
+
+SPECIALISED void sweep_both(const fc_sweep *job, fc_rule rule, residence band) {
+    visit(job, rule, job->first, 1, 0, IN_L1);
+    for (ptrdiff_t k = job->first + 1; k < job->last; k++) visit(job, rule, k, 1, 1, band);
+    visit(job, rule, job->last, 0, 1, IN_L1);
+}
+
+static void sweep_single(const fc_sweep *shared) {
+    const fc_sweep job = *shared; /* a private copy cannot alias the stores */
+    const ptrdiff_t entries = job.panels[job.last - 1].tiles - job.panels[job.first].tiles;
+    if (job.rule == FC_ADJOINT)
+        for (ptrdiff_t k = job.first; k < job.last; k++) visit(&job, FC_ADJOINT, k, 1, 0, IN_L1);
+    else if (job.rule == FC_FORWARD)
+        for (ptrdiff_t k = job.first; k < job.last; k++) visit(&job, FC_FORWARD, k + 1, 0, 1, IN_L1);
+    else if (entries > IN_L2)
+        sweep_both(&job, job.rule, IN_MEMORY);
+    else if (entries > IN_L1)
+        sweep_both(&job, job.rule, IN_L2);
+    else
+        sweep_both(&job, job.rule, IN_L1);
 }
 
 /* Many problems: vectors run across the lanes, and each entry of S is broadcast. */
 
-static inline const double *row_of(const fc_panel *panel, ptrdiff_t m) {
-    return panel->tiles + ((m & -FC_PANEL) - top_row(panel)) * FC_PANEL + (m & (FC_PANEL - 1));
-}
+/* Visits rows [low, high) of a panel, with `s` at the row's entry in the first column. */
+#define EACH_ROW(panel, lanes, s, vector)                                                     \
+    for (ptrdiff_t left = (panel).high - (panel).low, run = FC_PANEL - (panel).low % FC_PANEL; \
+         left > 0; left -= run, run = FC_PANEL, s += FC_TILE - FC_PANEL)                      \
+        for (const double *stop = s + (run < left ? run : left); s < stop; s++, vector += (lanes))
 
 SPECIALISED void panel_lanes(const fc_sweep *job, ptrdiff_t k, int lanes, int block, int lane) {
     const fc_panel panel = job->panels[k];
-    const ptrdiff_t corner = k * FC_PANEL * lanes + lane;
+    const ptrdiff_t corner = k * FC_PANEL * lanes + lane, top = panel.low * lanes + lane;
+    const double *first = panel.tiles + (panel.low - top_row(&panel));
     vec x[FC_PANEL][LANE_BLOCK];
     if (job->rule == FC_FORWARD) {
         EACH(c, FC_PANEL) EACH(v, block) x[c][v] = vload(job->p + corner + c * lanes + v * WIDTH);
     } else {
+        const double *s = first, *w = job->w + top;
         EACH(c, FC_PANEL) EACH(v, block) x[c][v] = vset(0);
-        for (ptrdiff_t m = panel.low; m < panel.high; m++) {
-            const double *s = row_of(&panel, m), *w = job->w + m * lanes + lane;
+        EACH_ROW(panel, lanes, s, w) {
             EACH(c, FC_PANEL) {
                 const vec entry = vset(s[c * FC_PANEL]);
                 EACH(v, block) x[c][v] = vfma(entry, vload(w + v * WIDTH), x[c][v]);
@@ -95,15 +108,14 @@ SPECIALISED void panel_lanes(const fc_sweep *job, ptrdiff_t k, int lanes, int bl
         }
         EACH(c, FC_PANEL) EACH(v, block) {
             const ptrdiff_t at = corner + c * lanes + v * WIDTH;
-            x[c][v] = updated(job->rule, x[c][v], vset(job->step), job->p, job->bias, at);
+            x[c][v] = updated(job, job->rule, x[c][v], at);
             vstore(job->p + at, x[c][v]);
         }
     }
-    if (job->rule == FC_ADJOINT) return;
-    /* Upwards, so that the rows still in the first-level cache come first. */
-    for (ptrdiff_t m = panel.high - 1; m >= panel.low; m--) {
-        const double *s = row_of(&panel, m);
-        double *q = job->q + m * lanes + lane;
+    if (job->rule == FC_ADJOINT || job->rule == FC_GRAM) return;
+    const double *s = first;
+    double *q = job->q + top;
+    EACH_ROW(panel, lanes, s, q) {
         vec sum[LANE_BLOCK];
         EACH(v, block) sum[v] = vload(q + v * WIDTH);
         EACH(c, FC_PANEL) {
@@ -124,6 +136,5 @@ SPECIALISED void sweep_lanes(const fc_sweep *shared, int lanes, int block) {
 static void sweep(const fc_sweep *job) {
     if (job->lanes == FC_LANES) sweep_lanes(job, FC_LANES, LANE_BLOCK);
     else if (job->lanes == FC_PANEL) sweep_lanes(job, FC_PANEL, 1);
-    else if (job->rule == FC_LANDWEBER) sweep_single(job, FC_LANDWEBER);
-    else sweep_single(job, job->rule);
+    else if (job->first < job->last) sweep_single(job);
 }

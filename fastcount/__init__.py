@@ -13,7 +13,6 @@ __path__[:] = [_built_package(__path__[0])]
 from . import metrics, states
 from ._detectors import ClickDetector, Detector
 from ._instruction_sets import instruction_set, instruction_sets, set_instruction_set
-from ._measured_detector import MeasuredDetector
 from ._reconstruct import Reconstructor, reconstruct
 from ._result import Result
 from ._simulate import simulate
@@ -26,6 +25,7 @@ if _typing.TYPE_CHECKING:
     from ._gates import GateCounter
     from ._goodness import GoodnessOfFit
     from ._intervals import Uncertainty
+    from ._measured_detector import MeasuredDetector
     from ._moments import FactorialMoments, factorial_moments
     from ._reading import Measurement, read_counts
     from ._storage import load
@@ -38,6 +38,7 @@ _LAZY = {
     "FactorialMoments": "_moments",
     "GateCounter": "_gates",
     "GoodnessOfFit": "_goodness",
+    "MeasuredDetector": "_measured_detector",
     "Measurement": "_reading",
     "Uncertainty": "_intervals",
     "calibrate": "_calibration",

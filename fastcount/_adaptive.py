@@ -10,7 +10,7 @@ from ._evidence import Fit, Search
 from ._kernels.band import Band
 from ._kernels.iterate import Workspace
 from ._kernels.laplace import Fitter
-from ._shapes import MOST_PARAMETERS, Shapes
+from ._shapes import MOST_PARAMETERS, SQUARE, Shapes
 from ._validate import Floats
 
 _NEGLIGIBLE_WEIGHT = 1e-3
@@ -71,7 +71,10 @@ def components(fits: list[Fit], temperature: float) -> list[Component]:
 
 def _linearised(fit: Fit, weight: float) -> Component:
     knee, total = fit.prior.knee, fit.shots.sum() + 1e-300
-    slope = -knee * np.expm1(-fit.shots / knee) if knee else fit.shots
+    if knee == SQUARE:
+        slope = 2 * fit.prior.basis @ fit.theta
+    else:
+        slope = -knee * np.expm1(-fit.shots / knee) if knee else fit.shots
     p, jacobian = fit.shots / total, fit.prior.basis * (slope / total)[:, None]
     jacobian -= np.outer(p, jacobian.sum(axis=0))
     scatter = solve_triangular(fit.factor, jacobian.T, trans="T", check_finite=False).T

@@ -20,7 +20,7 @@ from ._verdict import SATURATION_ALARM, settle
 from ._warn import warn_once
 
 _LANES = 16
-_CHUNK_NUMBERS = 2**15  # small enough to stay in cache, and to share out evenly
+_CHUNK_NUMBERS = 2**15  # small enough to stay in cache
 _UNREMARKABLE = ("", "noise_level", "iterations", "converged", "direct")
 
 
@@ -66,7 +66,7 @@ def fill(
     p = np.asarray(out).reshape(-1, plan.band.cutoff)
     reports = np.empty((len(p), FIELDS))
     workers = workers if workers > 0 else os.cpu_count() or 1
-    spans = _spans(len(p), _chunk_length(plan, counts.shape[-1], -(-len(p) // workers)))
+    spans = _spans(len(p), _chunk_length(plan, counts.shape[-1], len(p) // (8 * workers)))
     lock, abandoned, done = threading.Lock(), threading.Event(), 0
 
     def poll() -> None:
@@ -117,9 +117,10 @@ class _AbandonedError(Exception):
 
 
 def _chunk_length(plan: Plan, bins: int, share: int) -> int:
+    """Return whole blocks of lanes: few enough to share out evenly and to report progress."""
     if not plan.iterates:
         return 1
-    length = min(_CHUNK_NUMBERS // bins, 2**24 // plan.band.entries, share + _LANES - 1)
+    length = min(_CHUNK_NUMBERS // bins, 2**24 // plan.band.entries, share)
     return max(1, length // _LANES) * _LANES
 
 

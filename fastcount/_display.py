@@ -124,7 +124,9 @@ def _one(result: Result) -> list[tuple[str, str]]:
         lines.append(("saturated", f"{share}, so p is undetermined from n = {hidden} on"))
     if (result._fit or len(result.p) <= _SLOW_TO_TEST) and (fit := result.fit):
         untested = fit.dof == 0 and fit.chi2 < 1
-        lines.append(("model fit", "exact, with no degree of freedom left to test" if untested else str(fit)))
+        lines.append(
+            ("model fit", "exact, with no degree of freedom left to test" if untested else str(fit))
+        )
     if (pulls := result.pulls) is not None:
         worst = int(np.abs(pulls).argmax())
         listed = " ".join(f"{pull:+.1f}" for pull in pulls[:_PULLS_SHOWN])

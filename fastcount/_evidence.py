@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ._kernels.laplace import Fitter
-from ._shapes import ABSENT, Feature, Prior, Shapes
+from ._shapes import ABSENT, SQUARE, Feature, Prior, Shapes
 from ._validate import Floats
 
 _IN_THE_RUNNING = 6.0  # how far behind the best log weight a prior is still explored
@@ -29,6 +29,7 @@ class Search:
 
     def __init__(self, fitter: Fitter, shapes: Shapes) -> None:
         self._fitter, self._shapes = fitter, shapes
+        self._signs = np.ones(len(shapes.n))
         self._fits: list[Fit] = []
         self._best = -math.inf
 
@@ -45,6 +46,7 @@ class Search:
             self._trends(feature)
             self._strengths(shapes.wavy(feature, 0), 3, strength / 3, give_up=True)
         if max(self._fits, key=lambda fit: fit.log_weight).prior.flexible:
+            self._amplitudes()
             self._jagged()
         self._fit(shapes.around_pilot())
         return self._fits
@@ -63,9 +65,14 @@ class Search:
         """Regress the pilot, through the inverse link, on the basis."""
         pilot = self._shapes.pilot
         shots = pilot * self._shapes.shots
-        z = shots / (prior.knee or 1) + 1e-12
-        target = z + np.log(-np.expm1(-z)) if prior.knee else np.log(z)
         weights = np.minimum(shots, 100 * pilot / pilot.max()) + 1e-3
+        if prior.knee == SQUARE:
+            target, weights = self._signs * np.sqrt(shots), np.full(len(shots), 1e3 / shots.max())
+        elif prior.knee:
+            z = shots / prior.knee + 1e-12
+            target = z + np.log(-np.expm1(-z))
+        else:
+            target = np.log(shots + 1e-12)
         weighted = prior.basis.T * (weights * (prior.offset > ABSENT / 2))
         normal = weighted @ prior.basis + np.diag(prior.spread**-2.0)
         return np.linalg.solve(normal, weighted @ (target - prior.offset))
@@ -97,6 +104,16 @@ class Search:
                 break
         return chosen
 
+    def _amplitudes(self) -> None:
+        """Try the square link with a positive wave, and with a node in each deep valley."""
+        self._strengths(self._shapes.amplitude(), 0, 1, give_up=True)
+        best = max(
+            (fit for fit in self._fits if fit.prior.flexible), key=lambda fit: fit.log_weight
+        )
+        self._signs = _signs_between_nodes(best.shots)
+        if self._signs.min() < 0:
+            self._strengths(self._shapes.amplitude(), 0, 1, give_up=True)
+
     def _jagged(self) -> None:
         last = -math.inf
         for strength in (0.3, 0.8, 2):
@@ -105,18 +122,37 @@ class Search:
                 break
             last = weight
 
+    def _window(self, start: int, stop: int) -> float:
+        fit = self._fit(self._shapes.window(start, stop))
+        # Weights that the counts leave open cost no evidence, so a wide window would mimic any
+        # narrow bump. Charge for the share of the prior's variance that remains.
+        left_open = np.square(np.linalg.inv(fit.factor) / fit.prior.spread[:, None]).sum()
+        self._fits[-1] = fit._replace(log_weight=fit.log_weight - 1.5 * left_open)
+        return self._fits[-1].log_weight
+
     def _windows(self) -> None:
         """Grow a window from the pilot's peak, towards the side that the evidence prefers."""
         shapes, length = self._shapes, len(self._shapes.n)
         start = int(shapes.pilot.argmax())
         stop = start + 1
-        best = self._fit(shapes.window(start, stop)).log_weight
+        best = self._window(start, stop)
         while stop - start < min(_LARGEST_WINDOW, length):
             weight, start, stop = max(
-                (self._fit(shapes.window(low, high)).log_weight, low, high)
+                (self._window(low, high), low, high)
                 for low, high in ((start - 1, stop), (start, stop + 1))
                 if low >= 0 and high <= length
             )
             best = max(best, weight)
             if weight < best - 3:
                 break
+
+
+def _signs_between_nodes(p: Floats) -> Floats:
+    """Return +1 and -1 in turn between the valleys that lie far below both sides."""
+    walls = np.minimum(np.maximum.accumulate(p), np.maximum.accumulate(p[::-1])[::-1])
+    lowest = (p[1:-1] <= p[:-2]) & (p[1:-1] < p[2:])
+    deep = (p < 0.3 * walls) & (walls > 0.01 * p.max())
+    flips = np.zeros(len(p))
+    for i in 1 + np.flatnonzero(lowest & deep[1:-1]):
+        flips[i + (p[i + 1] < p[i - 1])] += 1  # the node lies towards the lower neighbour
+    return 1 - 2 * (np.cumsum(flips) % 2)

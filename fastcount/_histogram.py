@@ -16,7 +16,11 @@ SOUND, EMPTY, NOT_A_COUNT, IMPOSSIBLE, NO_NOISE_LEVEL, OTHER_TOTAL = range(6)
 
 def as_counts(counts: Any, shots: Any, detector: BaseDetector) -> tuple[NDArray[Any], float]:
     """Return an array of shape (..., bins), and the stated number of shots or 0."""
-    if type(counts) is not np.ndarray:
+    if type(counts) is np.ndarray:
+        plain = counts.ndim == 1 and 0 < len(counts) <= MAX_LENGTH and counts.dtype.kind in "iuf"
+        if plain and shots is None:  # a live loop's case, worth its microsecond
+            return counts, 0.0
+    else:
         if is_measurement(counts) and shots is None:
             shots = counts.shots
         counts = _unwrap(counts, detector)

@@ -43,6 +43,12 @@ class Options(NamedTuple):
         return photons if self.support is None else photons[self.support[photons]]
 
 
+_FOREIGN = {
+    method: [i for i, name in enumerate(Options._fields[2:-1], 2) if name not in applies]
+    for method, applies in _APPLIES.items()
+}
+
+
 def checked_options(
     method: Any,
     cutoff: Any,
@@ -79,9 +85,9 @@ def checked_options(
     options = Options(
         method, cutoff, parity, support, step, entropy, iterations, max_iterations, bool(check)
     )
-    for name, value in zip(Options._fields[2:-1], options[2:-1], strict=True):
-        if value is not None and name not in _APPLIES[method]:
-            raise ValueError(f'{name} does not apply to method="{method}"')
+    for i in _FOREIGN[method]:
+        if options[i] is not None:
+            raise ValueError(f'{Options._fields[i]} does not apply to method="{method}"')
     return options
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,14 @@ import numpy as np
 from ._detector_base import BaseDetector
 from ._histogram import IMPOSSIBLE, has_silent_counts
 from ._kernels import survey
-from ._kernels.band import Band
+from ._kernels.band import Band, from_matrix
 from ._kernels.iterate import Workspace
 from ._options import Options, build_band
 from ._report import CONVERGED, DIRECT, NOT_RUN, POOR_FIT, UNSTABLE, Report
 from ._validate import Floats
 
 _WORK_LIMIT = 4e9  # entries visited before the default cap on steps: about a second
+_LARGEST_GRAM = 256
 _FEWEST_STEPS = 2000
 _MOST_STEPS = 10_000_000
 
@@ -74,7 +76,7 @@ class Plan:
         """Solve each row of `counts`. `poll` is called now and then, and may raise."""
         if self.iterates:
             workspace = self._borrow()
-            workspace.solve_many(counts, shots, out, reports, poll)
+            workspace.solve_many(counts, shots, out, reports, self._gram, poll)
             self.pool.append(workspace)
             if self.silent is not None:
                 reports[has_silent_counts(counts, self.silent)] = _not_run(IMPOSSIBLE)
@@ -85,6 +87,17 @@ class Plan:
                 reports[i] = self.solve(histogram, shots, None, out[i])
             except OverflowError:
                 reports[i] = _not_run(IMPOSSIBLE)
+
+    @cached_property
+    def _gram(self) -> Band | None:
+        """S'S, where it has fewer entries than a sweep's two visits to S and no stop needs S p."""
+        band, options = self.band, self.options
+        long_enough = (options.iterations or 0) >= 10 and options.method == "landweber"
+        if not long_enough or band.columns > _LARGEST_GRAM:
+            return None
+        product = np.asfortranarray(band.adjoint(band.forward(np.eye(band.columns))))
+        gram = from_matrix(product, np.arange(band.columns), band.columns)
+        return gram if gram.entries < 1.8 * band.entries else None
 
     def _borrow(self) -> Workspace:
         try:

@@ -17,6 +17,7 @@ from ._validate import Floats, whole_number
 from ._verdict import SATURATION_ALARM, review
 from ._warn import warn_once
 
+_FLOAT64 = np.dtype(np.float64)
 Progress = bool | Callable[[int, int], object] | None
 
 
@@ -186,7 +187,7 @@ class Reconstructor:
         plan = self._plan
         if type(workers) is not int or workers != 1:
             workers = _checked_workers(workers)
-        if _is_lazy(counts):
+        if type(counts) is not np.ndarray and _is_lazy(counts):
             from ._dask import solve_lazily
 
             if start is not None or out is not None:
@@ -196,14 +197,14 @@ class Reconstructor:
         if start is not None:
             start = _checked_start(start, plan, array.ndim)
         if out is not None:
-            _check_out(out, (*array.shape[:-1], plan.band.cutoff), array)
+            _check_out(out, plan.band.cutoff, array)
         if array.ndim > 1:
             from ._batch import solve_batch
 
             result = solve_batch(plan, array, stated, out, workers, progress, self._warned)
         else:
             p = np.empty(plan.band.cutoff) if out is None else out
-            result = _solve_one(plan, array.astype(np.float64), stated, start, p, self._warned)
+            result = _solve_one(plan, array.astype(_FLOAT64), stated, start, p, self._warned)
         return result if array is counts else _credited(result, counts)
 
     def __repr__(self) -> str:
@@ -245,7 +246,7 @@ def _credited(result: Result, counts: Any) -> Result:
 
 
 def _is_lazy(counts: Any) -> bool:
-    return type(counts) is not np.ndarray and type(counts).__module__.startswith("dask.array")
+    return type(counts).__module__.startswith("dask.array")
 
 
 def _checked_workers(workers: Any) -> int:
@@ -266,12 +267,14 @@ def _checked_start(start: Any, plan: Plan, dimensions: int) -> Floats:
     return p
 
 
-def _check_out(out: Any, shape: tuple[int, ...], counts: Any) -> None:
-    if not isinstance(out, np.ndarray) or out.dtype != np.float64:
+def _check_out(out: Any, cutoff: int, counts: Any) -> None:
+    if not isinstance(out, np.ndarray) or out.dtype != _FLOAT64:
         raise TypeError("out must be a NumPy array of float64")
+    shape = (cutoff,) if counts.ndim == 1 else (*counts.shape[:-1], cutoff)
     if out.shape != shape:
         raise ValueError(f"out has shape {out.shape}, but {shape} is needed")
     if not out.flags.carray:
         raise ValueError("out must be writable, aligned and C-contiguous")
-    if np.may_share_memory(out, counts):
+    apart = out is not counts and out.base is None and counts.base is None
+    if not apart and np.may_share_memory(out, counts):
         raise ValueError("out overlaps counts, which must not be changed")

@@ -14,6 +14,7 @@ from scipy.special import gammaln
 from ._validate import Floats
 
 ABSENT = -1e4  # an offset at which the link gives exactly zero
+SQUARE = -1.0
 MOST_PARAMETERS = 112
 _WAVES = 25  # with the trend, this fills two blocks of lanes
 _MOST_HATS = 96
@@ -25,7 +26,7 @@ class Prior(NamedTuple):
     basis: Floats
     offset: Floats
     spread: Floats
-    knee: float  # 0 for the link exp; else softplus, which turns linear at this many shots
+    knee: float  # the link: 0 for exp, SQUARE, or softplus that turns linear at this many shots
     log_odds: float  # before the data, against a plain smooth shape
     flexible: bool = False
 
@@ -116,10 +117,23 @@ class Shapes:
             prior = prior._replace(offset=feature.offset, knee=knee * self.shots * self.pilot.max())
         return prior._replace(basis=np.hstack([prior.basis, self._waves]), flexible=True)
 
+    def amplitude(self) -> Prior:
+        """Return the prior in which p is the square of a smooth wave that may pass through zero."""
+        below, above = np.cumsum(self.pilot), np.cumsum(self.pilot[::-1])[::-1]
+        taper = np.sqrt(above / (above + 0.01) * below / (below + 0.01))
+        basis = np.column_stack([np.ones(len(self.n)), self._waves]) * taper[:, None]
+        spread = np.array([math.exp(self._level / 2)])
+        return Prior(basis, self.plain.offset, spread, SQUARE, -1, flexible=True)
+
     def with_strength(self, prior: Prior, strength: float, order: int) -> Prior:
         """Give the waves a spread that falls as frequency ** -order."""
         fixed = prior.spread[: prior.basis.shape[1] - len(self._frequencies)]
-        waves = np.minimum(30, strength * self._frequencies**-order)
+        if prior.knee == SQUARE:  # here the strength sets the highest frequency instead
+            waves = fixed[0] * (
+                0.4 * np.exp(-((self._frequencies / 1.5) ** 2) / strength**0.7) + 1e-4
+            )
+        else:
+            waves = np.minimum(30, strength * self._frequencies**-order)
         return prior._replace(spread=np.concatenate([fixed, waves]))
 
     def window(self, start: int, stop: int) -> Prior:

@@ -32,6 +32,8 @@ def whole_number(name: str, value: Any, low: int, high: int = 2**63 - 1) -> int:
 
 def real_number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     """Return `value` as a finite float in [low, high]."""
+    if type(value) is float and low <= value <= high and math.isfinite(value):
+        return value
     if type(value) is not float:
         is_text_or_flag = isinstance(value, str | bytes | bool | np.bool_)
         if is_text_or_flag or not hasattr(value, "__float__") or np.iscomplexobj(value):

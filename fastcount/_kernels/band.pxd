@@ -1,4 +1,13 @@
-from fastcount._kernels.dispatch cimport fc_panel, fc_rule, fc_sweep
+from fastcount._kernels.dispatch cimport FC_PANEL, fc_panel, fc_rule, fc_sweep
+
+
+cdef inline Py_ssize_t top_row(const fc_panel* panel) noexcept nogil:
+    return panel.low & -<Py_ssize_t>FC_PANEL
+
+
+cdef inline double* entry(const fc_panel* panel, Py_ssize_t m, Py_ssize_t column) noexcept nogil:
+    cdef Py_ssize_t row = m & (FC_PANEL - 1)
+    return <double*>panel.tiles + (m - row - top_row(panel) + column) * FC_PANEL + row
 
 
 cdef class Band:

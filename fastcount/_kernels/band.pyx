@@ -10,7 +10,7 @@ from libc.string cimport memcpy, memset
 from fastcount._kernels.arrays cimport aligned, doubles
 from fastcount._kernels.chain cimport Chain, Walker
 from fastcount._kernels.dispatch cimport (
-    FC_ADJOINT, FC_FORWARD, FC_LANES, FC_PANEL, padded, passes
+    FC_ADJOINT, FC_FORWARD, FC_LANES, padded, passes
 )
 
 import numpy as np
@@ -18,10 +18,6 @@ import numpy as np
 cnp.import_array()
 
 cdef double NEGLIGIBLE = 1e-16
-
-
-cdef inline Py_ssize_t top_row(const fc_panel* panel) noexcept nogil:
-    return panel.low & -<Py_ssize_t>FC_PANEL
 
 
 cdef inline Py_ssize_t panel_size(const fc_panel* panel) noexcept nogil:
@@ -65,14 +61,13 @@ cdef class Band:
                     Py_ssize_t high) noexcept nogil:
         """Copy rows [low, high) of `column` into column j. Columns must come in order."""
         cdef const fc_panel* panel = self.panels + j // FC_PANEL
-        cdef Py_ssize_t m = low, top = top_row(panel) + self.first_row, row
+        cdef Py_ssize_t m = low
         cdef double* to
         if j % FC_PANEL == 0:
             memset(<double*>panel.tiles, 0, panel_size(panel) * sizeof(double))
         while m < high:
-            row = m & (FC_PANEL - 1)
-            to = <double*>panel.tiles + (m - row - top + j % FC_PANEL) * FC_PANEL + row
-            if row == 0 and m + FC_PANEL <= high:
+            to = entry(panel, m - self.first_row, j % FC_PANEL)
+            if m % FC_PANEL == 0 and m + FC_PANEL <= high:
                 memcpy(to, column + m, FC_PANEL * sizeof(double))
                 m += FC_PANEL
             else:

@@ -11,7 +11,9 @@ from libc.string cimport memcpy, memset
 
 from fastcount._kernels.arrays cimport aligned, doubles, empty_columns, zeros
 from fastcount._kernels.dispatch cimport passes
-from fastcount._kernels.logspace cimport Wide, plain, plus, times, wide, wide_exp
+from fastcount._kernels.logspace cimport (
+    Wide, balanced, is_less, plain, plus, times, wide, wide_exp
+)
 
 cnp.import_array()
 
@@ -61,7 +63,7 @@ cdef class Chain:
         """
         cdef double mean = self.noise / (1 - self.crosstalk), share
         cdef Wide rate = wide(self.noise * (1 - self.crosstalk)), spread = wide(self.crosstalk)
-        cdef Wide term = wide_exp(-self.noise), once = wide(0), twice = wide(0)
+        cdef Wide term = wide_exp(-self.noise), once = wide(0), twice = wide(0), floor = wide(tiny)
         cdef Py_ssize_t m = 0
         if self.channels:
             rate = wide(self.channels * expm1(self.noise / self.channels))
@@ -70,7 +72,7 @@ cdef class Chain:
         while True:
             if m < rows:
                 out[m] = term
-                if m > mean and plain(term) < tiny:
+                if m > mean and is_less(term, floor):
                     return m + 1
             elif rows != self.last + 1 or term.digits == 0:
                 return rows
@@ -84,7 +86,7 @@ cdef class Chain:
                 term = twice
             share = <double>(self.channels - m) / self.channels if self.channels else 1
             m += 1
-            term = times(term, times(rate, wide(share / m)))
+            term = balanced(term.digits * (rate.digits * share / m), term.power + rate.power)
 
     def bins_needed(self, Py_ssize_t photons):
         return self.rows_for(photons)

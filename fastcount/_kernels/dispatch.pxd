@@ -11,6 +11,7 @@ cdef extern from "passes.h" nogil:
         FC_LANDWEBER
         FC_EM
         FC_NORMAL
+        FC_GRAM
         FC_ADJOINT
         FC_FORWARD
 

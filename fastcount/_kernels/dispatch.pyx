@@ -23,7 +23,10 @@ def choose(str name):
 
 
 def probe_arithmetic(Py_ssize_t multiply_adds):
-    return chosen.probe_arithmetic(multiply_adds)
+    cdef double checksum
+    with nogil:
+        checksum = chosen.probe_arithmetic(multiply_adds)
+    return checksum
 
 
 def probe_reading(size_t address, Py_ssize_t length, Py_ssize_t repeats):

@@ -49,6 +49,7 @@ cdef class Workspace:
     cdef void narrow(self, const Survey* seen) noexcept nogil
     cdef int run(self, Block* block, Lane* lanes, long long steps,
                  Py_ssize_t checkpoint) except -1 nogil
+    cdef int leap(self, Band gram) except -1 nogil
     cdef int judge(self, Block* block, Lane* lanes, long long steps,
                    const double* leverage) noexcept nogil
     cdef void finish(self, Block* block, Lane* lane, int index, const double* p,
@@ -56,6 +57,6 @@ cdef class Workspace:
     cdef bint overflows_cutoff(self, Block* block, int index, double shots) noexcept nogil
     cdef int finish_alone(self, Lane* lane, int index, long long steps,
                           Py_ssize_t checkpoint) except -1 nogil
-    cdef int poll(self) except -1 nogil
+    cdef int poll(self, Py_ssize_t work) except -1 nogil
     cdef int solve_one(self, const double* counts, Py_ssize_t bins, double shots,
                        const double* start, double* out, Report* report) except -1 nogil

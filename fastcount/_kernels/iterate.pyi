@@ -23,5 +23,6 @@ class Workspace:
         shots: float,
         out: Floats,
         reports: Floats,
+        gram: Band | None,
         on_poll: Callable[[], None],
     ) -> None: ...

@@ -4,12 +4,13 @@ cimport cython
 cimport numpy as cnp
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport NAN, pow, sqrt
-from libc.string cimport memcpy, memset
+from libc.string cimport memcpy, memmove, memset
 
 from fastcount._kernels.arrays cimport aligned, doubles
+from fastcount._kernels.band cimport entry
 from fastcount._kernels.dispatch cimport (
-    FC_EM, FC_FORWARD, FC_LANDWEBER, FC_LANES, FC_PANEL, fc_panel, fc_passes, fc_tally, padded,
-    passes
+    FC_ADJOINT, FC_EM, FC_FORWARD, FC_GRAM, FC_LANDWEBER, FC_LANES, FC_PANEL, fc_panel, fc_passes,
+    fc_tally, padded, passes
 )
 from fastcount._kernels.leverage cimport next_checkpoint
 from fastcount._kernels.stopping cimport (
@@ -117,9 +118,7 @@ cdef class Workspace:
                        (padded(columns) - columns) * job.lanes * sizeof(double))
             vector.sweep(job)
             steps += 1
-            self.work += cost
-            if self.work > WORK_BETWEEN_POLLS:
-                self.poll()
+            self.poll(cost)
             if steps == check_at:
                 live = self.judge(block, lanes, steps, self.leverage.at(checkpoint))
                 check_at, checkpoint = next_checkpoint(steps), checkpoint + 1
@@ -129,6 +128,23 @@ cdef class Workspace:
                             self.finish_alone(lanes + index, index, steps, checkpoint)
                     return 0
         self.judge(block, lanes, steps, NULL)
+        return 0
+
+    cdef int leap(self, Band gram) except -1 nogil:
+        """Take all of a batch's steps with S'S multiplied out, then set q = S p."""
+        cdef Block* block = &self.batch
+        cdef fc_sweep job = self.band.job(FC_ADJOINT, FC_LANES, block.y, block.bias, NULL)
+        cdef long long _
+        passes().sweep(&job)
+        job = gram.job(FC_GRAM, FC_LANES, block.kept, block.job.p, NULL)
+        job.step, job.bias = self.step, block.bias
+        for _ in range(self.limit):
+            job.w, job.p = job.p, job.w
+            passes().sweep(&job)
+            self.poll(2 * gram.entries)
+        memmove(block.job.p, job.p, padded(self.band.columns) * FC_LANES * sizeof(double))
+        job = self.band.job(FC_FORWARD, FC_LANES, NULL, block.job.p, block.job.q)
+        passes().sweep(&job)
         return 0
 
     cdef int judge(self, Block* block, Lane* lanes, long long steps,
@@ -198,13 +214,11 @@ cdef class Workspace:
         """Tell whether the fit falls short of the counts above those of its last column."""
         cdef Py_ssize_t m, lanes = block.job.lanes, j = self.band.columns - 1
         cdef const fc_panel* panel = self.band.panels + j // FC_PANEL
-        cdef Py_ssize_t top = panel.low & -<Py_ssize_t>FC_PANEL, row
         cdef double above = 0, seen = 0, fitted = 0
         if block.job.p[j * lanes + index] * shots < 1:
             return False
         for m in range(panel.high - 1, panel.low - 1, -1):
-            row = m % FC_PANEL
-            above += panel.tiles[(m - row - top + j % FC_PANEL) * FC_PANEL + row]
+            above += entry(panel, m, j % FC_PANEL)[0]
             seen += block.y[m * lanes + index] * shots
             fitted += block.job.q[m * lanes + index] * shots
             if seen - fitted > 3 * sqrt(fitted + 1):
@@ -226,9 +240,10 @@ cdef class Workspace:
             block.job.p[i] = block.kept[i] = self.batch.job.p[i * FC_LANES + index]
         return self.run(block, lane, steps, checkpoint)
 
-    cdef int poll(self) except -1 nogil:
-        self.work = 0
-        if self.polls:
+    cdef inline int poll(self, Py_ssize_t work) except -1 nogil:
+        self.work += work
+        if self.work > WORK_BETWEEN_POLLS and self.polls:
+            self.work = 0
             with gil:
                 PyErr_CheckSignals()
                 if self.on_poll is not None:
@@ -261,8 +276,11 @@ cdef class Workspace:
                 r.misfit, r.norm, r.saturated, r.shots)
 
     def solve_many(self, cnp.ndarray counts, double shots, cnp.ndarray out, cnp.ndarray reports,
-                   on_poll):
-        """Solve each row of `counts`. The call `on_poll` may raise to abandon the work."""
+                   Band gram, on_poll):
+        """Solve each row of `counts`. The call `on_poll` may raise to abandon the work.
+
+        `gram` is None, or the band of S'S for a fixed number of Landweber steps.
+        """
         cdef const double* histograms = doubles(counts)
         cdef double* p = doubles(out)
         cdef Report* report = <Report*>doubles(reports)
@@ -284,7 +302,10 @@ cdef class Workspace:
                 for index in range(filled, FC_LANES):
                     lanes[index].live = False
                 self.begin(&self.batch, NULL)
-                if filled >= FEWEST_LANES:
+                if filled >= FEWEST_LANES and gram is not None:
+                    self.leap(gram)
+                    self.judge(&self.batch, lanes, self.limit, NULL)
+                elif filled >= FEWEST_LANES:
                     self.run(&self.batch, lanes, 0, 0)
                 else:
                     for index in range(filled):

@@ -6,7 +6,7 @@ theta has independent components. The mode is found by Fisher scoring with a lin
 
 cimport cython
 cimport numpy as cnp
-from libc.math cimport INFINITY, exp, log, log1p, sqrt
+from libc.math cimport INFINITY, exp, fabs, log, log1p, sqrt
 from libc.string cimport memcpy, memset
 
 from fastcount._kernels.arrays cimport aligned, doubles, empty, empty_columns
@@ -99,7 +99,10 @@ cdef class Fitter:
             f = self.offset[i] + passes().dot(self.basis + i * self.size, theta, self.size)
             if not (f < 200 or self.knee):
                 return INFINITY
-            if f < -130:
+            if self.knee < 0:
+                f = f if fabs(f) > 1e-30 else 0
+                self.p[i], self.slope[i] = f * f, 2 * f
+            elif f < -130:
                 self.p[i] = self.slope[i] = 0
             elif not self.knee:
                 self.p[i] = self.slope[i] = exp(f)
@@ -183,8 +186,9 @@ cdef class Fitter:
             cnp.ndarray theta):
         """Improve `theta` in place. Return the log evidence, the shots and the factor.
 
-        The link is exp if `knee` is 0, and otherwise knee * log(1 + exp(f)), which is linear
-        above the knee. The factor is upper triangular; its product R' R is the Hessian.
+        The link is exp(f) if `knee` is 0, f^2 if it is negative, and otherwise
+        knee * log(1 + exp(f)), which is linear above the knee.
+        The factor is upper triangular; its product R' R is the Hessian.
         """
         cdef Py_ssize_t i, size = len(theta), stride = -(-size & -<Py_ssize_t>FC_LANES)
         cdef cnp.ndarray shots = empty(self.band.columns), factor = empty_columns(size, size)

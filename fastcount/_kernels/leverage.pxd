@@ -1,4 +1,5 @@
 from fastcount._kernels.band cimport Band
+from fastcount._kernels.dispatch cimport fc_panel
 
 
 cdef inline long long next_checkpoint(long long steps) noexcept nogil:
@@ -12,6 +13,7 @@ cdef class Leverage:
     cdef double pace
     cdef Py_ssize_t degree, checkpoints
     cdef long long steps
+    cdef fc_panel* panels
     cdef double* signs
     cdef double* moments
     cdef double* table

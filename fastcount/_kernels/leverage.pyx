@@ -12,6 +12,7 @@ from libc.stdint cimport uint64_t
 from libc.string cimport memset
 
 from fastcount._kernels.arrays cimport aligned
+from fastcount._kernels.band cimport entry, top_row
 from fastcount._kernels.dispatch cimport FC_NORMAL, FC_PANEL, fc_sweep, padded, passes
 
 cnp.import_array()
@@ -22,6 +23,26 @@ cdef inline double row_sign(uint64_t row) noexcept nogil:
     row = (row + 1) * <uint64_t>0x9E3779B97F4A7C15ULL
     row = (row ^ (row >> 31)) * <uint64_t>0xD6E8FEB86659FD93ULL
     return 1 if row >> 63 else -1
+
+
+cdef inline bint is_faint(const fc_panel* panel, Py_ssize_t m) noexcept nogil:
+    cdef const double* row = entry(panel, m, 0)
+    cdef double total = 0
+    cdef int column
+    for column in range(FC_PANEL):
+        total += row[column * FC_PANEL]
+    return total < 1e-5
+
+
+cdef fc_panel core_of(const fc_panel* panel) noexcept nogil:
+    """Leave out the faint rows, about half of them: an estimate has no use for their digits."""
+    cdef fc_panel core = panel[0]
+    while core.high - core.low > 1 and is_faint(panel, core.low):
+        core.low += 1
+    while core.high - core.low > 1 and is_faint(panel, core.high - 1):
+        core.high -= 1
+    core.tiles = entry(panel, top_row(&core), 0)
+    return core
 
 
 cdef class Leverage:
@@ -40,6 +61,9 @@ cdef class Leverage:
         self.previous = self.current + probes
         self.product = self.previous + probes
         self.scratch = self.product + probes
+        self.panels = <fc_panel*>aligned(self.memory, band.panel_count * sizeof(fc_panel) // 8 + 1)
+        for m in range(band.panel_count):
+            self.panels[m] = core_of(band.panels + m)
         memset(self.current, 0, 3 * probes * sizeof(double))
         for m in range(rows):
             self.signs[m] = row_sign(band.first_row + m)
@@ -57,6 +81,7 @@ cdef class Leverage:
         cdef double* product = self.product
         cdef double twice = 2 if self.degree else 1, scale = 2 / self.band.bound
         cdef fc_sweep job = self.band.job(FC_NORMAL, FC_PANEL, old, self.scratch, product)
+        job.panels = self.panels
         passes().sweep(&job)
         for i in range(rows * FC_PANEL):
             new[i] = twice * (old[i] - scale * product[i]) - new[i]

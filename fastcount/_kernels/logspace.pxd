@@ -49,6 +49,10 @@ cdef inline Wide plus(Wide a, Wide b) noexcept nogil:
     return a
 
 
+cdef inline bint is_less(Wide a, Wide b) noexcept nogil:
+    return a.power < b.power or (a.power == b.power and a.digits < b.digits)
+
+
 cdef inline double wide_log(Wide a) noexcept nogil:
     return log(a.digits) + a.power * LOG_UNIT if a.digits else -INFINITY
 
@@ -56,4 +60,6 @@ cdef inline double wide_log(Wide a) noexcept nogil:
 cdef inline double plain(Wide a) noexcept nogil:
     if a.power == 0:
         return a.digits
+    if a.power == -1:  # a common case that spares a call
+        return a.digits / UNIT
     return ldexp(a.digits, 256 * <int>min(8.0, max(-8.0, a.power)))

@@ -1,0 +1,47 @@
+"""Runs the benchmarks: python bench/run.py [SUITE ...] [--json FILE]."""
+
+import argparse
+import dataclasses
+import importlib
+import json
+import os
+import platform
+from pathlib import Path
+
+SUITES = ("speed", "limits", "pipelines", "counting", "reading", "accuracy", "intervals")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"of {', '.join(SUITES)}")
+    parser.add_argument("--json", type=Path, metavar="FILE", help="also save the figures")
+    args = parser.parse_args()
+    if unknown := set(args.suites) - set(SUITES):
+        parser.error(f"no suite is called {unknown.pop()}")
+    # One thread on each side. The libraries read these when they are first imported.
+    for library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
+        os.environ[f"{library}_NUM_THREADS"] = "1"
+    import numpy as np
+
+    import fastcount as fc
+
+    setting = {
+        "fastcount": fc.__version__,
+        "instruction set": fc.instruction_set(),
+        "numpy": np.__version__,
+        "python": platform.python_version(),
+        "machine": platform.machine(),
+    }
+    print(", ".join(f"{name} {value}" for name, value in setting.items()))
+    results: dict[str, list[dict]] = {}
+    for suite in args.suites or SUITES:
+        print(suite)
+        for row in importlib.import_module(suite).rows():
+            print(row, flush=True)
+            results.setdefault(suite, []).append(dataclasses.asdict(row))
+    if args.json:
+        args.json.write_text(json.dumps({"setting": setting, **results}, indent=1, default=float))
+
+
+if __name__ == "__main__":
+    main()
