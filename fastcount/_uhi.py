@@ -16,8 +16,8 @@ def counts_of(histogram: Any, detector: BaseDetector) -> NDArray[Any]:
     if len(histogram.axes) != 1 or histogram.kind != "COUNT":
         raise ValueError("counts must be a counting histogram with one axis; project it first")
     values, variances = np.asarray(histogram.values()), histogram.variances()
-    if variances is not None and not np.allclose(variances, values):
-        raise ValueError("counts was filled with weights, so it does not count shots")
+    if variances is None or not np.allclose(variances, values):  # None too stands for weights
+        raise ValueError("counts was scaled or filled with weights, so it does not count shots")
     axis = histogram.axes[0]
     m = numeric_array("the axis of counts", [_count_in(axis[i]) for i in range(len(axis))])
     below, above = _flow(histogram, values)

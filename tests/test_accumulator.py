@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from fastcount._accumulator import Accumulator
+from fastcount import Accumulator
 from fastcount._validate import MAX_LENGTH
 
 INTEGERS = ["i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8", "q", "Q"]

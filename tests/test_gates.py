@@ -9,8 +9,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from fastcount import _gates
-from fastcount._gates import GateCounter
+from fastcount import GateCounter, _gates
 
 LOW, HIGH = -(2**63), 2**63 - 1
 

@@ -1,0 +1,60 @@
+"""Slow, readable versions of the iterations, and a photon-by-photon simulation."""
+
+import numpy as np
+from scipy import stats
+
+
+def loss_and_noise(bins, cutoff, efficiency, noise):
+    m = np.arange(bins)
+    kept = stats.binom.pmf(m[:, None], np.arange(cutoff), efficiency)
+    return stats.poisson.pmf(m[:, None] - m, noise) @ kept
+
+
+def frequencies(counts, bins):
+    return np.pad(counts, (0, bins - len(counts))) / np.sum(counts)
+
+
+def landweber(response, counts, step, steps, allowed=True, start=None):
+    y = frequencies(counts, len(response))
+    p = np.zeros(response.shape[1]) if start is None else start * allowed
+    for _ in range(steps):
+        p = np.maximum(p + step * response.T @ (y - response @ p), 0) * allowed
+    return p
+
+
+def em(response, counts, steps, allowed, entropy=0):
+    y, response = frequencies(counts, len(response)), response[:, allowed]
+    p = np.full(allowed.sum(), 1 / allowed.sum())
+    for _ in range(steps):
+        gain = response.T @ (y / (response @ p + 1e-200))
+        p = np.maximum(p * (gain - entropy * (np.log(p) - p @ np.log(p))), 1e-150)
+    full = np.zeros(len(allowed))
+    full[allowed] = p
+    return full
+
+
+def counts_per_shot(photons, rng, efficiency, noise=0, crosstalk=0, max_counts=None, channels=None):
+    """Follow every photon, dark event and avalanche of each shot."""
+    shots = np.arange(len(photons))
+    shot_of_photon = np.repeat(shots, photons)
+    detected = shot_of_photon[rng.random(len(shot_of_photon)) < efficiency]
+    events = np.concatenate([detected, np.repeat(shots, rng.poisson(noise, len(shots)))])
+    if channels:
+        clicked = np.zeros((len(shots), channels), bool)
+        clicked[events, rng.integers(channels, size=len(events))] = True
+        return clicked.sum(axis=1)
+    counts = np.zeros(len(shots), int)
+    while len(events):
+        counts += np.bincount(events, minlength=len(shots))
+        events = events[rng.random(len(events)) < crosstalk]
+    return np.minimum(counts, max_counts or counts.max())
+
+
+def p_value(counts, chances):
+    """Pearson's test, with the rare bins pooled."""
+    length = max(len(counts), len(chances))
+    counts, chances = (np.pad(x, (0, length - len(x))) for x in (counts, chances))
+    expected = chances * counts.sum()
+    common = expected > 10
+    seen, expected = (np.append(x[common], x[~common].sum()) for x in (counts, expected))
+    return stats.chi2.sf(((seen - expected) ** 2 / np.maximum(expected, 1)).sum(), len(seen) - 1)

@@ -1,0 +1,143 @@
+import io
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import fastcount as fc
+from fastcount._cli import main
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    """Runs a command in an empty folder, and returns its status, output and messages."""
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "run.csv").write_text("m,count\n0,500\n1,300\n2,140\n3,40\n4,12\n5,4\n")
+
+    def run(command, *paths):
+        try:
+            status = main([*command.split(), *map(str, paths)])
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return run
+
+
+def test_the_main_job(run, measured, tmp_path):
+    command = "reconstruct --efficiency 0.1902 --parity even"
+    status, out, err = run(
+        f"{command} --plot out.png", measured / "borealis/squeezed_histogram.csv"
+    )
+    p = np.loadtxt(io.StringIO(out), delimiter=",", skiprows=1)[:, 1]
+    assert status == 0
+    assert fc.metrics.mean(p) == pytest.approx(1.975, rel=0.01)
+    assert "966,000 shots" in err
+    assert (tmp_path / "out.png").read_bytes().startswith(b"\x89PNG")
+    by_shot = run(
+        f"{command} --layout shots --column 1 --json", measured / "borealis/QCS_SV_r1.156.csv"
+    )
+    assert json.loads(by_shot[1])["p"] == p.tolist()
+
+
+def test_time_tags(run, measured):
+    _, out, err = run(
+        "reconstruct --efficiency 0.5 --channels 0,1 --json",
+        measured / "picoquant/hydraharp_v20_t3.ptu",
+    )
+    assert json.loads(out)["counts"] == [49_921_660, 77_515, 184]
+    assert "T3 time tags" in err
+
+
+def test_simulate_pipes_into_reconstruct():
+    command, detector = (
+        [sys.executable, "-m", "fastcount"],
+        ["--efficiency", "0.5", "--click-channels", "16"],
+    )
+    drawn = subprocess.check_output(
+        [*command, "simulate", "fock", "2", "--shots", "1e5", "--seed", "0", *detector]
+    )
+    out = subprocess.check_output([*command, "reconstruct", "-", "--json", *detector], input=drawn)
+    assert json.loads(out)["p"][2] > 0.95
+
+
+@pytest.mark.parametrize(("name", "magic"), [("a.pdf", b"%PDF"), ("a.svg", b"<?xml")])
+def test_intervals_and_files(run, tmp_path, name, magic):
+    status, out, err = run(
+        f"reconstruct run.csv --efficiency 0.5 --level 0.9 --output p.csv --plot {name}"
+    )
+    assert (status, out) == (0, "")
+    assert "90% interval" in err
+    assert "pulls" in err
+    assert (tmp_path / "p.csv").read_text().startswith("n,p,low,high\n")
+    assert (tmp_path / name).read_bytes().startswith(magic)
+
+
+def test_calibrate_then_reconstruct(run):
+    for name, mean in (("dark", 0), ("laser", 3)):
+        run(
+            f"simulate coherent {mean} --shots 1e5 --seed 0 --efficiency 0.4 --noise-counts 0.1 --output {name}.csv"
+        )
+    assert run("calibrate dark.csv --coherent 3 laser.csv --output detector.json")[0] == 0
+    saved = json.loads(run("reconstruct laser.csv --detector detector.json --intervals --json")[1])
+    assert saved["detector"]["efficiency"] == pytest.approx(0.4, abs=0.005)
+    assert saved["uncertainty"]["mean"][0] < 3 < saved["uncertainty"]["mean"][1]
+
+
+def test_a_measured_response_equals_its_model(run):
+    np.save("matrix.npy", fc.ClickDetector(8, 0.5).response(9, 99))
+    outputs = (
+        run(f"reconstruct run.csv --json {flags}")[1]
+        for flags in ("--response matrix.npy", "--click-channels 8 --efficiency 0.5")
+    )
+    np.testing.assert_allclose(*(json.loads(out)["p"] for out in outputs), atol=1e-12)
+
+
+def test_warnings_go_to_standard_error_once(run):
+    status, out, err = run(
+        "reconstruct run.csv --efficiency 0.5 --noise-counts 3 --intervals --json"
+    )
+    assert (status, json.loads(out)["problem"]) == (0, "below_noise")
+    assert err.count("noise_counts is probably too high") == 1
+
+
+def test_demo(run, tmp_path):
+    (tmp_path / "fastcount-demo.png").write_text("mine")
+    status, out, _ = run("demo")
+    thermal = next(line for line in out.splitlines() if line.startswith("thermal")).split()
+    assert status == 0
+    assert float(thermal[5]) < float(thermal[4]) == 0.05
+    assert (tmp_path / "fastcount-demo.png").read_text() == "mine"
+    assert (tmp_path / "fastcount-demo-2.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("run.csv --efficiency 35", "percent"),
+        ("run.csv --efficiency x", "--efficiency"),
+        ("run.csv", "--efficiency"),
+        ("absent.csv --efficiency 0.5", "absent.csv"),
+        ("run.csv --efficiency 0.5 --output ./run.csv", "is an input"),
+        ("run.csv --efficiency 0.5 --output p.xls", ".csv or .json"),
+        ("run.csv --efficiency 0.5 --output p.csv --plot no/a.png", "folder"),
+        ("run.csv --efficiency 0.5 --window 1e-6", ".ptu"),
+        ("run.csv --efficiency 0.5 --max-counts 3", "cannot produce"),
+        ("run.csv --efficiency 0.5 --detector run.csv", "leave out --efficiency"),
+        ("run.csv --efficiency 1e-5 --method direct --noise-counts 1", "overflows"),
+    ],
+)
+def test_errors_are_one_line_and_write_nothing(run, tmp_path, flags, message):
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    status, out, err = run(f"reconstruct {flags}")
+    assert status != 0
+    assert (out, err.count("\n")) == ("", 1)
+    assert message in err
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_a_missing_extra_gives_the_install_command(run, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    assert "pip install matplotlib" in run("reconstruct run.csv --efficiency 0.5 --plot a.png")[2]
