@@ -8,8 +8,7 @@ import numpy as np
 from harness import Row, best_times
 from numpy.typing import NDArray
 
-from fastcount._accumulator import Accumulator
-from fastcount._gates import GateCounter
+from fastcount import Accumulator, GateCounter
 
 Array = NDArray[Any]
 

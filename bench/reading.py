@@ -1,8 +1,7 @@
 """Ten million shots from a text file, against numpy.loadtxt and numpy.bincount."""
 
 import tempfile
-import tracemalloc
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,7 @@ from typing import Any
 import numpy as np
 from harness import Row, best_times
 
-from fastcount._reading import read_counts
+from fastcount import read_counts
 
 SHOTS = 10_000_000
 DISTINCT_SHOTS = 100_000  # repeated to fill the file, which is quicker than formatting them all
@@ -30,15 +29,6 @@ def with_fastcount(path: Path, column: int) -> np.ndarray:
 def with_numpy(path: Path, column: int, dtype: Any) -> np.ndarray:
     shots = np.loadtxt(path, dtype, comments=None, delimiter=",", usecols=column, encoding="ascii")
     return np.bincount(shots.astype(np.intp))
-
-
-def traced(call: Callable[[], np.ndarray]) -> tuple[np.ndarray, float]:
-    """Return the result of `call`, and the most megabytes that it held at once."""
-    tracemalloc.start()
-    result = call()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return result, peak / 1e6
 
 
 def rows() -> Iterator[Row]:

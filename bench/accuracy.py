@@ -1,0 +1,123 @@
+"""The error of each method, beside other estimators."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import baselines
+import cases
+import numpy as np
+from cases import Case, Floats
+from harness import Row, best_times
+from pyunfold import iterative_unfold
+from scipy.optimize import nnls
+
+import fastcount as fc
+from fastcount._demo import examples
+
+SEEDS = 9
+DRAWN, DRAWN_SEED = 10 * len(cases.FAMILIES), 2026  # not a seed that the priors were chosen on
+PAPER_GOALS = {
+    0: (0.032, 0.07),
+    1: (0.05, 0.12),
+    2: (0.027, 0.05),
+    4: (0.165, 0.25),
+    5: (0.08, 0.18),
+}
+Estimator = Callable[[Case, Floats], Floats]
+
+
+def ours(case: Case, counts: Floats, method: str) -> Floats:
+    return fc.reconstruct(counts, case.detector, method=method, parity=case.parity).p
+
+
+def dense(case: Case, counts: Floats) -> tuple[Floats, Floats]:
+    """Return the response at fastcount's cutoff, under the prior, and the normalised counts."""
+    cutoff = len(fc.reconstruct(counts, case.detector, iterations=0, check=False).p)
+    bins = max(len(counts), len(case.detector.forward(fc.states.fock(cutoff - 1))))
+    response = baselines.flushed(case.detector.response(bins, cutoff))
+    if case.parity:
+        response[:, 1::2] = 0
+    return response, np.pad(counts, (0, bins - len(counts))) / case.shots
+
+
+def to_shot_noise(case: Case, counts: Floats) -> Floats:
+    return baselines.landweber_to_shot_noise(*dense(case, counts), case.shots)
+
+
+def unfolded(case: Case, counts: Floats) -> Floats:
+    response, stride = dense(case, counts)[0][: len(counts)], 2 if case.parity else 1
+    columns, p = response[:, ::stride], np.zeros(response.shape[1])
+    exact = {"response_err": 0 * columns, "efficiencies_err": np.zeros(columns.shape[1])}
+    p[::stride] = iterative_unfold(
+        counts, np.sqrt(counts), columns, efficiencies=columns.sum(axis=0), **exact
+    )["unfolded"]
+    return p / p.sum()
+
+
+ESTIMATORS: dict[str, Estimator] = {
+    **{method: partial(ours, method=method) for method in ("adaptive", "em", "landweber")},
+    "NumPy Landweber to the shot noise": to_shot_noise,
+    "PyUnfold, default stop": unfolded,
+    "SciPy NNLS": lambda case, counts: nnls(*dense(case, counts), maxiter=10**5)[0],
+}
+
+
+def median_error(estimate: Estimator, case: Case) -> float:
+    drawn = (fc.simulate(case.p, case.detector, case.shots, seed) for seed in range(SEEDS))
+    return np.median(
+        [fc.metrics.relative_error(estimate(case, counts), case.p) for counts in drawn]
+    )
+
+
+def cost_in_numpy_steps(case: Case) -> float:
+    counts = fc.simulate(case.p, case.detector, case.shots, 0)
+    loop = partial(baselines.landweber, *dense(case, counts), case.detector.efficiency, 2000)
+    adaptive, steps = best_times(partial(ours, case, counts, "adaptive"), loop)
+    return 2000 * adaptive / steps
+
+
+def rows() -> Iterator[Row]:
+    warnings.simplefilter("ignore")
+    for i, (median, worst) in PAPER_GOALS.items():
+        example = examples()[i]
+        errors = np.array(
+            [fc.metrics.relative_error(example.run(s), example.p) for s in range(10_000)]
+        )
+        sets = np.median(errors.reshape(-1, 200), axis=1).max()
+        note = f"worst set of 200: {sets:.4f}; worst {errors.max():.3f}; {(errors > worst).sum()} of 10,000 above {worst}"
+        yield Row(
+            f"{example.name}, {example.shots:,} shots",
+            np.median(errors),
+            "",
+            None,
+            f"<= {median}",
+            note,
+        )
+
+    listed = cases.listed()
+    print(f"  the ten states: {', '.join(case.name for case in listed)}")
+    for name, estimate in ESTIMATORS.items():
+        errors = np.array([median_error(estimate, case) for case in listed])
+        goal, note = "<= 0.018" * (name == "adaptive"), " ".join(f"{e:.3f}" for e in errors)
+        yield Row(f"ten states: {name}", np.exp(np.log(errors).mean()), "", None, goal, note)
+    costs = [cost_in_numpy_steps(case) for case in listed]
+    note = " ".join(f"{cost:.0f}" for cost in costs)
+    yield Row(
+        "ten states: dearest adaptive solve in NumPy steps", max(costs), "", None, "<= 5000", note
+    )
+
+    drawn = cases.drawn(DRAWN, DRAWN_SEED)
+    plain = np.array([median_error(to_shot_noise, case) for case in drawn])
+    for name in ("adaptive", "em", "landweber"):
+        ratios = np.array([median_error(ESTIMATORS[name], case) for case in drawn]) / plain
+        note = f"worst {ratios.max():.2f} ({drawn[ratios.argmax()].name}); {(ratios > 1.2).sum()} above 1.2"
+        goal = "<= 0.5" * (name == "adaptive")
+        yield Row(
+            f"{DRAWN} drawn states: {name} over NumPy Landweber",
+            ratios.mean(),
+            "x",
+            None,
+            goal,
+            note,
+        )

@@ -1,0 +1,87 @@
+"""How often 95% intervals hold the truth, and how often a right model is rejected."""
+
+import warnings
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
+import cases
+import numpy as np
+from cases import Case, Floats
+from harness import Row, best_times
+
+import fastcount as fc
+
+RUNS = 400
+
+
+def coverage(case: Case, runs: int) -> Floats:
+    """Return the coverage of p, the mean and g2, and the intervals' relative half-width."""
+    warnings.simplefilter("ignore")
+    truth, found = (fc.metrics.mean(case.p), fc.metrics.g2(case.p)), []
+    for seed in range(runs):
+        counts = fc.simulate(case.p, case.detector, case.shots, seed)
+        u = fc.uncertainty(counts, case.detector, parity=case.parity)
+        p = np.pad(case.p, (0, len(u.p)))[: len(u.p)]
+        held = ((u.low <= p) & (p <= u.high))[p > 0.01 * p.max()].mean()
+        moments = [
+            low <= value <= high for (low, high), value in zip((u.mean, u.g2), truth, strict=True)
+        ]
+        found.append([held, *moments, np.linalg.norm(u.high - u.low) / 2 / np.linalg.norm(p)])
+    return np.append(np.mean(found, axis=0)[:3], np.median(found, axis=0)[3])
+
+
+def alarms(case: Case, method: str, runs: int) -> float:
+    chances = case.detector.forward(case.p)
+    counts = np.random.default_rng(0).multinomial(case.shots, chances / chances.sum(), runs)
+    return np.mean(fc.reconstruct(counts, case.detector, method=method).problem != "")
+
+
+def cost_in_solves(case: Case) -> float:
+    counts = fc.simulate(case.p, case.detector, case.shots, 0)
+    intervals = partial(fc.uncertainty, counts, case.detector, parity=case.parity)
+    solve = partial(fc.reconstruct, counts, case.detector, parity=case.parity, method="adaptive")
+    return np.divide(*best_times(intervals, solve))
+
+
+def calibration_coverage(runs: int) -> Floats:
+    true, rng, held = fc.Detector(0.4, 0.05, crosstalk=0.1), np.random.default_rng(0), []
+    for _ in range(runs):
+        dark, laser = (fc.simulate(fc.states.coherent(mean), true, 50_000, rng) for mean in (0, 4))
+        fit = fc.calibrate(dark, {4: laser}, crosstalk=True)
+        found = fit.detector.efficiency, fit.detector.noise_counts, fit.detector.crosstalk
+        held.append(
+            np.abs(np.subtract(found, (0.4, 0.05, 0.1))) < 2 * np.sqrt(np.diag(fit.covariance))
+        )
+    return np.mean(held, axis=0)
+
+
+def rows() -> Iterator[Row]:
+    warnings.simplefilter("ignore")
+    listed, families = cases.listed(), list(cases.FAMILIES)
+    drawn = cases.drawn(10 * len(families), 2026)
+    yield Row(
+        "uncertainty over an adaptive solve, dearest",
+        max(map(cost_in_solves, listed)),
+        goal="<= 10",
+    )
+    listed.append(
+        Case("thermal 1, 10 channels", fc.states.thermal(1), fc.ClickDetector(10, 0.5), 10**6)
+    )
+    with ProcessPoolExecutor() as pool:
+        for case, found in zip(listed, pool.map(partial(coverage, runs=RUNS), listed), strict=True):
+            note = f"mean {found[1]:.1%}, g2 {found[2]:.1%}, half-width {found[3]:.3f} of norm(p)"
+            yield Row(f"coverage of p: {case.name}", 100 * found[0], "%", note=note)
+        found = np.array(list(pool.map(partial(coverage, runs=5), drawn)))
+    by_family = found[:, 0].reshape(-1, len(families)).mean(axis=0)
+    short = ", ".join(
+        f"{name} {x:.0%}" for name, x in zip(families, by_family, strict=True) if x < 0.9
+    )
+    note = f"mean {found[:, 1].mean():.1%}, g2 {found[:, 2].mean():.1%}; below 90%: {short}"
+    yield Row(f"coverage of p: {len(drawn)} drawn states", 100 * by_family.mean(), "%", note=note)
+    for method, runs in (("landweber", 200), ("em", 200), ("adaptive", 10)):
+        rate = np.mean([alarms(case, method, runs) for case in drawn])
+        yield Row(f"false alarms on the drawn states: {method}", 100 * rate, "%", goal="< 1")
+    held = calibration_coverage(1000)
+    note = f"efficiency {held[0]:.1%}, noise {held[1]:.1%}, crosstalk {held[2]:.1%}"
+    yield Row("calibration within two standard errors", 100 * held.mean(), "%", note=note)
