@@ -85,7 +85,8 @@ def rows() -> Iterator[Row]:
             [fc.metrics.relative_error(example.run(s), example.p) for s in range(10_000)]
         )
         sets = np.median(errors.reshape(-1, 200), axis=1).max()
-        note = f"worst set of 200: {sets:.4f}; worst {errors.max():.3f}; {(errors > worst).sum()} of 10,000 above {worst}"
+        note = f"worst set of 200: {sets:.4f}; worst {errors.max():.3f};"
+        note += f" {(errors > worst).sum()} of 10,000 above {worst}"
         yield Row(
             f"{example.name}, {example.shots:,} shots",
             np.median(errors),
@@ -111,7 +112,8 @@ def rows() -> Iterator[Row]:
     plain = np.array([median_error(to_shot_noise, case) for case in drawn])
     for name in ("adaptive", "em", "landweber"):
         ratios = np.array([median_error(ESTIMATORS[name], case) for case in drawn]) / plain
-        note = f"worst {ratios.max():.2f} ({drawn[ratios.argmax()].name}); {(ratios > 1.2).sum()} above 1.2"
+        note = f"worst {ratios.max():.2f} ({drawn[ratios.argmax()].name});"
+        note += f" {(ratios > 1.2).sum()} above 1.2"
         goal = "<= 0.5" * (name == "adaptive")
         yield Row(
             f"{DRAWN} drawn states: {name} over NumPy Landweber",

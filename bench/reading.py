@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from harness import Row, best_times
+from harness import Row, best_times, peak_memory
 
 from fastcount import read_counts
 
@@ -41,17 +41,12 @@ def rows() -> Iterator[Row]:
             ours = partial(with_fastcount, path, columns - 1)
             theirs = partial(with_numpy, path, columns - 1, dtype)
             our_time, their_time = best_times(ours, theirs)
-            counts, peak = traced(ours)
             yield Row(
                 f"read 10^7 shots, {name}, vs loadtxt",
                 their_time / our_time,
-                difference=float(np.abs(counts - theirs()).max()),
+                difference=float(np.abs(ours() - theirs()).max()),
                 goal=">= 1",
                 note=f"{our_time:.2f} s against {their_time:.2f} s",
             )
             size = f"file of {path.stat().st_size / 1e6:.0f} MB"
-            yield Row(f"peak memory, {name}", peak, "MB", note=size)
-
-
-if __name__ == "__main__":
-    print(*rows(), sep="\n")
+            yield Row(f"peak memory, {name}", peak_memory(ours) / 1e6, "MB", note=size)

@@ -22,7 +22,8 @@ static inline double plain_log(double x) {
 static void compare(fc_rule rule, const double *y, double *q, double *w, ptrdiff_t length) {
     for (ptrdiff_t i = 0; i < length; i += WIDTH) {
         const vec seen = vload(y + i), fitted = vload(q + i);
-        vstore(w + i, rule == FC_EM ? vdiv(seen, vadd(fitted, vset(EM_FLOOR))) : vsub(seen, fitted));
+        if (rule == FC_EM) vstore(w + i, vdiv(seen, vadd(fitted, vset(EM_FLOOR))));
+        else vstore(w + i, vsub(seen, fitted));
         vstore(q + i, vset(0));
     }
 }
@@ -107,7 +108,8 @@ static void add_photon(const double *stay, const double *arrive, const double *f
 
 static void add_scaled(double a, const double *x, ptrdiff_t length, double *y) {
     ptrdiff_t i = 0;
-    for (; i + WIDTH <= length; i += WIDTH) vstore(y + i, vfma(vset(a), vload(x + i), vload(y + i)));
+    for (; i + WIDTH <= length; i += WIDTH)
+        vstore(y + i, vfma(vset(a), vload(x + i), vload(y + i)));
     for (; i < length; i++) y[i] += a * x[i];
 }
 

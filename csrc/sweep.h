@@ -73,7 +73,8 @@ static void sweep_single(const fc_sweep *shared) {
     if (job.rule == FC_ADJOINT)
         for (ptrdiff_t k = job.first; k < job.last; k++) visit(&job, FC_ADJOINT, k, 1, 0, IN_L1);
     else if (job.rule == FC_FORWARD)
-        for (ptrdiff_t k = job.first; k < job.last; k++) visit(&job, FC_FORWARD, k + 1, 0, 1, IN_L1);
+        for (ptrdiff_t k = job.first + 1; k <= job.last; k++)
+            visit(&job, FC_FORWARD, k, 0, 1, IN_L1);
     else if (entries > IN_L2)
         sweep_both(&job, job.rule, IN_MEMORY);
     else if (entries > IN_L1)

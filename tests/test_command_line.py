@@ -76,10 +76,9 @@ def test_intervals_and_files(run, tmp_path, name, magic):
 
 
 def test_calibrate_then_reconstruct(run):
+    detector = "--efficiency 0.4 --noise-counts 0.1"
     for name, mean in (("dark", 0), ("laser", 3)):
-        run(
-            f"simulate coherent {mean} --shots 1e5 --seed 0 --efficiency 0.4 --noise-counts 0.1 --output {name}.csv"
-        )
+        run(f"simulate coherent {mean} --shots 1e5 --seed 0 {detector} --output {name}.csv")
     assert run("calibrate dark.csv --coherent 3 laser.csv --output detector.json")[0] == 0
     saved = json.loads(run("reconstruct laser.csv --detector detector.json --intervals --json")[1])
     assert saved["detector"]["efficiency"] == pytest.approx(0.4, abs=0.005)

@@ -11,15 +11,29 @@ GOOD = Detector(0.6, 0.2)
 @pytest.mark.parametrize(
     ("p", "true", "assumed", "options", "problem", "remedy"),
     [
-        (states.fock(6), Detector(0.8), Detector(0.6), {}, "too_narrow", "efficiency is probably too low"),
-        (states.fock(0), GOOD, Detector(0.6, 0.25), {}, "below_noise", "noise_counts is probably too high"),
+        (
+            states.fock(6),
+            Detector(0.8),
+            Detector(0.6),
+            {},
+            "too_narrow",
+            "efficiency is probably too low",
+        ),
+        (
+            states.fock(0),
+            GOOD,
+            Detector(0.6, 0.25),
+            {},
+            "below_noise",
+            "noise_counts is probably too high",
+        ),
         (states.thermal(10), GOOD, GOOD, {"cutoff": 45}, "cutoff", "raise cutoff"),
         (states.coherent(20), GOOD, GOOD, {"cutoff": 27}, "cutoff", "raise cutoff"),
         (states.coherent(1), GOOD, GOOD, {"parity": "even"}, "prior", 'contradict parity="even"'),
         (states.fock(1), Detector(1), Detector(1), {"parity": "even"}, "prior", "drop the prior"),
         (states.thermal(5), Detector(0.6, 0, 8), Detector(0.6), {}, "poor_fit", "saturates"),
     ],
-)  # fmt: skip
+)
 def test_wrong_models_are_named(method, p, true, assumed, options, problem, remedy):
     counts = fc.simulate(p, true, 100_000, rng=0)
     with pytest.warns(fc.ReconstructionWarning) as caught:

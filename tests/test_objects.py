@@ -57,7 +57,10 @@ def test_an_overflow_bin_needs_a_saturating_detector():
         (filled(bh.axis.Integer(9, 40)), "underflow"),
         (filled(bh.axis.Regular(20, 0, 40)), "exactly one whole number"),
         (filled(bh.axis.IntCategory([10, 11])), "outside its categories"),
-        (bh.Histogram(bh.axis.Integer(0, 40), storage=bh.storage.Weight()).fill(SHOTS, weight=2), "weights"),
+        (
+            bh.Histogram(bh.axis.Integer(0, 40), storage=bh.storage.Weight()).fill(SHOTS, weight=2),
+            "weights",
+        ),
         (bh.Histogram(bh.axis.Integer(0, 40)).fill(SHOTS, weight=2), "weights"),
         ({-1: 5, 2: 3}, "-1"),
         ({"a": 5}, "keys of counts"),
@@ -65,7 +68,7 @@ def test_an_overflow_bin_needs_a_saturating_detector():
         (pd.Series([5, 3], index=[1, 1]), "1"),
         (pd.DataFrame({"m": [0, 1], "count": [5, 3]}), "DataFrame"),
     ],
-)  # fmt: skip
+)
 def test_histograms_that_cannot_be_read_right(counts, message):
     with pytest.raises((ValueError, TypeError), match=message):
         fc.reconstruct(counts, DETECTOR)

@@ -84,9 +84,13 @@ def test_files_of_format_version_1_open():
         ("[1]", "unknown"),
         ('{"format": "fastcount-detector", "version": 2}', "upgrade"),
         ('{"format": "fastcount-result", "version": 1}', "lacks 'p'"),
-        ('{"format": "fastcount-detector", "version": 1, "detector": {"model": "linear", "efficiency": 35}}', "percent"),
+        (
+            '{"format": "fastcount-detector", "version": 1,'
+            ' "detector": {"model": "linear", "efficiency": 35}}',
+            "percent",
+        ),
     ],
-)  # fmt: skip
+)
 def test_bad_files(text, message, tmp_path):
     (tmp_path / "bad.json").write_text(text)
     with pytest.raises(ValueError, match=message):

@@ -103,10 +103,10 @@ def test_a_used_solver_survives_fork():
 
 def test_memory_stays_flat_even_when_every_solve_has_a_warning():
     solver = fc.Reconstructor(DETECTOR, 20)
-    with pytest.warns(fc.ReconstructionWarning) as caught:
+    with pytest.warns(fc.ReconstructionWarning):
         solver.solve([1000, 1])
-        kept, _ = traced(lambda: all(solver.solve([1000 + i, 1]).warnings for i in range(2000)))
-    assert len(caught) == 1
+    # A second warning would be an error here.
+    kept, _ = traced(lambda: all(solver.solve([1000 + i, 1]).warnings for i in range(2000)))
     assert kept < 20_000
 
 
@@ -156,7 +156,8 @@ def test_progress(capsys):
 def test_ctrl_c_interrupts_an_endless_solve(counts, workers):
     code = (
         "import signal, fastcount as fc; signal.signal(signal.SIGINT, signal.default_int_handler);"
-        f"print(flush=True); fc.reconstruct({counts}, fc.Detector(0.5), iterations=10**14, workers={workers})"
+        f"print(flush=True); fc.reconstruct({counts}, fc.Detector(0.5),"
+        f"iterations=10**14, workers={workers})"
     )
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen([sys.executable, "-c", code], **pipes) as process:
