@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
+from unittest import mock
 
 import baselines
 import cases
@@ -49,9 +50,12 @@ def unfolded(case: Case, counts: Floats) -> Floats:
     response, stride = dense(case, counts)[0][: len(counts)], 2 if case.parity else 1
     columns, p = response[:, ::stride], np.zeros(response.shape[1])
     exact = {"response_err": 0 * columns, "efficiencies_err": np.zeros(columns.shape[1])}
-    p[::stride] = iterative_unfold(
-        counts, np.sqrt(counts), columns, efficiencies=columns.sum(axis=0), **exact
-    )["unfolded"]
+    # Its propagation of errors would need (bins x cutoff)^2 numbers, and leaves the estimate alone.
+    with mock.patch("pyunfold.mix.CovarianceMatrix") as covariance:
+        covariance().getVc0.return_value = covariance().getVc1.return_value = np.eye(1)
+        p[::stride] = iterative_unfold(
+            counts, np.sqrt(counts), columns, efficiencies=columns.sum(axis=0), **exact
+        )["unfolded"]
     return p / p.sum()
 
 

@@ -87,7 +87,11 @@ def figure() -> Any:
         example.run(0).plot(ax, truth=example.p)
         ax.set_title(f"{example.name}, {example.shots:,} shots", fontsize="medium")
         if example.options.get("method") == "direct":  # show where it breaks away from the truth
-            ax.lines[0].set(linestyle="none", marker="^", markersize=4)
-            ax.set(xlim=(-1, 45), ylim=(-0.07, 0.09))
-            ax.legend(frameon=False, loc="lower right")
+            p, edge = ax.lines[0].get_ydata(), 0.07
+            ax.lines[0].set(linestyle="none", marker="s", markersize=3.5)
+            off = np.flatnonzero(np.abs(p) > edge)
+            style = {"color": ax.lines[0].get_color(), "markersize": 4, "label": "off the scale"}
+            ax.plot(off, 0.96 * edge * np.sign(p[off]), "x", **style)
+            ax.set(xlim=(-1, 45), ylim=(-edge, edge))
+            ax.legend(frameon=False, loc="center right", bbox_to_anchor=(1, 0.28))
     return sheet

@@ -29,9 +29,10 @@ def matrix_size(bins: Any, cutoff: Any) -> tuple[int, int]:
 def check_detector(detector: Any) -> None:
     """Refuse anything that is not a detector."""
     if not isinstance(detector, BaseDetector):
+        hint = "; pass its .detector" if hasattr(detector, "detector") else ""
         raise TypeError(
             "detector must be a Detector, ClickDetector or MeasuredDetector,"
-            f" got {type(detector).__name__}"
+            f" got {type(detector).__name__}{hint}"
         )
 
 

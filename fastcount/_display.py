@@ -12,6 +12,7 @@ from ._moments import mean_and_g2
 from ._result import Result
 
 _ROWS_SHOWN = 10
+_RUNS_SHOWN = 8
 _PULLS_SHOWN = 14
 _SLOW_TO_TEST = 20_000  # beyond this cutoff, printing does not wait for the test of the model
 _STOPPED = {
@@ -117,7 +118,7 @@ def _one(result: Result) -> list[tuple[str, str]]:
             text += f"; {unbiased[name]:.5g} +- {unbiased[f'{name}_error']:.2g} from the counts"
         if intervals := result.uncertainty:
             low, high = getattr(intervals, name)
-            text += f"; {100 * intervals.level:g}% interval {low:.5g} to {high:.5g}"
+            text += f"; {100 * intervals.level:g}% interval {low:#.5g} to {high:#.5g}"
         lines.append((name, text))
     if (hidden := result.undetermined_from) is not None:
         share = f"{100 * result.saturated:.2g}% of the shots"
@@ -133,6 +134,10 @@ def _one(result: Result) -> list[tuple[str, str]]:
         if len(pulls) > _PULLS_SHOWN:
             listed = f"largest {pulls[worst]:+.1f}, at m = {worst}"
         lines.append(("pulls", listed))
+        off = unbiased and abs(metrics.g2(result.p) - unbiased["g2"]) > 3 * unbiased["g2_error"]
+        rough = off or abs(pulls[worst]) > 4.5
+        if rough and result.status == "noise_level" and not result.problem:
+            lines.append(("note", 'the tail of p is rough; method "adaptive" fits it better'))
     return lines
 
 
@@ -150,6 +155,8 @@ def _many(result: Result) -> list[tuple[str, str]]:
         ("mean", metrics.mean(result.p)),
         ("g2", metrics.g2(result.p)),
     ):
-        if len(known := values[np.isfinite(values)]):
+        if values.size <= _RUNS_SHOWN:
+            lines.append((name, ", ".join(f"{value:.4g}" for value in values.flat)))
+        elif len(known := values[np.isfinite(values)]):
             lines.append((name, f"{known.min():.4g} to {known.max():.4g}"))
     return lines

@@ -31,7 +31,8 @@ class GoodnessOfFit(NamedTuple):
     p_value: float
 
     def __str__(self) -> str:
-        return f"chi2 = {self.chi2:.1f} for {self.dof} degrees of freedom, p = {self.p_value:.2g}"
+        freedom = f"{self.dof} degree{'s' * (self.dof != 1)} of freedom"
+        return f"chi2 = {self.chi2:.1f} for {freedom}, p = {self.p_value:.2g}"
 
 
 def chi2_test(chi2: float, dof: int) -> GoodnessOfFit:

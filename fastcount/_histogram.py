@@ -1,17 +1,20 @@
 """Turns what users pass as counts into an array, and names what is wrong with a bad one."""
 
-from collections.abc import Mapping
+import os
 from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ._detector_base import BaseDetector
+from ._distribution import as_distribution, by_index, is_quantum_state
 from ._kernels import survey
 from ._validate import MAX_LENGTH, Floats, numeric_array, real_number
+from ._warn import warn
 
 # The order of survey.pxd's Flaw.
 SOUND, EMPTY, NOT_A_COUNT, IMPOSSIBLE, NO_NOISE_LEVEL, OTHER_TOTAL = range(6)
+_MANY_BINS = 500
 
 
 def as_counts(counts: Any, shots: Any, detector: BaseDetector) -> tuple[NDArray[Any], float]:
@@ -61,6 +64,17 @@ def one_histogram(counts: Any, shots: Any, detector: BaseDetector) -> tuple[Floa
     return histogram[: last + 1] * (shots / total), shots
 
 
+def warn_if_shots(counts: Floats) -> None:
+    """Warn about a long array that is level from end to end, as no histogram of counts is."""
+    if len(counts) >= _MANY_BINS:
+        quarters = np.array([part.mean() for part in np.array_split(counts, 4)])
+        if 0 < quarters.max() < 1.3 * quarters.min() and counts[-10:].mean() > 0.3 * quarters[0]:
+            warn(
+                f"counts has {len(counts):,} bins of about equal height, and looks like one number"
+                " for each shot; if it is, pass numpy.bincount(counts)"
+            )
+
+
 def has_silent_counts(counts: Floats, silent: NDArray[np.intp] | None) -> Any:
     """Tell, for each histogram, whether it has counts in the bins `silent`."""
     return silent is not None and (counts[..., silent[silent < counts.shape[-1]]] > 0).any(axis=-1)
@@ -100,23 +114,19 @@ def refuse(
 
 def _unwrap(counts: Any, detector: BaseDetector) -> Any:
     # Recognised by their interfaces, so that none of their packages is imported.
-    kinds = {kind.__name__ for kind in type(counts).__mro__}
-    if isinstance(counts, Mapping):
-        return _scatter(list(counts.keys()), list(counts.values()))
-    if "Series" in kinds and hasattr(counts, "iloc"):
-        return _scatter(counts.index.to_list(), counts.to_list())
-    if "DataFrame" in kinds:
-        raise TypeError(
-            "counts is a DataFrame, whose layout is open; pass one column as a Series indexed by"
-            " the count, or .to_numpy() with one histogram a row"
-        )
+    if (indexed := by_index("counts", counts)) is not None:
+        return indexed
+    if isinstance(counts, str | os.PathLike):
+        raise TypeError("counts must be a histogram; read a file with fastcount.read_counts")
+    if hasattr(type(counts), "pulls"):
+        raise TypeError("counts must be a histogram, not a Result; pass its .counts")
+    if type(counts) is tuple and [np.size(part) - np.size(counts[0]) for part in counts] == [0, 1]:
+        raise TypeError("counts looks like numpy.histogram's pair; use numpy.bincount instead")
     if hasattr(counts, "axes") and hasattr(counts, "variances"):
         from ._uhi import counts_of
 
         return counts_of(counts, detector)
-    if "Qobj" in kinds:
-        from ._distribution import as_distribution
-
+    if is_quantum_state(counts):
         return as_distribution("counts", counts)
     if is_measurement(counts):
         check_open_bin(counts.max_counts, counts.counts, detector)
@@ -128,15 +138,5 @@ def check_open_bin(last: int | None, counts: NDArray[Any], detector: BaseDetecto
     if last is not None and last != detector.max_counts and counts[..., last:].any():
         raise ValueError(
             f'the last bin of counts means "{last} or more", so the detector needs'
-            f" max_counts={last} (--max-counts {last})"
+            f" max_counts={last} (--max-counts {last}, or in its saved file)"
         )
-
-
-def _scatter(m: list[Any], counts: list[Any]) -> NDArray[Any]:
-    from ._reading import histogram_from_pairs
-
-    if not m:
-        raise ValueError("counts is empty")
-    return histogram_from_pairs(
-        numeric_array("the keys of counts", m), numeric_array("counts", counts)
-    )

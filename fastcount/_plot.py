@@ -15,6 +15,7 @@ from ._writing import PathLike, check_target, write_atomically
 SUFFIXES = (".png", ".pdf", ".svg")
 _BLUE, _ORANGE = "#0072b2", "#d55e00"  # told apart with any colour vision
 _MOST_BARS = 70
+_MOST_MARKERS = 250
 _MOST_CURVES = 10
 _SIZE = (5.6, 4.4)
 
@@ -50,7 +51,13 @@ def fill_figure(figure: Any, result: Result, truth: Floats | None = None) -> Any
         return plot(result, figure.subplots(), truth)
     upper, lower = figure.subplots(2, height_ratios=[3, 1])
     plot_residuals(result, lower)
-    return plot(result, upper, truth)
+    plot(result, upper, truth)
+    if upper.get_xlabel().endswith("$m$"):  # both panels show counts, so line them up
+        top, bottom = upper.get_xlim(), lower.get_xlim()
+        if bottom[1] < 1.5 * top[1]:
+            lower.sharex(upper)
+            upper.set_xlim(min(top[0], bottom[0]), max(top[1], bottom[1]))
+    return upper
 
 
 def plot_residuals(result: Result, ax: Any) -> Any:
@@ -74,37 +81,23 @@ def _pyplot_figure(size: tuple[float, float]) -> Any:
 
 def _draw_one(ax: Any, result: Result, truth: Floats | None) -> None:
     assert result.counts is not None
-    measured, intervals = result.counts / result.counts.sum(), result.uncertainty
+    measured = result.counts / result.counts.sum()
     # On a linear scale, faint light would show nothing but its vacuum.
     faint = 0.95 < measured[0] < 1 and result.p.min() >= 0 and result.p[0] > 0.5
-    floor = max(measured[measured > 0].min() / 10, 1e-12) if faint else 2e-3
+    floor = 0.1 / (result.shots or 1e9) if faint else 2e-3
     low, high = _span(result.p, *([] if truth is None else [truth]), floor=floor)
     first, last = _span(measured, floor=floor)
     # Bright light's counts lie far from its photon numbers, and would squeeze p to a needle.
     with_counts = low - first < max(30, 4 * (high - low))
     if with_counts:
         low, high = min(low, first), max(high, last)
-    n = np.arange(low, min(high + 1, len(result.p)))
-    allowed = result._options.photons(n[0], n[-1] + 1)
-    label, size = "reconstructed $p_n$", _marker_size(high - low)
-    level = f"{100 * intervals.level:g}% interval" if intervals else ""
-    if len(allowed) <= _MOST_BARS:
-        handles = [ax.bar(n, result.p[n], color=_BLUE, alpha=0.65, label=label)]
-        if intervals:
-            ends = intervals.low[allowed], intervals.high[allowed]
-            style = {"fmt": "none", "color": "black", "linewidth": 0.9, "capsize": size / 3}
-            middle, half = (ends[0] + ends[1]) / 2, (ends[1] - ends[0]) / 2
-            handles.append(ax.errorbar(allowed, middle, half, label=level, **style))
-    else:
-        handles = ax.plot(allowed, result.p[allowed], color=_BLUE, linewidth=1.4, label=label)
-        if intervals:
-            ends = intervals.low[allowed], intervals.high[allowed]
-            handles.append(
-                ax.fill_between(allowed, *ends, color=_BLUE, alpha=0.25, lw=0, label=level)
-            )
-    if truth is not None:
+    size = _marker_size(high - low)
+    handles = _draw_estimate(ax, result, low, high, floor if faint else 0)
+    if truth is not None and high - low <= _MOST_MARKERS:
         style = {"color": "black", "markersize": 0.6 * size, "fillstyle": "none", "mew": 0.6}
         handles += ax.plot(truth, "o", label="true $p_n$", **style)
+    elif truth is not None:
+        handles += ax.plot(truth, "--", color="black", linewidth=0.7, zorder=3, label="true $p_n$")
     if with_counts:
         m = np.arange(first, min(high + 1, len(measured)))
         handles += ax.plot(m, measured[m], ".", color=_ORANGE, ms=size, label="measured $P_m$")
@@ -117,21 +110,48 @@ def _draw_one(ax: Any, result: Result, truth: Floats | None) -> None:
     elif result.p.min() >= 0:
         ax.set_ylim(bottom=0)
     _whole_ticks(ax, low, high)
-    ax.legend(handles=handles, frameon=False, loc="best")
+    ax.legend(handles=handles, frameon=False, loc="best", markerscale=max(1, 5 / size))
+
+
+def _draw_estimate(ax: Any, result: Result, low: int, high: int, floor: float) -> list[Any]:
+    """Draw p as bars or a line, and its intervals up to where saturation leaves them open."""
+    n = result._options.photons(low, min(high + 1, len(result.p)))
+    label, bars = "reconstructed $p_n$", len(n) <= _MOST_BARS
+    if bars:
+        handles = [ax.bar(n, result.p[n], color=_BLUE, alpha=0.65, label=label)]
+    else:
+        handles = ax.plot(n, result.p[n], color=_BLUE, linewidth=1.4, zorder=2.5, label=label)
+    if (intervals := result.uncertainty) is None:
+        return handles
+    n, label = n[n < (result.undetermined_from or high + 1)], f"{100 * intervals.level:g}% interval"
+    bottom, top = np.maximum(intervals.low[n], floor), np.maximum(intervals.high[n], floor)
+    if not bars:
+        band = ax.fill_between(n, bottom, top, color=_BLUE, alpha=0.25, linewidth=0, label=label)
+        return [*handles, band]
+    style = {"color": "black", "linewidth": 0.9, "capsize": _marker_size(high - low) / 3}
+    middle, half = (bottom + top) / 2, (top - bottom) / 2
+    return [*handles, ax.errorbar(n, middle, half, fmt="none", label=label, **style)]
 
 
 def _draw_batch(ax: Any, result: Result) -> None:
     rows = result.p.reshape(-1, result.p.shape[-1])
-    low, high = _span(np.nansum(np.abs(rows), axis=0))
+    known = rows[np.isfinite(rows[:, 0])]
+    if not known.any():
+        raise ValueError("no histogram of this batch was solved, so there is nothing to plot")
+    faint = known[:, 0].min() > 0.9 and known.min() >= 0
+    floor = max(0.1 / max(np.max(result.shots), 1e5), 1e-12) if faint else 2e-3
+    low, high = _span(np.abs(known).max(axis=0), floor=floor)
     if len(rows) <= _MOST_CURVES:
-        style = ".-" if high - low <= _MOST_BARS else "-"
-        lines = ax.plot(rows.T, style, linewidth=1.2)
+        lines = ax.plot(rows.T, ".-" if high - low <= _MOST_BARS else "-", linewidth=1.2)
         for text in ax.legend(lines, run_names(result), frameon=False).get_texts():
             text.set_parse_math(False)  # a run's name is the user's text
-        ax.set(ylabel="probability $p_n$", ylim=(min(0, np.nan_to_num(rows).min()), None))
+        ax.set(ylabel="probability $p_n$", yscale="log" if faint else "linear")
+        ax.set_ylim((floor, 2) if faint else (min(0, known.min()), None))
     else:
         extent = (low - 0.5, high + 0.5, -0.5, len(rows) - 0.5)
-        image = ax.imshow(rows[:, low : high + 1], aspect="auto", origin="lower", extent=extent)
+        shown, scale = rows[:, low : high + 1], {"norm": "log", "vmin": floor} if faint else {}
+        shown = np.maximum(shown, floor) if faint else shown
+        image = ax.imshow(shown, aspect="auto", origin="lower", extent=extent, **scale)
         ax.figure.colorbar(image, ax=ax, label="probability $p_n$")
         ax.set_ylabel("histogram")
         ax.yaxis.get_major_locator().set_params(integer=True)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ._detector_base import BaseDetector, check_detector
 from ._distribution import as_distribution
-from ._histogram import as_counts, is_measurement, refuse
+from ._histogram import as_counts, is_measurement, refuse, warn_if_shots
 from ._kernels import survey
 from ._options import Options, automatic_cutoff, checked_options
 from ._plan import Plan
@@ -101,6 +101,8 @@ def reconstruct(
     flaw, _, first, last, _, _ = survey.describe(histogram, stated, False, detector._limits())
     if flaw:
         refuse(flaw, histogram, stated, detector, iterates=False)
+    if options.check:
+        warn_if_shots(histogram)
     plan = _plan_for(detector, options, (first, last))
     result = _solve_one(plan, histogram, stated, None, np.empty(plan.band.cutoff), set())
     return _credited(result, counts)

@@ -1,5 +1,6 @@
 """The versioned JSON files of results, detectors and calibrations. See docs/formats.md."""
 
+import inspect
 import json
 import math
 from pathlib import Path
@@ -45,9 +46,11 @@ def load(path: PathLike) -> Any:
     kind = data.get("format") if isinstance(data, dict) else None
     if not isinstance(kind, str) or kind not in _READERS:
         raise ValueError(f'{path} is not a file that fastcount saved: its "format" is unknown')
-    if data.get("version") != VERSION:
+    if type(version := data.get("version")) is not int or version < 1:
+        raise ValueError(f'{path} is damaged: its "version" is {version!r}, not a whole number')
+    if version > VERSION:
         raise ValueError(
-            f"{path} has format version {data.get('version')}, but fastcount {__version__} reads"
+            f"{path} has format version {version}, but fastcount {__version__} reads"
             f" version {VERSION}; upgrade fastcount"
         )
     try:
@@ -131,6 +134,8 @@ def _read_detector(data: dict[str, Any]) -> Any:
     model = parameters.pop("model")
     if model not in _MODELS:
         raise ValueError(f"the detector's model must be one of {', '.join(_MODELS)}, got {model!r}")
+    if unknown := parameters.keys() - inspect.signature(_MODELS[model]).parameters.keys():
+        raise ValueError(f"a {model} detector has no parameter {min(unknown)!r}")
     if model == "measured":  # a string would be taken for a path
         return MeasuredDetector(np.array(parameters["matrix"], float))
     return _MODELS[model](**parameters)

@@ -27,6 +27,7 @@ def filled(axis, **options):
         Counter(SHOTS.tolist()),
         {np.int64(m): float(COUNTS[m]) for m in np.flatnonzero(COUNTS)[::-1]},
         pd.Series(SHOTS).value_counts(),
+        pd.DataFrame({"clicks": SHOTS}).value_counts(),
         pd.Series(SHOTS, dtype="Int64").value_counts(),
         filled(bh.axis.Integer(SHOTS.min(), 40)),
         filled(bh.axis.Integer(-3, 40, underflow=False), storage=bh.storage.Weight()),
@@ -65,6 +66,9 @@ def test_an_overflow_bin_needs_a_saturating_detector():
         ({-1: 5, 2: 3}, "-1"),
         ({"a": 5}, "keys of counts"),
         ({}, "empty"),
+        ("run.csv", "read_counts"),
+        (np.histogram(SHOTS), "bincount"),
+        (fc.reconstruct(COUNTS, DETECTOR), "its .counts"),
         (pd.Series([5, 3], index=[1, 1]), "1"),
         (pd.DataFrame({"m": [0, 1], "count": [5, 3]}), "DataFrame"),
     ],
@@ -87,6 +91,16 @@ def test_qutip_states_are_distributions():
         fc.metrics.mean(qutip.tensor(ket, ket))
     with pytest.raises(ValueError, match="density matrix"):
         fc.metrics.mean(qutip.destroy(4))
+
+
+def test_series_and_mappings_are_distributions_by_their_index():
+    assert fc.metrics.mean(pd.Series(SHOTS).value_counts()) == pytest.approx(SHOTS.mean())
+    assert fc.Detector(1).forward({2: 0.1, 1: 0.9}).tolist() == [0, 0.9, 0.1]
+
+
+def test_shots_in_place_of_a_histogram_are_noticed():
+    with pytest.warns(fc.ReconstructionWarning, match="bincount"):
+        fc.reconstruct(SHOTS, DETECTOR, iterations=1)
 
 
 def test_a_result_is_an_array_and_a_table():
