@@ -7,13 +7,15 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from ._evidence import Fit, Search
+from ._goodness import deviances
 from ._kernels.band import Band
 from ._kernels.iterate import Workspace
 from ._kernels.laplace import Fitter
-from ._shapes import MOST_PARAMETERS, SQUARE, Shapes
+from ._shapes import MOST_PARAMETERS, SQUARE, Prior, Shapes
 from ._validate import Floats
 
 _NEGLIGIBLE_WEIGHT = 1e-3
+_TOLERATED_DEVIANCE = 4
 
 
 class Component(NamedTuple):
@@ -22,7 +24,7 @@ class Component(NamedTuple):
     weight: float
     p: Floats
     scatter: Floats
-    flexible: bool
+    prior: Prior
 
 
 class Posterior(NamedTuple):
@@ -41,9 +43,13 @@ def posterior(band: Band, counts: Floats) -> Posterior:
     pilot = _iterated(band, counts, em=True, limit=1000)
     fitter = Fitter(band, rows, MOST_PARAMETERS)
     shapes = Shapes(band.photons.astype(float), pilot, float(counts.sum()))
-    fits = Search(fitter, shapes).run()
+
+    def deviance(p: Floats) -> float:
+        return float(deviances(rows, band.forward(p) * shapes.shots).sum())
+
+    fits = Search(fitter, shapes).run(max(0, np.count_nonzero(rows) - deviance(pilot)))
     parts = components(fits, 1)
-    mean = sum(part.weight * part.p for part in parts)
+    mean = np.sum([part.weight * part.p for part in parts], axis=0)
     variance = sum(
         part.weight * (np.square(part.scatter).sum() + np.square(part.p - mean).sum())
         for part in parts
@@ -54,8 +60,12 @@ def posterior(band: Band, counts: Floats) -> Posterior:
     share = 0.5 * above / (above + 0.01)  # Landweber's far tail is too rough for g2
     plain = pilot + share * (_iterated(band, counts, em=False, limit=3000) - pilot)
     plain /= plain.sum()
-    lean = 0.1 + 0.9 * sum(part.weight for part in parts if part.flexible)
+    lean = 0.1 + 0.9 * sum(part.weight for part in parts if part.prior.flexible)
     lean *= variance / (variance + np.square(plain - mean).sum() + 1e-300)
+    # They may not have converged, so the step must not cost the fit anything significant.
+    tolerated = deviance(mean) + _TOLERATED_DEVIANCE
+    while lean > 1e-9 and deviance(mean + lean * (plain - mean)) > tolerated:
+        lean /= 2
     return Posterior(mean + lean * (plain - mean), fits, fitter.steps)
 
 
@@ -78,7 +88,7 @@ def _linearised(fit: Fit, weight: float) -> Component:
     p, jacobian = fit.shots / total, fit.prior.basis * (slope / total)[:, None]
     jacobian -= np.outer(p, jacobian.sum(axis=0))
     scatter = solve_triangular(fit.factor, jacobian.T, trans="T", check_finite=False).T
-    return Component(weight, p, scatter, fit.prior.flexible)
+    return Component(weight, p, scatter, fit.prior)
 
 
 def _iterated(band: Band, counts: Floats, em: bool, limit: int) -> Floats:

@@ -13,13 +13,13 @@ from ._detector_base import BaseDetector
 from ._histogram import NO_NOISE_LEVEL, OTHER_TOTAL, refuse
 from ._plan import Plan
 from ._progress import progress_line
-from ._report import DOUBT, FIELDS, FLAW, SATURATED, SATURATION, STOP, problem_names, status_names
+from ._report import DOUBT, FIELDS, FLAW, SATURATED, STOP, problem_names, status_names
 from ._result import Result
 from ._validate import MAX_ENTRIES, Floats
 from ._verdict import SATURATION_ALARM, settle
 from ._warn import warn_once
 
-_LANES = 16
+_LANES = 16  # FC_LANES; any other number would only be slower
 _CHUNK_NUMBERS = 2**15  # small enough to stay in cache
 _UNREMARKABLE = ("", "noise_level", "iterations", "converged", "direct")
 
@@ -141,13 +141,9 @@ def _solve_chunk(
 ) -> None:
     plan.solve_many(counts, shots, p, reports, poll)
     p[reports[:, FLAW] > 0] = np.nan
-    if not plan.options.check:
-        reports[:, DOUBT] = 0
-        return
-    for i in reports[:, DOUBT].nonzero()[0]:
+    for i in np.flatnonzero((reports[:, DOUBT] > 0) | (reports[:, SATURATED] > SATURATION_ALARM)):
         poll()
         reports[i, DOUBT] = settle(plan, counts[i], reports[i])
-    reports[reports[:, SATURATED] > SATURATION_ALARM, DOUBT] = SATURATION
 
 
 def _summarise(reports: Floats) -> dict[str, str]:

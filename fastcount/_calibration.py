@@ -10,7 +10,7 @@ import numpy as np
 
 from . import states
 from ._detectors import MAX_CROSSTALK, MIN_EFFICIENCY, ClickDetector, Detector
-from ._goodness import ALARM, GoodnessOfFit, chi2_test, deviances, group_starts
+from ._goodness import ALARM, GoodnessOfFit, chi2_test, deviances, groups_of
 from ._histogram import one_histogram
 from ._validate import Floats, real_number
 from ._warn import warn
@@ -186,12 +186,12 @@ class _Runs:
         return np.array([min(efficiency, 0.99), counts[0] + 0.5 / self.shots[0], 0.0])
 
     def goodness(self, values: Floats, fitted: int) -> GoodnessOfFit:
-        starts: list[int] = []
-        offset = 0
+        labels: list[int] = []
         for run in self.histograms:
-            starts.extend(offset + group_starts(run))
-            offset += len(run) + 1
-        seen, expected = (np.add.reduceat(x, starts) for x in (self.seen, self.expected(values)))
+            labels.extend(max(labels, default=-1) + 1 + groups_of(run, len(run) + 1))
+        seen, expected = (
+            np.bincount(labels, x).astype(float) for x in (self.seen, self.expected(values))
+        )
         groups = int(np.count_nonzero(seen + expected > 1))
         return chi2_test(float(deviances(seen, expected).sum()), groups - len(self.shots) - fitted)
 

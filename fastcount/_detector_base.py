@@ -194,8 +194,11 @@ class BaseDetector:
         """Return the columns `photons` of the response, with their `bound` set."""
         raise NotImplementedError
 
-    def _too_many_photons(self, count: int, chance: float) -> int:
-        """Return the first photon number that gives at most `count` with less than `chance`."""
+    def _too_many_photons(self, count: int, chance: float, limit: int = MAX_LENGTH) -> int:
+        """Return the first photon number that gives at most `count` with less than `chance`.
+
+        The search may give up at `limit`.
+        """
         raise NotImplementedError
 
     def _photon_range(self, first: int, last: int, cutoff: int) -> tuple[int, int]:

@@ -99,8 +99,8 @@ class ChainDetector(BaseDetector):
             response.bound = largest_row_sum(response)
         return response
 
-    def _too_many_photons(self, count: int, chance: float) -> int:
-        return self._chain.too_many_photons(count, chance, MAX_LENGTH + 1)
+    def _too_many_photons(self, count: int, chance: float, limit: int = MAX_LENGTH) -> int:
+        return self._chain.too_many_photons(count, chance, limit)
 
     def _photon_range(self, first: int, last: int, cutoff: int) -> tuple[int, int]:
         chain = self._chain

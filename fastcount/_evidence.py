@@ -33,8 +33,8 @@ class Search:
         self._fits: list[Fit] = []
         self._best = -math.inf
 
-    def run(self) -> list[Fit]:
-        """Return every fit that was made; the last is the one that assumes least."""
+    def run(self, pilot_gain: float) -> list[Fit]:
+        """Return every fit that was made. `pilot_gain` is the noise that the pilot has fitted."""
         shapes = self._shapes
         self._trends(shapes.plain)
         if shapes.width < 3:
@@ -48,7 +48,7 @@ class Search:
         if max(self._fits, key=lambda fit: fit.log_weight).prior.flexible:
             self._amplitudes()
             self._jagged()
-        self._fit(shapes.around_pilot())
+        self._fit(shapes.around_pilot(pilot_gain))
         return self._fits
 
     def _fit(self, prior: Prior, start: Floats | None = None) -> Fit:

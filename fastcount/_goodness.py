@@ -50,26 +50,39 @@ def deviances(seen: Floats, fitted: Floats) -> Floats:
     return np.maximum(0, 2 * (seen * logs - excess))
 
 
-def group_starts(counts: Floats) -> NDArray[np.intp]:
-    """Pool neighbouring bins. The last group is open, and a full bin never hides an empty one."""
+def groups_of(counts: Floats, bins: int) -> NDArray[np.intp]:
+    """Return the group of each of `bins` bins. Even and odd stay apart, for parity to show."""
+    groups, used = np.zeros(bins, np.intp), 0
+    for parity in (0, 1):
+        starts = _group_starts(counts[parity::2])
+        places = np.arange(len(groups[parity::2]))
+        groups[parity::2] = used + np.searchsorted(starts, places, side="right") - 1
+        used += len(starts)
+    return groups
+
+
+def _group_starts(counts: Floats) -> list[int]:
+    """Pool neighbours. The last group is open, and a full bin never hides an empty one."""
     occupied = np.flatnonzero(counts)
-    first, width = occupied[0], -(-(occupied[-1] + 1 - occupied[0]) // _MOST_GROUPS)
-    edges = range(first, len(counts), width)
+    if not len(occupied):
+        return [0]
+    first, end = int(occupied[0]), int(occupied[-1]) + 1
+    edges = range(first, end, -(-2 * (end - first) // _MOST_GROUPS))
     starts, held = [0], 0.0
     for edge, shots in zip(edges, np.add.reduceat(counts, edges).tolist(), strict=True):
         if edge and max(held, shots) >= _FEWEST_SHOTS:
             starts.append(edge)
             held = 0.0
         held += shots
-    return np.array([*starts, len(counts)] if held >= _FEWEST_SHOTS else starts)
+    return [*starts, end] if held >= _FEWEST_SHOTS else starts
 
 
 def pooled(band: Band, counts: Floats) -> tuple[Floats, Floats]:
     """Return the response and the counts, summed over groups of bins."""
-    starts = group_starts(counts)
-    group = np.searchsorted(starts, band.first_row + np.arange(band.rows), side="right") - 1
-    response = band.adjoint(group[:, None] == np.arange(len(starts))).T
-    return response, np.add.reduceat(np.append(counts, 0), starts)
+    groups = groups_of(counts, max(len(counts), band.first_row + band.rows))
+    seen = np.bincount(groups[: len(counts)], counts, groups.max() + 1)
+    members = groups[band.first_row :][: band.rows, None] == np.arange(len(seen))
+    return band.adjoint(members).T, seen.astype(float)
 
 
 def likeliest(response: Floats, seen: Floats) -> tuple[Floats, float]:

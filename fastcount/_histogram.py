@@ -12,8 +12,8 @@ from ._kernels import survey
 from ._validate import MAX_LENGTH, Floats, numeric_array, real_number
 from ._warn import warn
 
-# The order of survey.pxd's Flaw.
-SOUND, EMPTY, NOT_A_COUNT, IMPOSSIBLE, NO_NOISE_LEVEL, OTHER_TOTAL = range(6)
+# The order of survey.pxd's Flaw, in which 0 is none.
+EMPTY, NOT_A_COUNT, IMPOSSIBLE, NO_NOISE_LEVEL, OTHER_TOTAL = range(1, 6)
 _MANY_BINS = 500
 
 

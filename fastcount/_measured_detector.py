@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ._detector_base import BaseDetector, Limits, largest_row_sum
 from ._kernels import band
-from ._validate import Floats, numeric_array
+from ._validate import MAX_LENGTH, Floats, numeric_array
 
 _SUM_TOLERANCE = 0.01  # room for a table printed with three decimals
 _ROUNDING = 1e-9  # tomography's optimisers leave negative entries of about this size
@@ -94,7 +94,7 @@ class MeasuredDetector(BaseDetector):
         response.bound = largest_row_sum(response)
         return response
 
-    def _too_many_photons(self, count: int, chance: float) -> int:
+    def _too_many_photons(self, count: int, chance: float, limit: int = MAX_LENGTH) -> int:
         possible = np.flatnonzero(self._matrix[: count + 1].sum(axis=0) >= chance)
         return min(int(possible[-1]) + 1 if len(possible) else 0, self._matrix.shape[1] - 1)
 

@@ -1,12 +1,16 @@
 """Settles a doubt about the model, and says what to do about it."""
 
+import contextlib
+
 import numpy as np
 
 from ._detector_base import BaseDetector
+from ._detectors import ChainDetector
 from ._goodness import ALARM, GoodnessOfFit, goodness_of_fit
 from ._options import Options, ample_cutoff, automatic_cutoff, build_band
-from ._report import BELOW_NOISE, CUTOFF, NARROW, NO_DOUBT, POOR_FIT, PRIOR, SATURATION
+from ._report import BELOW_NOISE, CUTOFF, NARROW, NO_DOUBT, POOR_FIT, PRIOR, SATURATION, STALLED
 from ._validate import Floats
+from .states import fock
 
 _CUTOFF_ALARM = 14.0  # the gain in chi-squared from a longer cutoff that rejects the shorter
 
@@ -22,21 +26,26 @@ def find_cause(detector: BaseDetector, options: Options, counts: Floats) -> int:
     """Lift the cutoff, then the prior, to find which of them the counts reject, if any."""
     assert options.cutoff is not None
     given = fit = model_fit(detector, options, counts)
-    highest = int(np.flatnonzero(counts)[-1])
-    short = CUTOFF if options.cutoff < automatic_cutoff(detector, highest) else SATURATION
-    cutoff = ample_cutoff(detector, highest)
-    if cutoff > options.cutoff:
-        mask = options.support
-        if mask is not None:
-            mask = np.pad(mask, (0, cutoff - len(mask)), constant_values=True)
-        options = options._replace(cutoff=cutoff, support=mask)
-        fit = model_fit(detector, options, counts)
+    highest, short = int(np.flatnonzero(counts)[-1]), CUTOFF
+    free = options._replace(parity=None, support=None)
+    with contextlib.suppress(ValueError):  # a longer cutoff may be past the limits
+        if options.cutoff >= automatic_cutoff(detector, highest):
+            short = SATURATION
+        elif counts.sum() * detector.forward(fock(options.cutoff - 1))[highest:].sum() < 1e-4:
+            return CUTOFF
+        cutoff = max(options.cutoff, ample_cutoff(detector, highest))
+        if cutoff > options.cutoff or highest == detector.max_counts:
+            everything = np.ones(cutoff, bool)
+            mask = everything.copy()
+            mask[: options.cutoff] = True if options.support is None else options.support
+            fit = model_fit(detector, options._replace(cutoff=cutoff, support=mask), counts)
+            free = free._replace(cutoff=cutoff, support=everything)
     truncated = given.chi2 - fit.chi2 > _CUTOFF_ALARM
     if fit.p_value >= ALARM:
         return short if truncated else NO_DOUBT
     if options.parity is not None or options.support is not None:
-        free = model_fit(detector, options._replace(parity=None, support=None), counts)
-        if free.p_value >= ALARM or free.chi2 < fit.chi2 / 2:
+        unbound = model_fit(detector, free, counts)
+        if unbound.p_value >= ALARM or unbound.chi2 < fit.chi2 / 2:
             return PRIOR
     return short if truncated and fit.chi2 < given.chi2 / 2 else POOR_FIT
 
@@ -64,11 +73,15 @@ def explain(problem: int, detector: BaseDetector, options: Options, counts: Floa
             f" {dark_variance + slope * (mean - dark_mean):.4g}; the efficiency is probably too"
             " low, or the detector saturates or has dead time"
         )
+    if problem == STALLED:
+        return (
+            "p does not fit the counts, though some light might: the method stopped early; try"
+            ' method="em" or "adaptive", and check any prior'
+        )
     if problem == CUTOFF:
         return (
             f"probability piles up at the cutoff: the counts need more than {options.cutoff}"
-            f" photon numbers; raise cutoff to {automatic_cutoff(detector, int(m[-1]))}"
-            " or leave it out"
+            f" photon numbers; raise cutoff, or leave it out"
         )
     fit = model_fit(detector, options, counts)
     if problem == PRIOR:
@@ -76,6 +89,11 @@ def explain(problem: int, detector: BaseDetector, options: Options, counts: Floa
         return (
             f"the counts contradict {prior} ({fit}); drop the prior, or check that efficiency"
             " includes every loss and noise_counts all background"
+        )
+    if not isinstance(detector, ChainDetector):
+        return (
+            f"no light gives these counts on {detector!r} ({fit}); check the matrix, and that its"
+            " columns reach the light's highest photon number"
         )
     return (
         f"no light gives these counts on this detector ({fit}); check efficiency and"

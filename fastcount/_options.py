@@ -125,6 +125,14 @@ def automatic_cutoff(detector: BaseDetector, highest: int) -> int:
     return max(cutoff, 2)
 
 
+def _saturated_cutoff(detector: BaseDetector, cutoff: int) -> int:
+    """Return where the columns become all alike; a solver would spread weight over them evenly."""
+    assert detector.max_counts is not None
+    return max(
+        2, detector._too_many_photons(detector.max_counts - 1, _SATURATED_CHANCE, cutoff) + 1
+    )
+
+
 def ample_cutoff(detector: BaseDetector, highest: int) -> int:
     """Return `automatic_cutoff`, but with room for light that only fills a saturated bin."""
     if highest != detector.max_counts:
@@ -137,6 +145,8 @@ def build_band(detector: BaseDetector, options: Options, occupied: tuple[int, in
     cutoff = options.cutoff
     assert cutoff is not None
     low, high = detector._photon_range(*occupied, cutoff) if occupied else (0, cutoff)
+    if detector.max_counts is not None and options.support is None and options.iterations is None:
+        high = min(high, _saturated_cutoff(detector, cutoff))
     photons = options.photons(low, high)
     if not len(photons):
         photons = options.photons(0, cutoff)

@@ -12,7 +12,7 @@ from ._histogram import IMPOSSIBLE, has_silent_counts
 from ._kernels import survey
 from ._kernels.band import Band, from_matrix
 from ._kernels.iterate import Workspace
-from ._options import Options, build_band
+from ._options import Options, automatic_cutoff, build_band
 from ._report import CONVERGED, DIRECT, NOT_RUN, POOR_FIT, UNSTABLE, Report
 from ._validate import Floats
 
@@ -107,7 +107,7 @@ class Plan:
 
     def _solve_at_once(self, counts: Floats, stated: float, out: Floats) -> Report:
         adaptive, band = self.options.method == "adaptive", self.band
-        flaw, doubt, _, last, total, shots = survey.describe(counts, stated, adaptive, self.limits)
+        flaw, _, _, last, total, shots = survey.describe(counts, stated, adaptive, self.limits)
         if flaw:
             return _not_run(flaw)
         y = counts[: last + 1] / total
@@ -123,15 +123,29 @@ class Plan:
 
             out[:], trouble = inverse_series(self.detector, y, shots, band.cutoff)
             stop, steps = UNSTABLE if trouble else DIRECT, 0
+        return self.report(counts, stated, out, stop, steps)
+
+    def report(self, counts: Floats, stated: float, p: Floats, stop: int, steps: int) -> Report:
+        """Return the figures of a `p` that did not come from the kernel's loop."""
+        _, doubt, _, last, total, shots = survey.describe(counts, stated, False, self.limits)
+        band, y = self.band, counts[: last + 1] / total
         difference = np.zeros(max(len(y), band.first_row + band.rows))
-        difference[band.first_row :][: band.rows] = band.forward(out[band.photons])
+        difference[band.first_row :][: band.rows] = band.forward(p[band.photons])
         difference[: len(y)] -= y
         distance, size = math.hypot(*difference), float(y @ y)
         misfit = distance * math.sqrt(shots / (1 - size + 1 / shots)) if shots else math.nan
         saturated = float(y[-1]) if last == self.limits[0] else 0.0
-        doubt = doubt or (POOR_FIT if shots else 0)  # beside these methods the full check is cheap
-        residual, norm = distance / math.sqrt(size), float(out.sum())
+        doubt = doubt or POOR_FIT  # beside these methods the full check is cheap
+        residual, norm = distance / math.sqrt(size), float(p.sum())
         return stop, 0, doubt, steps, residual, misfit, norm, saturated, shots
+
+
+def plan_for(detector: BaseDetector, options: Options, occupied: tuple[int, int] | None) -> Plan:
+    """Set up for counts within `occupied`, choosing the cutoff if none was given."""
+    if options.cutoff is None:
+        cutoff = automatic_cutoff(detector, occupied[1] if occupied else 0)
+        options = Options(options.method, cutoff, *options[2:])
+    return Plan(detector, options, None if options.method == "direct" else occupied)
 
 
 def _not_run(flaw: int) -> Any:

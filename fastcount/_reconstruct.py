@@ -9,8 +9,8 @@ from ._detector_base import BaseDetector, check_detector
 from ._distribution import as_distribution
 from ._histogram import as_counts, is_measurement, refuse, warn_if_shots
 from ._kernels import survey
-from ._options import Options, automatic_cutoff, checked_options
-from ._plan import Plan
+from ._options import checked_options
+from ._plan import Plan, plan_for
 from ._report import DOUBT, FLAW, MAX_ITERATIONS, SATURATED, STOP, UNSTABLE
 from ._result import Result, Source
 from ._validate import Floats, whole_number
@@ -95,7 +95,7 @@ def reconstruct(
         from ._batch import occupied_bins, solve_batch
 
         needs_range = options.cutoff is None or options.cutoff >= 1024
-        plan = _plan_for(detector, options, occupied_bins(array, detector) if needs_range else None)
+        plan = plan_for(detector, options, occupied_bins(array, detector) if needs_range else None)
         return _credited(solve_batch(plan, array, stated, None, workers, progress, set()), counts)
     histogram = np.array(array, dtype=np.float64)
     flaw, _, first, last, _, _ = survey.describe(histogram, stated, False, detector._limits())
@@ -103,7 +103,7 @@ def reconstruct(
         refuse(flaw, histogram, stated, detector, iterates=False)
     if options.check:
         warn_if_shots(histogram)
-    plan = _plan_for(detector, options, (first, last))
+    plan = plan_for(detector, options, (first, last))
     result = _solve_one(plan, histogram, stated, None, np.empty(plan.band.cutoff), set())
     return _credited(result, counts)
 
@@ -178,6 +178,7 @@ class Reconstructor:
             Where Landweber or EM starts, for one histogram. With ``iterations`` it is taken as
             it is. Under the automatic stop it is weakened first, so that feeding each result
             back cannot wear away the regularisation.
+            It acts as a prior, so pass only one from the same light.
         out : ndarray, optional
             A C-contiguous float64 array of shape (..., cutoff), which becomes ``result.p``.
             It may be `start`.
@@ -218,13 +219,6 @@ class Reconstructor:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         Reconstructor.__init__(self, **state)
-
-
-def _plan_for(detector: BaseDetector, options: Options, occupied: tuple[int, int] | None) -> Plan:
-    if options.cutoff is None:
-        cutoff = automatic_cutoff(detector, occupied[1] if occupied else 0)
-        options = Options(options.method, cutoff, *options[2:])
-    return Plan(detector, options, None if options.method == "direct" else occupied)
 
 
 def _solve_one(

@@ -26,8 +26,8 @@ STATUSES = (
 NOISE_LEVEL, ITERATIONS, MAX_ITERATIONS, NOT_RUN, CONVERGED, DIRECT, UNSTABLE, NO_SHOTS = range(8)
 
 # The first four are survey.pxd's Doubt.
-PROBLEMS = ("", "below_noise", "too_narrow", "poor_fit", "cutoff", "prior", "saturation")
-NO_DOUBT, BELOW_NOISE, NARROW, POOR_FIT, CUTOFF, PRIOR, SATURATION = range(7)
+PROBLEMS = ("", "below_noise", "too_narrow", "poor_fit", "cutoff", "prior", "saturation", "stalled")
+NO_DOUBT, BELOW_NOISE, NARROW, POOR_FIT, CUTOFF, PRIOR, SATURATION, STALLED = range(8)
 
 
 def status_names(stop: NDArray[Any], flaw: NDArray[Any]) -> NDArray[np.str_]:

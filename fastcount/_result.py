@@ -93,8 +93,8 @@ class Result:
     def problem(self) -> Any:
         """What the check of the model found, or ``""``.
 
-        One of ``"below_noise"``, ``"too_narrow"``, ``"poor_fit"``, ``"cutoff"``, ``"prior"``
-        and ``"saturation"``.
+        One of ``"below_noise"``, ``"too_narrow"``, ``"poor_fit"``, ``"cutoff"``, ``"prior"``,
+        ``"saturation"`` and ``"stalled"``.
         """
         doubt = self._report[field.DOUBT]
         return field.PROBLEMS[doubt] if self.p.ndim == 1 else _by_block(field.problem_names, doubt)

@@ -29,6 +29,7 @@ class Prior(NamedTuple):
     knee: float  # the link: 0 for exp, SQUARE, or softplus that turns linear at this many shots
     log_odds: float  # before the data, against a plain smooth shape
     flexible: bool = False
+    fitted: bool = False  # drawn around the pilot, which has already seen the counts
 
 
 class Feature(NamedTuple):
@@ -160,8 +161,11 @@ class Shapes:
         basis = np.hstack([prior.basis, self._waves[:, :8], hats])
         return Prior(basis, prior.offset, np.concatenate(spread), 0, 0, flexible=True)
 
-    def around_pilot(self) -> Prior:
-        """Return a loose prior with no shape of its own, for light that no other describes."""
+    def around_pilot(self, fitted_noise: float) -> Prior:
+        """Return a loose prior with no shape of its own, for light that no other describes.
+
+        Its evidence uses the counts twice, so it pays for the deviance that the pilot has fitted.
+        """
         hats = self._hats()
         offset = np.log(self.shots * self.pilot)
-        return Prior(hats, offset, np.full(hats.shape[1], 0.5), 0, -40, flexible=True)
+        return Prior(hats, offset, np.full(hats.shape[1], 0.5), 0, -40 - fitted_noise, True, True)

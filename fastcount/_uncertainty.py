@@ -6,22 +6,25 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from ._adaptive import Component, components, posterior
+from ._adaptive import Component, Posterior, components, posterior
 from ._calibration import Calibration, parameter_values, with_parameters
 from ._detector_base import BaseDetector, check_detector
 from ._detectors import ChainDetector, Detector
 from ._histogram import one_histogram
 from ._intervals import Uncertainty
-from ._moments import binomials, is_linear, to_photons
-from ._options import build_band
-from ._reconstruct import reconstruct
+from ._kernels.band import Band
+from ._model_check import undetermined_from
+from ._moment_intervals import moment_intervals
+from ._options import build_band, checked_options
+from ._plan import plan_for
+from ._report import CONVERGED, SATURATED
 from ._validate import Floats, random_generator, real_number
-from ._verdict import SATURATION_ALARM
+from ._verdict import SATURATION_ALARM, review
+from ._warn import warn_once
 
 # Evidence is sure of itself only if one of the priors is right. Dividing its logarithm keeps
 # the more flexible runners-up in the intervals.
 _TEMPERATURE = 1.25
-_EXACT_BINS = 48
 
 
 def uncertainty(
@@ -70,45 +73,47 @@ def uncertainty(
     generator = random_generator(rng)
     detector, axes = _error_axes(detector, efficiency_error, noise_error, crosstalk_error)
     histogram, shots = one_histogram(counts, shots, detector)
-    prior = {"cutoff": cutoff, "parity": parity, "support": support}
-    checked = reconstruct(histogram, detector, method="em", shots=shots, **prior)
+    options = checked_options("adaptive", cutoff, parity, support, None, None, None, None, True)
     occupied = int(np.flatnonzero(histogram)[0]), len(histogram) - 1
-    band = build_band(detector, checked._options, occupied)
-    belief = posterior(band, histogram)
-    parts = components(belief.fits, _TEMPERATURE)
+    plan = plan_for(detector, options, occupied)
+    band, belief = plan.band, posterior(plan.band, histogram)
+    p = _spread_out(belief.estimate, band)
+    report = plan.report(histogram, shots, p, CONVERGED, belief.steps)
+    warn_once(review(plan, histogram, report)[1], set())
 
     def estimate_with(other: BaseDetector) -> Floats:
-        other_band = build_band(other, checked._options, occupied)
+        other_band = build_band(other, plan.options, occupied)
         return _spread_out(posterior(other_band, histogram).estimate, other_band)
 
-    p = _spread_out(belief.estimate, band)
-    shifts = [_shift(estimate_with, p, detector, axis)[band.photons] for axis in axes]
-    extra = np.square(shifts).sum(axis=0) + np.square(
-        belief.estimate - sum(c.weight * c.p for c in parts)
-    )
-    tails = (1 - level) / 2, (1 + level) / 2
-    low, high = (_spread_out(_mixture_quantile(parts, extra, tail), band) for tail in tails)
-    # No number of shots can rule out what is rarer than one of them.
-    high[band.photons] += -math.log(tails[0]) / shots * (high[band.photons] < 10 / shots)
-    low, high = np.clip(low, 0, p), np.clip(high, p, 1)
+    moved = np.zeros(len(p)) + sum(_squared_shift(estimate_with, p, detector, x) for x in axes)
+    low, high = (_spread_out(x, band) for x in _ends(belief, moved[band.photons], shots, level))
+    # No number of shots can rule out photons too rare to have been counted once.
+    dark, one = (detector.forward(light, 1)[0] for light in ([1], [0, 1]))
+    seen = max(1 - one / dark, 1e-9) if dark > 1e-9 else 1
+    rare = -math.log((1 - level) / 2) / (shots * seen) * p.max()
+    high[band.photons] = np.maximum(high[band.photons], rare)
+    low, high = np.clip(low, 0, p * max(0, 1 - rare)), np.clip(high, p, 1)
+    mean, g2 = moment_intervals(histogram, detector, plan.options, p, axes, level, generator)
+    if saturated := report[SATURATED]:
+        hidden = undetermined_from(detector)
+        open_ended = plan.options.photons(min(hidden, len(p)), len(p))
+        low[open_ended], high[open_ended] = 0, np.maximum(high[open_ended], saturated)
+        if saturated > SATURATION_ALARM:
+            # The fitted tail is a guess, so count it only as far as light that fills the last bin.
+            guessed = float((open_ended - hidden) @ p[open_ended])
+            mean, g2 = (max(0.0, mean[0] - guessed), math.inf), (0.0, math.inf)
+    return Uncertainty(p, low, high, mean, g2, level)
 
-    draws = max(4000, round(100 / (1 - level)))
-    if is_linear(detector, histogram):
-        mean, pairs = _moments_from_counts(histogram, detector, axes, draws, generator)
-    else:
-        mean, pairs = _moments_from_p(
-            band.photons, components(belief.fits[-1:], 1)[0], shifts, draws, generator
-        )
-    mean_range, g2_range = _moment_intervals(mean, pairs, tails)
-    if (hidden := checked.undetermined_from) is not None:
-        hidden_photons = band.photons[band.photons >= hidden]
-        low[hidden_photons] = 0
-        high[hidden_photons] = np.clip(high[hidden_photons], min(1, checked.saturated), 1)
-    if checked.saturated > SATURATION_ALARM:
-        # The fitted tail is a guess, so count it only as far as the light that fills the last bin.
-        guessed = float(np.maximum(np.arange(len(p)) - (hidden or 0), 0) @ p)
-        mean_range, g2_range = (max(0.0, mean_range[0] - guessed), math.inf), (0.0, math.inf)
-    return Uncertainty(p, low, high, mean_range, g2_range, level)
+
+def _ends(belief: Posterior, moved: Floats, shots: float, level: float) -> tuple[Floats, Floats]:
+    """Return the posterior's quantiles, widened by the variance `moved`."""
+    parts = components(belief.fits, _TEMPERATURE)
+    leaned = np.square(belief.estimate - sum(part.weight * part.p for part in parts))
+    # A prior drawn around the pilot follows each bin's noise, even between its own knots.
+    unsmoothed = sum(part.weight * part.p for part in parts if part.prior.fitted) / shots
+    tail, extra = (1 - level) / 2, moved + leaned + unsmoothed
+    low, high = (_mixture_quantile(parts, extra, x) for x in (tail, 1 - tail))
+    return low, high
 
 
 def _error_axes(detector: Any, *errors: Any) -> tuple[BaseDetector, Floats]:
@@ -136,19 +141,19 @@ def _error_axes(detector: Any, *errors: Any) -> tuple[BaseDetector, Floats]:
     return detector, np.diag(sizes)[sizes > 0]
 
 
-def _spread_out(values: Floats, band: Any) -> Floats:
+def _spread_out(values: Floats, band: Band) -> Floats:
     full = np.zeros(band.cutoff)
     full[band.photons] = values
     return full
 
 
-def _shift(estimate_with: Any, p: Floats, detector: Any, axis: Floats) -> Floats:
-    """Return how far p moves, in root mean square, as the parameters move by +-`axis`."""
+def _squared_shift(estimate_with: Any, p: Floats, detector: Any, axis: Floats) -> Floats:
+    """Return the mean square by which p moves as the parameters move by +-`axis`."""
     values = parameter_values(detector)
     up, down = (
         estimate_with(with_parameters(detector, values + move)) - p for move in (axis, -axis)
     )
-    return np.sign(up - down) * np.sqrt((up**2 + down**2) / 2)
+    return (up**2 + down**2) / 2
 
 
 def _mixture_quantile(parts: list[Component], extra_variance: Floats, tail: float) -> Floats:
@@ -164,37 +169,3 @@ def _mixture_quantile(parts: list[Component], extra_variance: Floats, tail: floa
         below = weights @ ndtr((middle - centres) / widths) < tail
         low, high = np.where(below, middle, low), np.where(below, high, middle)
     return low if tail < 0.5 else high
-
-
-def _moments_from_counts(
-    histogram: Floats, detector: Any, axes: Floats, draws: int, rng: np.random.Generator
-) -> Floats:
-    """Draw <n> and <n (n - 1)> by the Bayesian bootstrap, which no regularisation biases."""
-    # Half a shot just above the highest count stands for those that were too rare to occur.
-    m = np.append(np.flatnonzero(histogram), len(histogram))
-    shots, each = np.append(histogram[m[:-1]], 0.5), binomials(m, 2)
-    sums = each[:, -_EXACT_BINS:] @ rng.standard_gamma(
-        shots[-_EXACT_BINS:, None], (min(len(m), _EXACT_BINS), draws)
-    )
-    if len(m) > _EXACT_BINS:  # the skew comes from the top bins; the sum of the rest is normal
-        rest, shots = each[:, :-_EXACT_BINS], shots[:-_EXACT_BINS]
-        root: Any = np.linalg.qr((rest * np.sqrt(shots)).T, mode="r")
-        sums += (rest @ shots)[:, None] + root.T @ rng.standard_normal((len(root), draws))
-    values = parameter_values(detector)[:, None] + axes.T @ rng.standard_normal((len(axes), draws))
-    return to_photons(sums / sums[0], *values)[1:]
-
-
-def _moments_from_p(
-    photons: Any, loose: Component, shifts: list[Floats], draws: int, rng: np.random.Generator
-) -> Floats:
-    """Draw <n> and <n (n - 1)> from the loosest fit; a simple shape would dictate g2."""
-    powers = binomials(photons, 2)[1:] * [[1], [2]]
-    scatter = powers @ np.column_stack([loose.scatter, *shifts])
-    return (powers @ loose.p)[:, None] + scatter @ rng.standard_normal((scatter.shape[1], draws))
-
-
-def _moment_intervals(mean: Floats, pairs: Floats, tails: tuple[float, float]) -> Any:
-    mean_low, mean_high = np.maximum(np.quantile(mean, tails), 0).tolist()
-    if mean_low == 0 or not pairs.any():  # g2 is undefined for vacuum
-        return (mean_low, mean_high), (0.0, math.inf)
-    return (mean_low, mean_high), tuple(np.maximum(np.quantile(pairs / mean**2, tails), 0).tolist())

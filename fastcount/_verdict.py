@@ -2,14 +2,18 @@
 
 from ._plan import Plan
 from ._report import (
+    CUTOFF,
     DOUBT,
     MAX_ITERATIONS,
+    MISFIT,
     NO_DOUBT,
+    NOISE_LEVEL,
     POOR_FIT,
     PROBLEMS,
     SATURATED,
     SATURATION,
     SHOTS,
+    STALLED,
     STEPS,
     STOP,
     UNSTABLE,
@@ -18,6 +22,8 @@ from ._report import (
 from ._validate import Floats
 
 SATURATION_ALARM = 0.01  # the share of shots in the last bin beyond which p is flagged
+_STALLED_MISFIT = 8
+_GUESSED_SHOTS = 1000  # behind probabilities; iterate.pyx guesses the same
 
 
 def settle(plan: Plan, counts: Floats, report: Report | Floats) -> int:
@@ -30,7 +36,15 @@ def settle(plan: Plan, counts: Floats, report: Report | Floats) -> int:
         return int(report[DOUBT])
     from ._model_check import find_cause
 
-    return find_cause(plan.detector, plan.options, counts * (report[SHOTS] / counts.sum()))
+    problem = find_cause(plan.detector, plan.options, _as_shots(counts, report))
+    if not report[SHOTS]:  # with a guessed noise level, only a short cutoff can be told
+        return problem if problem == CUTOFF else NO_DOUBT
+    stalled = report[STOP] == NOISE_LEVEL and report[MISFIT] > _STALLED_MISFIT
+    return problem or (STALLED if stalled else NO_DOUBT)
+
+
+def _as_shots(counts: Floats, report: Report | Floats) -> Floats:
+    return counts * ((report[SHOTS] or _GUESSED_SHOTS) / counts.sum())
 
 
 def review(plan: Plan, counts: Floats, report: Report) -> tuple[Report, dict[str, str]]:
@@ -40,7 +54,7 @@ def review(plan: Plan, counts: Floats, report: Report) -> tuple[Report, dict[str
     if problem:
         from ._model_check import explain
 
-        scaled = y * (report[SHOTS] or 1)
+        scaled = _as_shots(y, report)
         messages[PROBLEMS[problem]] = explain(problem, plan.detector, plan.options, scaled)
     if report[STOP] == MAX_ITERATIONS:
         messages["max_iterations"] = (

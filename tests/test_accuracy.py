@@ -77,6 +77,18 @@ def test_adaptive_follows_bright_light_with_narrow_peaks():
     assert errors(p, detector, detector, 100_000, 1, method="adaptive")[0] < 0.08
 
 
+def test_adaptive_keeps_the_mean_where_the_iterations_are_slow():
+    detector = Detector(0.01)
+    counts = fc.simulate(states.coherent(1), detector, 10**8, rng=0)
+    result = fc.reconstruct(counts, detector, method="adaptive")
+    assert metrics.mean(result) == pytest.approx(1, abs=0.005)
+
+
+def test_adaptive_smooths_the_counts_of_a_perfect_detector():
+    p, detector = states.thermal(100), Detector(1)
+    assert errors(p, detector, detector, 10**6, 1, method="adaptive")[0] < 0.005  # raw: 0.014
+
+
 def test_em_with_entropy_stops_near_its_fixed_point():
     detector = Detector(0.5, 0.1)
     counts = fc.simulate(states.coherent(4), detector, 100_000, rng=0)

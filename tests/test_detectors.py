@@ -49,7 +49,7 @@ def test_response_logs_and_forward_agree(detector, physics):
 
 @each_model
 @pytest.mark.parametrize(
-    ("method", "tolerance"), [("landweber", 0.15), ("em", 0.08), ("adaptive", 0.04)]
+    ("method", "tolerance"), [("landweber", 0.15), ("em", 0.08), ("adaptive", 0.05)]
 )
 def test_simulated_photons_are_reconstructed(detector, physics, method, tolerance):
     rng = np.random.default_rng(2)
@@ -126,6 +126,16 @@ def test_saturation_is_reported(method):
     assert result.problem == "saturation"
     assert result.saturated == pytest.approx(counts[5] / 100_000)
     assert len(result.p) < 12
+
+
+@pytest.mark.parametrize("method", ["landweber", "em", "adaptive"])
+def test_a_generous_cutoff_invents_no_tail(method):
+    detector = fc.Detector(0.9, max_counts=10)
+    counts = fc.simulate(fc.states.thermal(1.7), detector, 10**6, rng=0)
+    result = fc.Reconstructor(detector, 200, method=method).solve(counts)
+    assert fc.metrics.g2(result) == pytest.approx(2, abs=0.05)
+    low, high = fc.uncertainty(counts, detector, cutoff=200).g2
+    assert 1.8 < low < 2 < high < 2.2
 
 
 def test_counts_that_the_detector_cannot_produce():

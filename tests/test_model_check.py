@@ -72,6 +72,26 @@ def test_p_values_are_calibrated_on_a_correct_model():
     assert 0.7 < np.concatenate([result.pulls for result in results]).std() < 1.1
 
 
+@pytest.mark.parametrize(
+    ("counts", "detector", "options", "problem"),
+    [
+        (
+            fc.simulate(states.thermal(30), Detector(0.9), 10**6, 0),
+            Detector(0.9),
+            {"parity": "even"},
+            "prior",
+        ),
+        ([0, 5, 0, 3], Detector(1), {"parity": "even"}, "prior"),
+        ({200: 1}, Detector(0.9), {"cutoff": 20}, "cutoff"),
+        (GOOD.forward(states.thermal(2)), GOOD, {"cutoff": 3, "iterations": 100}, "cutoff"),
+        ([9_999_699, 301], Detector(1e-5), {"cutoff": 30}, "stalled"),
+    ],
+)
+def test_what_pooling_or_an_early_stop_could_hide(counts, detector, options, problem):
+    with pytest.warns(fc.ReconstructionWarning):
+        assert fc.reconstruct(counts, detector, **options).problem == problem
+
+
 def test_a_batch_flags_only_the_histogram_at_fault():
     counts = np.array([d.forward(states.fock(6), 30) * 1e5 for d in (GOOD, Detector(0.9))]).round()
     with pytest.warns(fc.ReconstructionWarning, match="1 of 2"):

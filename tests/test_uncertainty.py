@@ -29,8 +29,8 @@ def test_coverage_and_width(p, detector):
     assert np.median([np.linalg.norm(u.high - u.low) for u in found]) < 0.05 * np.linalg.norm(p)
 
 
-def test_detector_errors_are_carried_through():
-    detector = Detector(0.5, 0.2)
+@pytest.mark.parametrize("detector", [Detector(0.5, 0.2), fc.ClickDetector(64, 0.5, 0.2)])
+def test_detector_errors_are_carried_through(detector):
     counts = fc.simulate(states.coherent(4), detector, 10**7, rng=0)
     exact = fc.uncertainty(counts, detector)
     loose = fc.uncertainty(counts, detector, efficiency_error=0.01, noise_error=0.03)
@@ -47,8 +47,9 @@ def test_intervals_are_seeded():
     assert first.g2 == again.g2 != other.g2
 
 
-def test_no_coincidence_still_leaves_room_for_two_photons():
-    u = fc.uncertainty([900, 100], Detector(0.2))
+@pytest.mark.parametrize("detector", [Detector(0.2), fc.ClickDetector(4, 0.2)])
+def test_no_coincidence_still_leaves_room_for_two_photons(detector):
+    u = fc.uncertainty([900, 100], detector)
     assert u.g2[0] < 0.01 < 0.2 < u.g2[1] < 1
     assert u.high[2] > 0
 

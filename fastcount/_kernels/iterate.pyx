@@ -200,10 +200,10 @@ cdef class Workspace:
         cdef double noise = 1 - seen.squares + 1 / seen.shots if seen.shots else NAN
         cdef double variance = 2 * max(0.0, seen.squares * (1 + seen.squares) - 2 * seen.cubes)
         cdef int doubt = seen.doubt
-        if not doubt and seen.shots and (
+        if not doubt and (
                 lane.outside
                 or (self.automatic and squares * seen.shots > noise + 4 * sqrt(variance))
-                or self.overflows_cutoff(block, index, seen.shots)):
+                or self.overflows_cutoff(block, index, seen.shots or 1000)):
             doubt = POOR_FIT
         lane.report[0] = Report(<int>stop, 0, doubt, lane.steps, sqrt(squares / seen.squares),
                                 sqrt(squares * seen.shots / noise), norm, seen.saturated,
