@@ -216,3 +216,14 @@ def test_missing_package_is_named(path, save, package, monkeypatch):
     monkeypatch.setitem(sys.modules, package, None)
     with pytest.raises(ImportError, match=f"pip install {package}"):
         read_counts(path)
+
+
+def test_numbers_in_a_sheet_name_runs_as_they_were_typed(path):
+    save_xlsx(path, {"run": [["m", 0.6, 1.125], [0, 50, 70], [1, 30, 20]]})
+    assert read_counts(path).runs == ("0.6", "1.125")
+
+
+def test_three_decimals_in_a_sheet_are_no_thousands(path):
+    save_xlsx(path, {"run": [["m", "count"], [0, 1.234], [1, 708]]})
+    with pytest.raises(ValueError, match="1.234 is not a whole count"):
+        read_counts(path)

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -30,6 +31,7 @@ def open_xlsx(file: IO[bytes], options: Options) -> Iterator[Table]:
                 names = [sheet.title for sheet in book.worksheets if _holds_numbers(sheet)]
             name = choose(names, options.array, "sheet")
             table = text_table(_chunks(book[name], options), options.decimal, "\t", "row")
+            table.names = [re.sub(r"(?<=\.\d{3})e0$", "", head) for head in table.names]
             table.notes.insert(0, f"sheet {name!r}")
             yield table
 
@@ -63,6 +65,7 @@ def _chunks(sheet: Any, options: Options) -> Iterator[str]:
 
 def _text(value: Any) -> str:
     if isinstance(value, float):
+        text = f"{value:.0f}" if value.is_integer() else repr(value)
         # With an exponent, 1.234 cannot pass for a thousand.
-        return f"{value:.0f}" if value.is_integer() else f"{value:.16e}"
+        return re.sub(r"^-?[1-9]\d*\.\d{3}$", r"\g<0>e0", text)
     return "" if value is None else " ".join(str(value).split())
