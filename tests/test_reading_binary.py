@@ -227,3 +227,34 @@ def test_three_decimals_in_a_sheet_are_no_thousands(path):
     save_xlsx(path, {"run": [["m", "count"], [0, 1.234], [1, 708]]})
     with pytest.raises(ValueError, match="1.234 is not a whole count"):
         read_counts(path)
+
+
+@pytest.mark.parametrize("save", NAMED_ARRAYS)
+@pytest.mark.parametrize("options", [{}, {"array": "counts", "layout": "histogram"}])
+@pytest.mark.parametrize(
+    ("name", "edges"), [("bins", np.arange(1, 7)), ("edges", np.arange(1.5, 6)), ("values", None)]
+)
+def test_edges_or_values_beside_the_counts_give_m(path, save, options, name, edges):
+    shots = np.array([2, 2, 4, 5])
+    if edges is None:
+        vector, counts = np.unique(shots, return_counts=True)
+    else:
+        counts, vector = np.histogram(shots, edges)
+    save(path, {"counts": counts, name: vector})
+    measurement = read_counts(path, **options)
+    assert_array_equal(measurement.counts, np.bincount(shots))
+    assert ("no shot on the last edge, 6" in measurement.description) == (name == "bins")
+
+
+@pytest.mark.parametrize("step", [0.5, 1.5, 2])
+def test_bins_of_another_width_are_refused(path, step):
+    save_npz(path, {"counts": COUNTS, "bins": step * np.arange(5)})
+    with pytest.raises(ValueError, match="'bins' must hold exactly one whole number"):
+        read_counts(path, array="counts", layout="histogram")
+
+
+@pytest.mark.parametrize("length", [4, 5, 9])
+def test_an_unused_vector_that_could_be_m_is_mentioned(path, length):
+    save_npz(path, {"counts": COUNTS, "x": np.arange(length)})
+    description = read_counts(path, array="counts", layout="histogram").description
+    assert ("ignored 'x', which could hold m" in description) == (length < 9)

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._validate import Floats
-from .names import BIN_ROLES, HEIGHT_ROLES, role_of
+from .names import HEIGHT_ROLES, role_of
 from .options import Options, flag, listing
+from .siblings import bins_between, heading, leaf, possible_bins, stored_bins
 from .table import MAX_CELLS, Block, Table
 
 BLOCK_CELLS = 2**16
@@ -71,36 +72,35 @@ def choose(names: list[str], wanted: str | None, kind: str) -> str:
 def chosen_table(arrays: dict[str, Stored], options: Options) -> Table:
     """Return the table of the chosen array, with the m that is stored beside it, if any."""
     usable = [name for name, a in arrays.items() if _is_real(a.dtype) or a.dtype.names]
-    bins = [name for name in usable if role_of(_leaf(name)) in BIN_ROLES]
-    if options.layout == "shots":
-        bins = []
+    lengths = {n: a.size for n, a in arrays.items() if a.is_vector and options.layout != "shots"}
 
     def bins_of(name: str) -> list[str]:
-        return [
-            m
-            for m in bins
-            if m != name
-            and m.removesuffix(_leaf(m)) == name.removesuffix(_leaf(name))
-            and arrays[m].is_vector
-            and arrays[name].is_vector
-            and arrays[m].size == arrays[name].size
-        ]
+        return stored_bins(name, arrays[name].shape, lengths) if name in lengths else []
 
     if options.array is None:
         # Single numbers are settings such as the efficiency.
         usable = [name for name in usable if arrays[name].size > 1] or usable
-        heights = [n for n in usable if role_of(_leaf(n)) in HEIGHT_ROLES and len(bins_of(n)) == 1]
+        heights = [n for n in usable if role_of(leaf(n)) in HEIGHT_ROLES and len(bins_of(n)) == 1]
         if len(usable) == 2 and heights:
             usable = heights
     name = choose(usable, options.array, "array")
+    notes = [f"array {name!r}"]
     if partners := bins_of(name):
-        names = [*partners, name]
-        stacked = np.column_stack([_flat(arrays[each]) for each in names])
-        table = array_table(Stored.of(stacked), options)
-        table.names = [_leaf(each) for each in names]
+        *bins, counts = (_flat(arrays[each]) for each in [*partners, name])
+        names = [heading(each) for each in partners]
+        if len(edges := bins[0]) > len(counts):
+            bins, names = [bins_between(edges.astype(np.float64), partners[0])], ["m"]
+            if counts[-1] and edges[-1] % 1 == 0:  # NumPy and MATLAB close the last bin
+                notes.append(f"assumed no shot on the last edge, {edges[-1]:.0f}")
+        if names[0] != leaf(partners[0]):
+            notes.insert(1, f"m from array {partners[0]!r}")
+        table = array_table(Stored.of(np.column_stack([*bins, counts])), options)
+        table.names = [*names, leaf(name)]
     else:
         table = array_table(arrays[name], options)
-    table.notes.insert(0, f"array {name!r}")
+        if unused := possible_bins(name, arrays[name].shape, lengths):
+            notes.append(f"ignored {listing([repr(each) for each in unused])}, which could hold m")
+    table.notes[:0] = notes
     return table
 
 
@@ -152,7 +152,3 @@ def _flat(array: Stored) -> NDArray[Any]:
 
 def _is_real(dtype: np.dtype[Any]) -> bool:
     return dtype.kind in "biuf"
-
-
-def _leaf(name: str) -> str:
-    return name.replace(".", "/").rpartition("/")[2]
