@@ -351,3 +351,21 @@ def test_pairs_are_scattered():
 def test_bad_pairs(m, message):
     with pytest.raises(ValueError, match=message):
         histogram_from_pairs(m, [5, 3])
+
+
+@pytest.mark.parametrize("name", ["events", "frequency"])
+@pytest.mark.parametrize("label", [None, "", "t", "n"])
+def test_no_name_makes_shots_a_histogram(write, name, label):
+    shots = np.random.default_rng(0).poisson(1.5, 500)
+    path = write(pd.DataFrame({name: shots}).to_csv(index=label is not None, index_label=label))
+    with pytest.raises(ValueError, match="--layout shots"):
+        read_counts(path)
+    assert_array_equal(read_counts(path, layout="shots", column=name).counts, np.bincount(shots))
+
+
+@pytest.mark.parametrize("header", ["bin,counts", "Bin number,Frequency"])
+def test_bins_numbered_from_one_are_not_taken_for_m(write, header):
+    path = write(header + "\n1,500\n2,300\n")
+    with pytest.raises(ValueError, match="numbers the rows from 1.*--layout histogram"):
+        read_counts(path)
+    assert read_counts(path, layout="histogram").counts.tolist() == [0, 500, 300]

@@ -49,8 +49,10 @@ def _read_upright(table: Table, block: Block, options: Options) -> Measurement:
     if has_total:
         check_total(block, columns, values.sum(axis=0))
         table.notes.append("skipped the total row")
-    if options.layout is None and _could_be_shots(table, bins, is_named, columns, m, values):
-        raise _open_layout(table)
+    if options.layout is None:
+        _refuse_row_numbers(table, bins, m)
+        if _could_be_shots(table, bins, is_named, columns, m, values):
+            raise _open_layout(table)
     is_bare_batch = len(columns) > 1 and _lacks_direction(table, bins, m)
     if is_bare_batch and options.runs is None and _runs_are_rows(values):
         return _read_upright(*table.transposed(block), replace(options, runs="columns"))
@@ -91,20 +93,35 @@ def _lies_along_rows(table: Table, block: Block) -> bool:
     return likely_bins(table, block, len(block), None) is None
 
 
+def _refuse_row_numbers(table: Table, bins: int | None, m: Floats) -> None:
+    """Refuse 1, 2, 3, ... under a name that need not mean m: it would shift the histogram."""
+    if bins is None or not np.array_equal(m, np.arange(1, len(m) + 1)):
+        return
+    is_bin = table.name(bins).casefold().startswith("bin")
+    if is_bin or table.roles[bins] in (Role.INDEX, Role.UNKNOWN):
+        raise ValueError(
+            f"{table.labels([bins])} numbers the rows from 1; if it is m, head it m or pass "
+            f"{flag('layout', 'histogram')}; if the first row is m = 0, number them from 0; "
+            f"if rows are shots, pass {flag('layout', 'shots')} with {flag('column')}"
+        )
+
+
 def _could_be_shots(
     table: Table, bins: int | None, is_named: bool, columns: list[int], m: Floats, values: Floats
 ) -> bool:
     """Tell whether the rows could be shots, and what was taken for m their numbers."""
-    is_unnamed = bins is not None and table.roles[bins] in (Role.INDEX, Role.UNKNOWN)
-    if is_unnamed and np.array_equal(m, np.arange(1, len(m) + 1)):
-        return True  # row numbers from 1 would shift the histogram
-    if all(table.roles[column] in _HISTOGRAM_ROLES for column in columns):
+    roles = {table.roles[column] for column in columns}
+    if roles == {Role.PROBABILITY} or (values != np.floor(values)).any():
         return False
-    if (values != np.floor(values)).any():
-        return False
+    is_announced = roles <= set(_HISTOGRAM_ROLES)  # no proof: "events" may be those in a shot
     if bins is None:
-        return True
-    if table.roles[bins] is Role.M or (is_named and len(m) <= 100):
+        if not is_announced:
+            return True
+    elif (
+        table.roles[bins] is Role.M
+        or (is_named and len(m) <= 100)
+        or (is_announced and table.roles[bins] is Role.COUNT)
+    ):
         return False
     # A histogram has far more shots in its peak than it has bins, and if long it has a tail.
     has_tail = len(m) <= 30 or 10 * values.min() <= values.max()
