@@ -219,6 +219,8 @@ def test_open_last_bin(write, label):
         ("m,count\n0,9007199254740993\n", {}, "past the limit"),
         ("m,count\n0,0\n1,0\n", {}, "only zeros"),
         ("m,count\n0,5\n1+,3\n2,1\n", {}, "line 3, column 0: only the highest m"),
+        ("Bin,Frequency\n0,50\n5,30\nMore,0\n", {}, "steps of 1"),
+        ("m,a,b\n0,5,n/a\n1,3,2\n", {}, "line 2, column 2"),
         ("m,p\n0,0.5\n1,0.25\n", {}, "adds up to 0.75"),
         (CLEAN + "Total,700000\n", {}, "the total is 700,000.* 671,749"),
         ("50\n30\n20\n100\n", HISTOGRAM, "line 4, column 0: this is the sum"),
@@ -369,3 +371,21 @@ def test_bins_numbered_from_one_are_not_taken_for_m(write, header):
     with pytest.raises(ValueError, match="numbers the rows from 1.*--layout histogram"):
         read_counts(path)
     assert read_counts(path, layout="histogram").counts.tolist() == [0, 500, 300]
+
+
+@pytest.mark.parametrize("sep", [",", ";", "\t"])
+def test_bins_that_one_run_never_saw_are_zero(write, sep):
+    low, high = pd.Series([0] * 50 + [1] * 30), pd.Series([1] * 20 + [2] * 70 + [4])
+    path = write(
+        pd.DataFrame({"lo": low.value_counts(), "hi": high.value_counts()}).to_csv(sep=sep)
+    )
+    measurement = read_counts(path)
+    assert measurement.counts.tolist() == [[50, 30, 0, 0, 0], [0, 20, 70, 0, 1]]
+    assert "3 empty cells as zero" in measurement.description
+    assert read_counts(path, column="hi").counts.tolist() == [0, 20, 70, 0, 1]
+
+
+@pytest.mark.parametrize(("more", "counts", "top"), [(0, [50, 30], None), (7, [50, 30, 7], 2)])
+def test_excel_histogram_tool(write, more, counts, top):
+    measurement = read_counts(write(f"Bin,Frequency\n0,50\n1,30\nMore,{more}\n"))
+    assert (measurement.counts.tolist(), measurement.max_counts) == (counts, top)

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from .._validate import Floats
-from .names import BIN_ROLES, HEIGHT_ROLES, Role, mentions_counts
+from .names import BIN_ROLES, HEIGHT_ROLES, Role, is_more, mentions_counts
 from .numerals import open_bin
 from .table import Block, Table
 
@@ -15,7 +15,9 @@ def read_bins(block: Block, column: int, stop: int) -> tuple[Floats, list[int]]:
     m = block.values[:stop, column].copy()
     open_rows = []
     for row in np.flatnonzero(~np.isfinite(m)).tolist():
-        if (start := open_bin(block.text(row, column))) is None:
+        text = block.text(row, column)
+        start = m[row - 1] + 1 if 0 < row == stop - 1 and is_more(text) else open_bin(text)
+        if start is None:
             m[row] = block.number(row, column)
         else:
             m[row] = start

@@ -10,7 +10,7 @@ from .._validate import Floats
 from .columns import height_columns, likely_bins, named_bins, read_bins, sparse_bins
 from .heights import checked_heights
 from .measurement import Measurement
-from .names import BIN_ROLES, Role, role_of
+from .names import BIN_ROLES, Role, is_more, role_of
 from .options import Options, flag
 from .pairs import RepeatedBinError, histogram_from_pairs
 from .table import Block, Table
@@ -45,7 +45,17 @@ def _read_upright(table: Table, block: Block, options: Options) -> Measurement:
     columns = height_columns(table, bins) if chosen is None else [chosen]
     if not columns:
         raise ValueError(f"found no column of counts; choose one with {flag('column')}")
+    if len(height_columns(table, bins)) > 1:
+        block = _blanks_as_zero(table, block, columns, stop)
     values = block.numbers(columns, stop)
+    if bins is not None and open_rows and is_more(block.text(stop - 1, bins)):
+        if (np.diff(m) != 1).any():  # Excel's bins are upper limits
+            raise ValueError(
+                f"{table.labels([bins])} must rise in steps of 1, or a bin holds several m; "
+                "make the histogram again with the bins 0, 1, 2, ..."
+            )
+        if not values[-1].any():
+            m, values, open_rows = m[:-1], values[:-1], open_rows[:-1]
     if has_total:
         check_total(block, columns, values.sum(axis=0))
         table.notes.append("skipped the total row")
@@ -76,6 +86,18 @@ def _read_upright(table: Table, block: Block, options: Options) -> Measurement:
     if len(columns) == 1:
         return Measurement(counts[0], description, shots, (), max_counts)
     return Measurement(counts, description, shots, table.run_names(columns), max_counts)
+
+
+def _blanks_as_zero(table: Table, block: Block, columns: list[int], stop: int) -> Block:
+    """Fill in the bins that one run of a batch never saw."""
+    values, blanks = block.values.copy(), 0
+    for row, run in np.argwhere(np.isnan(values[:stop, columns])).tolist():
+        if not block.text(row, columns[run]):
+            values[row, columns[run]] = 0
+            blanks += 1
+    if blanks:
+        table.notes.append(f"read {blanks:,} empty cell{'s' * (blanks > 1)} as zero")
+    return replace(block, values=values)
 
 
 def _lies_along_rows(table: Table, block: Block) -> bool:

@@ -71,6 +71,11 @@ def is_total(label: str) -> bool:
     return bool(_TOTAL.fullmatch(_words(label)))
 
 
+def is_more(label: str) -> bool:
+    """Tell whether `label` is that of Excel's row for everything above the last bin."""
+    return label.casefold() == "more"
+
+
 def mentions_counts(name: str) -> bool:
     """Tell whether `name` is like "counts_2" or "dark counts"."""
     return "count" in name.casefold()
