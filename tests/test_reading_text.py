@@ -132,6 +132,10 @@ def test_options_and_shots(write, text, options, expected):
         ("50,70\n30,20\n20,10\n", HISTOGRAM, ("0", "1")),
         ("50,30,20\n70,20,10\n", HISTOGRAM, ("0", "1")),
         (",0,1,2\n0,50,30,20\n1,70,20,10\n", HISTOGRAM, ("0", "1")),
+        (",1,5\n0,50,70\n1,30,20\n2,20,10\n", {}, ("1", "5")),
+        (",0.5,2\n0,50,70\n1,30,20\n2,20,10\n", {}, ("0.5", "2")),
+        ("power,0,1,2\n1,50,30,20\n2,70,20,10\n", HISTOGRAM, ("1", "2")),
+        ("power,N0,N1,N2\n5,50,30,20\n9,70,20,10\n", HISTOGRAM, ("5", "9")),
         ("m,0,1,2\na,50,30,20\nb,70,20,10\n", {}, ("a", "b")),
         ("a,50,30,20\nb,70,20,10\n", HISTOGRAM | {"runs": "rows"}, ("a", "b")),
     ],
@@ -204,6 +208,7 @@ def test_open_last_bin(write, label):
         ("m,count\n#N/A,5\n1,3\n", {}, "line 2, column 0"),
         ("m,count\nabout 0,5\n1,3\n", {}, "line 2, column 0"),
         (",500\n1,300\n2,100\n", {}, "line 1, column 0"),
+        (",1,5\n3,50,70\n4,30,20\n5,9,9\n6,1,1\n", {}, "write m if this is the header"),
         ("n/a\n5\n3\n", HISTOGRAM, "line 1, column 0"),
         ('count\n5\n""\n3\n', HISTOGRAM, "line 3, column 0: the cell is empty"),
         ("m,count\n0,663,767\n1,7,274\n", {}, "expected 2 cells, found 3"),
@@ -389,3 +394,16 @@ def test_bins_that_one_run_never_saw_are_zero(write, sep):
 def test_excel_histogram_tool(write, more, counts, top):
     measurement = read_counts(write(f"Bin,Frequency\n0,50\n1,30\nMore,{more}\n"))
     assert (measurement.counts.tolist(), measurement.max_counts) == (counts, top)
+
+
+@pytest.mark.parametrize("first", [0, 7])
+@pytest.mark.parametrize("corner", ["power", ""])
+@pytest.mark.parametrize("labels", [(10, 20), (0, 1), (1, 2), (0.5, 1.5)])
+def test_one_run_a_row_with_a_number_for_its_label(write, first, corner, labels):
+    runs = [[500, 300, 150, 50], [400, 300, 200, 90]]
+    path = write(pd.DataFrame(runs, labels, range(first, first + 4)).to_csv(index_label=corner))
+    with pytest.raises(ValueError, match="--layout histogram.*--runs rows"):
+        read_counts(path)
+    measurement = read_counts(path, layout="histogram", runs="rows")
+    assert measurement.counts.tolist() == [[0] * first + run for run in runs]
+    assert measurement.runs == tuple(map(str, labels))

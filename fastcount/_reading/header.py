@@ -101,10 +101,14 @@ def _is_known_header(names: list[str], width: int) -> bool:
 
 
 def _numbers_the_columns(line: Line, below: Line) -> bool:
-    """Tell whether `line` is a header like ",0,1,2", as pandas writes for unnamed columns."""
+    """Tell whether `line` is a header like ",0,1,2" or "power,7,8,9", and not data."""
     corner, *heads = line.cells
     is_corner = not _is_value(corner) if len(heads) > 1 else not corner
-    is_numbered = bool(heads) and heads == [str(i) for i in range(len(heads))]
+    first = int(heads[0]) if len(heads) > 2 and re.fullmatch(r"\d{1,9}", heads[0]) else 0
+    is_numbered = bool(heads) and heads == [str(first + i) for i in range(len(heads))]
+    # Above m = 0, an empty corner cannot be a lost m.
+    if not corner and below.cell(0) == "0" and len(set(heads)) == len(heads) > 1:
+        is_numbered = all(map(is_number, heads))
     has_row_labels = bool(below.cell(0)) and (not corner or _is_value(below.cell(0)))
     return is_corner and is_numbered and has_row_labels
 

@@ -11,6 +11,7 @@ from .columns import height_columns, likely_bins, named_bins, read_bins, sparse_
 from .heights import checked_heights
 from .measurement import Measurement
 from .names import BIN_ROLES, Role, is_more, role_of
+from .numerals import is_number
 from .options import Options, flag
 from .pairs import RepeatedBinError, histogram_from_pairs
 from .table import Block, Table
@@ -24,14 +25,35 @@ def read_histogram(table: Table, options: Options) -> Measurement:
     is_announced = any(role in (*BIN_ROLES, *_HISTOGRAM_ROLES) for role in table.roles)
     block = table.whole(if_long=None if is_announced or options.layout else _open_layout(table))
     if options.runs == "rows" or (options.runs is None and _lies_along_rows(table, block)):
-        table, block = table.transposed(block)
+        return _read_rows(table, block, options)
     return _read_upright(table, block, options)
 
 
-def _read_upright(table: Table, block: Block, options: Options) -> Measurement:
+def _read_rows(table: Table, block: Block, options: Options) -> Measurement:
+    """Read each row as a run. A header of numbers gives m."""
+    first = table.numbered[0] if table.numbered else table.width
+    heads = table.names[first:]
+    table, turned = table.transposed(block)
+    if not (heads and is_number(heads[0])):
+        return _read_upright(table, turned, options)
+    bins = table.width  # last, so that the runs keep their indices
+    block = Block(
+        np.column_stack([turned.values, np.full(len(turned), np.nan)]),
+        lambda row, c: heads[row] if c == bins else turned.text(row, c),
+        lambda row, c: f"header, column {first + row}" if c == bins else turned.place(row, c),
+        turned.decimal,
+    )
+    names = [*table.run_names(range(bins)), "header"]
+    table = replace(table, width=bins + 1, names=names, numeric=list(range(bins + 1)))
+    return _read_upright(table, block, replace(options, runs="rows"), bins)
+
+
+def _read_upright(
+    table: Table, block: Block, options: Options, bins: int | None = None
+) -> Measurement:
     chosen = None if options.column is None else table.find(options.column)
-    bins = named_bins(table, chosen)
-    is_named = bins is not None
+    bins = named_bins(table, chosen) if bins is None else bins
+    is_named = bins is not None and table.roles[bins] in BIN_ROLES
     has_total = len(block) > 1 and ends_with_total(block, bins or table.numeric[0])
     if bins is None:
         bins = likely_bins(table, block, len(block) - has_total, chosen)
@@ -40,6 +62,14 @@ def _read_upright(table: Table, block: Block, options: Options) -> Measurement:
     if bins is not None and len(block) > 1 and not block.text(len(block) - 1, bins):
         has_total = True
     stop = len(block) - has_total
+    if bins is not None and not table.names and not block.text(0, bins):
+        raise ValueError(
+            f"{block.place(0, bins)}: the cell is empty; give its m, or write m if this is the header"
+        )
+    if options.runs is None and chosen is None and _lacks_direction(table, bins):
+        cells = table.numbered or height_columns(table, bins)
+        if _runs_are_rows(np.nan_to_num(block.values[:stop, cells]), options):
+            return _read_rows(table, block, replace(options, runs="columns"))
     m, open_rows = (np.arange(float(stop)), []) if bins is None else read_bins(block, bins, stop)
 
     columns = height_columns(table, bins) if chosen is None else [chosen]
@@ -63,9 +93,6 @@ def _read_upright(table: Table, block: Block, options: Options) -> Measurement:
         _refuse_row_numbers(table, bins, m)
         if _could_be_shots(table, bins, is_named, columns, m, values):
             raise _open_layout(table)
-    is_bare_batch = len(columns) > 1 and _lacks_direction(table, bins, m)
-    if is_bare_batch and options.runs is None and _runs_are_rows(values):
-        return _read_upright(*table.transposed(block), replace(options, runs="columns"))
     if bins is None:
         _refuse_bare_mistakes(table, block, columns, values)
         if options.runs is None and chosen is None:
@@ -158,26 +185,34 @@ def _open_layout(table: Table) -> ValueError:
     )
 
 
-def _lacks_direction(table: Table, bins: int | None, m: Floats) -> bool:
+def _lacks_direction(table: Table, bins: int | None) -> bool:
     """Tell whether neither names nor m show which way the runs go."""
-    names = [name for name in table.names if name]
-    is_numbered = names == [str(i) for i in range(len(names))]
+    if not any(table.names):
+        return bins is None and len(height_columns(table, bins)) > 1
+    if len(table.numbered) < 2:
+        return False
+    heads = [table.name(column) for column in table.numbered]
     if bins is None:
-        return is_numbered
-    return is_numbered and table.roles[bins] is Role.INDEX and bool((m == np.arange(len(m))).all())
+        return table.numbered != table.numeric or all(map(str.isdecimal, heads))
+    if bins in table.numbered or table.roles[bins] in BIN_ROLES:
+        return False
+    # The header could be m just as well as the first column.
+    return all(map(str.isdecimal, heads)) and np.diff(list(map(int, heads))).min() in (1, 2)
 
 
-def _runs_are_rows(values: Floats) -> bool:
+def _runs_are_rows(values: Floats, options: Options) -> bool:
     """Tell the direction of the runs from their equal totals."""
     by_columns, by_rows = (
         len(sums) > 1 and np.allclose(sums, sums[0], rtol=1e-9, atol=0.02)
         for sums in (values.sum(axis=0), values.sum(axis=1))
     )
     if by_columns == by_rows:
+        layout = "" if options.layout else f"{flag('layout', 'histogram')} with "
+        shots = f"; if rows are shots, pass {flag('layout', 'shots')} with {flag('column')}"
         raise ValueError(
-            f"this {values.shape[0]:,} x {values.shape[1]:,} table has no column of m; pass "
-            f"{flag('runs', 'columns')} or {flag('runs', 'rows')} for what one run is, "
-            "or head the columns m and count"
+            f"this {values.shape[0]:,} x {values.shape[1]:,} table has no column named m; pass "
+            f"{layout}{flag('runs', 'columns')} or {flag('runs', 'rows')} for what one run is"
+            + (shots if layout else ", or head the columns m and count")
         )
     return by_rows
 

@@ -1,5 +1,6 @@
 """The form that every format is brought into: named columns, read in blocks of rows."""
 
+import re
 from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -81,6 +82,15 @@ class Table:
         promised = [c for c, role in enumerate(self.roles) if role in (*BIN_ROLES, *HEIGHT_ROLES)]
         return sorted({*self.numeric, *promised})
 
+    @cached_property
+    def numbered(self) -> list[int]:
+        """The columns from the first that is headed like 7 or N0; those before it label the rows."""
+        for i, column in enumerate(self.numeric):
+            if is_number(self.name(column)) or re.fullmatch(r"\D+0\D?", self.name(column)):
+                rest = self.numeric[i:]
+                return rest if all(re.search(r"\d", self.name(c)) for c in rest) else []
+        return []
+
     def run_names(self, columns: Sequence[int]) -> tuple[str, ...]:
         """Name the runs in `columns`."""
         return tuple(self.name(column) or str(column) for column in columns)
@@ -138,17 +148,13 @@ class Table:
         """Turn the table, given `block` with all its rows. Row labels become the names."""
         first = self.numeric[0]
         has_index = self.roles[first] is Role.INDEX
-        start = first + (has_index and len(self.numeric) > 1)
+        start = self.numbered[0] if self.numbered else first + (has_index and len(self.numeric) > 1)
         stop = self.numeric[-1] + 1
         if len(block) == 1 and not self.names:  # no other row shows what is a bad cell
             while start and is_spoilt_number(block.text(0, start - 1)):
                 start -= 1
             stop = max([stop, *(c + 1 for c in range(stop, self.width) if block.text(0, c))])
         names = [block.text(row, start - 1) for row in range(len(block))] if start else []
-        # A header of numbers is the m of each column.
-        heads = self.names[start:stop]
-        if heads and all(map(is_number, heads)) and heads != list(map(str, range(len(heads)))):
-            raise ValueError("the columns must be headed 0, 1, 2, ... if each row is a run")
         turned = Block(
             block.values[:, start:stop].T,
             lambda row, column: block.text(column, row + start),
