@@ -224,6 +224,10 @@ def test_open_last_bin(write, label):
         ("m,count\n0,9007199254740993\n", {}, "past the limit"),
         ("m,count\n0,0\n1,0\n", {}, "only zeros"),
         ("m,count\n0,5\n1+,3\n2,1\n", {}, "line 3, column 0: only the highest m"),
+        ("count,m,count,m\n50,0,10,2\n30,1,20,3\n", {}, "each m to the left"),
+        ("0,500,2,100\n1,300,3,200\n2,200,4,300\n3,9,5,9\n", {}, "column 2 may be the m"),
+        ("m,count,m,count\n0,50,0,10\n1+,30,1,20\n", {}, "open-ended.*--column"),
+        ("m,count,m,count\n0,50,0,10\n1,30,1,\n", {}, "line 3, column 3: the cell is empty"),
         ("Bin,Frequency\n0,50\n5,30\nMore,0\n", {}, "steps of 1"),
         ("m,a,b\n0,5,n/a\n1,3,2\n", {}, "line 2, column 2"),
         ("m,p\n0,0.5\n1,0.25\n", {}, "adds up to 0.75"),
@@ -407,3 +411,30 @@ def test_one_run_a_row_with_a_number_for_its_label(write, first, corner, labels)
     measurement = read_counts(path, layout="histogram", runs="rows")
     assert measurement.counts.tolist() == [[0] * first + run for run in runs]
     assert measurement.runs == tuple(map(str, labels))
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "m1,count1,m2,count2",
+        "m,count,m,count",
+        "m,count,m.1,count.1",
+        "n,N,n,N",
+        "photons A,A,photons B,B",
+        "n,counts A,,n,counts B",
+    ],
+)
+@pytest.mark.parametrize("lengths", [(3, 3), (3, 40), (40, 3)])
+def test_runs_side_by_side_each_take_their_own_m(write, header, lengths):
+    expected, cells = np.zeros((2, max(lengths[0], lengths[1] + 2)), int), []
+    for run, length in enumerate(lengths):
+        m = np.arange(length) + 2 * run
+        expected[run, m] = 900 // (m + 1) + run
+        cells.append([f"{i},{expected[run, i]}" for i in m] + [","] * (max(lengths) - length))
+    gap = ",," if ",," in header else ","
+    path = write("\n".join([header, *map(gap.join, zip(*cells, strict=True))]))
+    measurement = read_counts(path)
+    assert_array_equal(measurement.counts, expected, strict=True)
+    assert len(set(measurement.runs)) == 2
+    second = read_counts(path, column=header.count(","))
+    assert_array_equal(second.counts, np.trim_zeros(expected[1], "b"))

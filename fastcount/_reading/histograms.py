@@ -1,6 +1,7 @@
 """Tables with one row a bin."""
 
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from .names import BIN_ROLES, Role, is_more, role_of
 from .numerals import is_number
 from .options import Options, flag
 from .pairs import RepeatedBinError, histogram_from_pairs
+from .side_by_side import cut_out, joined, own_bins
 from .table import Block, Table
 from .totals import check_total, ends_with_total
 
@@ -48,9 +50,31 @@ def _read_rows(table: Table, block: Block, options: Options) -> Measurement:
     return _read_upright(table, block, replace(options, runs="rows"), bins)
 
 
+def _read_side_by_side(
+    table: Table, block: Block, options: Options, bins: list[int]
+) -> Measurement:
+    """Read each column of counts with the nearest of `bins` to its left."""
+    chosen = None if options.column is None else table.find(options.column)
+    parts, names = [], []
+    for start, stop in pairwise([*bins, table.width]):
+        if chosen is None or start < chosen < stop:
+            part, rows = cut_out(table, block, start, stop)
+            column = None if chosen is None else chosen - start
+            parts.append(_read_upright(part, rows, replace(options, column=column), 0))
+            names += part.run_names(height_columns(part, 0))
+    if not parts:
+        raise ValueError(f"{flag('column')} must name counts that lie to the right of their m")
+    whole = joined(parts, names) if chosen is None else parts[0]
+    unused = [c for c in range(bins[0]) if _is_filled(table, c)]
+    notes = [f"ignored {table.labels(unused)}"] if unused else []
+    return replace(whole, description="; ".join([whole.description, *notes, *table.notes]))
+
+
 def _read_upright(
     table: Table, block: Block, options: Options, bins: int | None = None
 ) -> Measurement:
+    if bins is None and (several := own_bins(table)):
+        return _read_side_by_side(table, block, options, several)
     chosen = None if options.column is None else table.find(options.column)
     bins = named_bins(table, chosen) if bins is None else bins
     is_named = bins is not None and table.roles[bins] in BIN_ROLES
@@ -75,6 +99,8 @@ def _read_upright(
     columns = height_columns(table, bins) if chosen is None else [chosen]
     if not columns:
         raise ValueError(f"found no column of counts; choose one with {flag('column')}")
+    if bins is not None and options.runs is None:
+        _refuse_second_bins(table, block, bins, columns[-1])
     if len(height_columns(table, bins)) > 1:
         block = _blanks_as_zero(table, block, columns, stop)
     values = block.numbers(columns, stop)
@@ -241,6 +267,19 @@ def _refuse_hidden_bins(table: Table, columns: list[int], values: Floats) -> Non
             f"{table.labels(suspects)} may hold m; if so head it m, "
             f"else pass {flag('column')} or {flag('runs', 'columns')}"
         )
+
+
+def _refuse_second_bins(table: Table, block: Block, bins: int, last: int) -> None:
+    """Refuse a column between m and counts that rises like the m of another run."""
+    for column in table.numeric:
+        if bins + 1 < column < last and table.roles[column] is Role.UNKNOWN:
+            values = block.values[:, column]
+            steps = np.diff(values[np.isfinite(values)])
+            if len(steps) > 1 and steps.min() >= 1 and np.median(steps) <= 2:
+                raise ValueError(
+                    f"{table.labels([column])} may be the m of another run; if so head every "
+                    f"such column m, else pass {flag('runs', 'columns')}"
+                )
 
 
 def _describe(
