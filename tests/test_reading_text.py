@@ -208,7 +208,7 @@ def test_open_last_bin(write, label):
         ("m,count\n#N/A,5\n1,3\n", {}, "line 2, column 0"),
         ("m,count\nabout 0,5\n1,3\n", {}, "line 2, column 0"),
         (",500\n1,300\n2,100\n", {}, "line 1, column 0"),
-        (",1,5\n3,50,70\n4,30,20\n5,9,9\n6,1,1\n", {}, "write m if this is the header"),
+        (",1,5\n3,50,70\n4,30,20\n5,9,9\n6,1,1\n", {}, "write m if this is a header"),
         ("n/a\n5\n3\n", HISTOGRAM, "line 1, column 0"),
         ('count\n5\n""\n3\n', HISTOGRAM, "line 3, column 0: the cell is empty"),
         ("m,count\n0,663,767\n1,7,274\n", {}, "expected 2 cells, found 3"),
@@ -438,3 +438,8 @@ def test_runs_side_by_side_each_take_their_own_m(write, header, lengths):
     assert len(set(measurement.runs)) == 2
     second = read_counts(path, column=header.count(","))
     assert_array_equal(second.counts, np.trim_zeros(expected[1], "b"))
+
+
+def test_a_header_unlike_m_names_runs_whatever_their_totals(write):
+    measurement = read_counts(write(",1,2,5\n0,50,70,90\n1,30,20,40\n"))
+    assert measurement.counts.tolist() == [[50, 30], [70, 20], [90, 40]]

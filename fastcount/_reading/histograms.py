@@ -88,7 +88,7 @@ def _read_upright(
     stop = len(block) - has_total
     if bins is not None and not table.names and not block.text(0, bins):
         raise ValueError(
-            f"{block.place(0, bins)}: the cell is empty; give its m, or write m if this is the header"
+            f"{block.place(0, bins)}: the cell is empty; give its m, or write m if this is a header"
         )
     if options.runs is None and chosen is None and _lacks_direction(table, bins):
         cells = table.numbered or height_columns(table, bins)
@@ -223,7 +223,8 @@ def _lacks_direction(table: Table, bins: int | None) -> bool:
     if bins in table.numbered or table.roles[bins] in BIN_ROLES:
         return False
     # The header could be m just as well as the first column.
-    return all(map(str.isdecimal, heads)) and np.diff(list(map(int, heads))).min() in (1, 2)
+    m = [int(head) for head in heads if head.isdecimal()]
+    return len(m) == len(heads) and (m[0] == 0 or bool(np.median(np.diff(m)) == 1))
 
 
 def _runs_are_rows(values: Floats, options: Options) -> bool:

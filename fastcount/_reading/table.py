@@ -84,7 +84,7 @@ class Table:
 
     @cached_property
     def numbered(self) -> list[int]:
-        """The columns from the first that is headed like 7 or N0; those before it label the rows."""
+        """The columns from the first headed like 7 or N0; those before it label the rows."""
         for i, column in enumerate(self.numeric):
             if is_number(self.name(column)) or re.fullmatch(r"\D+0\D?", self.name(column)):
                 rest = self.numeric[i:]
