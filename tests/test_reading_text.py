@@ -226,6 +226,7 @@ def test_open_last_bin(write, label):
         ("m,count\n0,5\n1+,3\n2,1\n", {}, "line 3, column 0: only the highest m"),
         ("count,m,count,m\n50,0,10,2\n30,1,20,3\n", {}, "each m to the left"),
         ("0,500,2,100\n1,300,3,200\n2,200,4,300\n3,9,5,9\n", {}, "column 2 may be the m"),
+        ("m,count,n,count\n0,50,2,10\n1,30,3,20\n2,9,4,9\n", {}, "'n' may be the m"),
         ("m,count,m,count\n0,50,0,10\n1+,30,1,20\n", {}, "open-ended.*--column"),
         ("m,count,m,count\n0,50,0,10\n1,30,1,\n", {}, "line 3, column 3: the cell is empty"),
         ("Bin,Frequency\n0,50\n5,30\nMore,0\n", {}, "steps of 1"),
@@ -443,3 +444,11 @@ def test_runs_side_by_side_each_take_their_own_m(write, header, lengths):
 def test_a_header_unlike_m_names_runs_whatever_their_totals(write):
     measurement = read_counts(write(",1,2,5\n0,50,70,90\n1,30,20,40\n"))
     assert measurement.counts.tolist() == [[50, 30], [70, 20], [90, 40]]
+
+
+@pytest.mark.parametrize("header", ["m,clicks A,dark A,clicks B,dark B", "x,N_A,a,N_B,b"])
+def test_runs_named_somewhat_like_m_share_one_m(write, header):
+    counts = read_counts(
+        write(header + "\n0,50,9,70,8\n1,30,2,20,1\n2,4,1,3,0\n3,1,0,2,0\n4,0,0,1,0\n")
+    ).counts
+    assert counts[:, 0].tolist() == [50, 9, 70, 8]

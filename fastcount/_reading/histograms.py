@@ -60,8 +60,9 @@ def _read_side_by_side(
         if chosen is None or start < chosen < stop:
             part, rows = cut_out(table, block, start, stop)
             column = None if chosen is None else chosen - start
-            parts.append(_read_upright(part, rows, replace(options, column=column), 0))
-            names += part.run_names(height_columns(part, 0))
+            own = named_bins(part, column) or 0
+            parts.append(_read_upright(part, rows, replace(options, column=column), own))
+            names += part.run_names(height_columns(part, own))
     if not parts:
         raise ValueError(f"{flag('column')} must name counts that lie to the right of their m")
     whole = joined(parts, names) if chosen is None else parts[0]
@@ -273,7 +274,7 @@ def _refuse_hidden_bins(table: Table, columns: list[int], values: Floats) -> Non
 def _refuse_second_bins(table: Table, block: Block, bins: int, last: int) -> None:
     """Refuse a column between m and counts that rises like the m of another run."""
     for column in table.numeric:
-        if bins + 1 < column < last and table.roles[column] is Role.UNKNOWN:
+        if bins + 1 < column < last and table.roles[column] in (Role.UNKNOWN, *BIN_ROLES):
             values = block.values[:, column]
             steps = np.diff(values[np.isfinite(values)])
             if len(steps) > 1 and steps.min() >= 1 and np.median(steps) <= 2:

@@ -15,18 +15,16 @@ from .table import Block, Table
 def own_bins(table: Table) -> list[int]:
     """Return the columns of m if the header names one for each of several runs, else none."""
     columns = [c for c in table.candidates if table.roles[c] is not Role.INDEX]
-    named = [c for c in columns if _mentions_bins(table.name(c))]
-    # Beside m or n, a capital N is the number of shots.
-    named = [c for c in named if not re.match(r"N(?![a-z])", table.name(c))] or named
-    # Of neighbours such as "bin,photons", the last is nearest to the counts.
-    bins = [c for c in named if c + 1 not in named]
-    if len(bins) > 1 and bins[-1] == columns[-1]:
-        if named[0] != columns[0]:
-            raise ValueError(
-                f"{table.labels(bins)} could each be m; put each m to the left of its counts"
-            )
-        bins.pop()
-    return bins if len(bins) > 1 else []
+    words = {c: word for c in columns if (word := _word_for_bins(table.name(c)))}
+    # The runs repeat one word; under another, such as N beside n, stand their counts.
+    bins = [c for c, word in words.items() if word == words[min(words)]]
+    if len(bins) < 2 or 1 in np.diff(bins):
+        return []
+    if bins[-1] == columns[-1] and bins[0] != columns[0]:
+        raise ValueError(
+            f"{table.labels(bins)} could each be m; put each m to the left of its counts"
+        )
+    return bins
 
 
 def cut_out(table: Table, block: Block, start: int, stop: int) -> tuple[Table, Block]:
@@ -45,9 +43,10 @@ def cut_out(table: Table, block: Block, start: int, stop: int) -> tuple[Table, B
         lambda row, column: block.place(rows[row], start + column),
         block.decimal,
     )
-    return Table(
-        stop - start, table.names[start:stop], numeric, lambda _: iter([part]), len(rows)
-    ), part
+    names = table.names[start:stop]
+    if table.roles[start] is Role.UNKNOWN:
+        names[0] = _word_for_bins(names[0])  # so that "m2" is as good as "m"
+    return Table(len(names), names, numeric, lambda _: iter([part]), len(rows)), part
 
 
 def joined(parts: list[Measurement], names: list[str]) -> Measurement:
@@ -71,10 +70,13 @@ def joined(parts: list[Measurement], names: list[str]) -> Measurement:
     )
 
 
-def _mentions_bins(name: str) -> bool:
-    """Tell a name like "m", "m2" or "photons A" from one like "counts of m"."""
+def _word_for_bins(name: str) -> str:
+    """Return the word that means m in a name like "m", "m2" or "photons A", if there is one."""
+    words = re.findall(r"[^\W\d_]+", name)
+    found = [word for word in words if role_of(word) in BIN_ROLES]
     if (role := role_of(name)) is not Role.UNKNOWN:
-        return role in BIN_ROLES
-    roles = {role_of(word) for word in re.findall(r"[^\W\d_]+", name)}
-    is_setting = re.search(r"=|^\d|\d\.\d", name)  # "n=5" and "2 photons" name runs
-    return not (is_setting or roles.isdisjoint(BIN_ROLES)) and roles.isdisjoint(HEIGHT_ROLES)
+        return next(iter(found), name) if role in BIN_ROLES else ""
+    # "n=5", "2 photons", "N_dark" and "counts of m" name runs.
+    if re.search(r"=|^\d|\d\.\d|^N(?![a-z])", name):
+        return ""
+    return "" if any(role_of(word) in HEIGHT_ROLES for word in words) else next(iter(found), "")
