@@ -452,3 +452,11 @@ def test_runs_named_somewhat_like_m_share_one_m(write, header):
         write(header + "\n0,50,9,70,8\n1,30,2,20,1\n2,4,1,3,0\n3,1,0,2,0\n4,0,0,1,0\n")
     ).counts
     assert counts[:, 0].tolist() == [50, 9, 70, 8]
+
+
+@pytest.mark.parametrize(
+    ("heads", "first", "top"), [("0,2,4", [50, 0, 30, 0, 20], None), ("0,1,2+", [50, 30, 20], 2)]
+)
+def test_a_header_of_m_may_have_gaps_or_an_open_end(write, heads, first, top):
+    measurement = read_counts(write(f"power,{heads}\n1,50,30,20\n2,70,20,10\n"), **HISTOGRAM)
+    assert (measurement.counts[0].tolist(), measurement.max_counts) == (first, top)

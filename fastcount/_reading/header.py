@@ -109,6 +109,8 @@ def _numbers_the_columns(line: Line, below: Line) -> bool:
     # Above m = 0, an empty corner cannot be a lost m.
     if not corner and below.cell(0) == "0" and len(set(heads)) == len(heads) > 1:
         is_numbered = all(map(is_number, heads))
+    elif corner[:1].isalpha() and not is_missing(corner) and len(set(heads)) == len(heads) > 2:
+        is_numbered |= heads[0] == "0" and all(map(_is_value, heads))  # as 0,2,4 or 0,1,2+
     has_row_labels = bool(below.cell(0)) and (not corner or _is_value(below.cell(0)))
     return is_corner and is_numbered and has_row_labels
 

@@ -225,7 +225,7 @@ def _lacks_direction(table: Table, bins: int | None) -> bool:
         return False
     # The header could be m just as well as the first column.
     m = [int(head) for head in heads if head.isdecimal()]
-    return len(m) == len(heads) and (m[0] == 0 or bool(np.median(np.diff(m)) == 1))
+    return heads[0] == "0" or (len(m) == len(heads) and bool(np.median(np.diff(m)) == 1))
 
 
 def _runs_are_rows(values: Floats, options: Options) -> bool:
