@@ -226,6 +226,7 @@ def test_open_last_bin(write, label):
         ("m,count\n0,5\n1+,3\n2,1\n", {}, "line 3, column 0: only the highest m"),
         ("count,m,count,m\n50,0,10,2\n30,1,20,3\n", {}, "each m to the left"),
         ("0,500,2,100\n1,300,3,200\n2,200,4,300\n3,9,5,9\n", {}, "column 2 may be the m"),
+        ("x,y,x,y\n0,50,2,10\n1,30,3,20\n2,9,4,9\n", HISTOGRAM, "'x' may be the m"),
         ("m,count,n,count\n0,50,2,10\n1,30,3,20\n2,9,4,9\n", {}, "'n' may be the m"),
         ("m,count,m,count\n0,50,0,10\n1+,30,1,20\n", {}, "open-ended.*--column"),
         ("m,count,m,count\n0,50,0,10\n1,30,1,\n", {}, "line 3, column 3: the cell is empty"),

@@ -55,7 +55,8 @@ def _read_side_by_side(
 ) -> Measurement:
     """Read each column of counts with the nearest of `bins` to its left."""
     chosen = None if options.column is None else table.find(options.column)
-    parts, names = [], []
+    parts: list[Measurement] = []
+    names: list[str] = []
     for start, stop in pairwise([*bins, table.width]):
         if chosen is None or start < chosen < stop:
             part, rows = cut_out(table, block, start, stop)
@@ -100,8 +101,8 @@ def _read_upright(
     columns = height_columns(table, bins) if chosen is None else [chosen]
     if not columns:
         raise ValueError(f"found no column of counts; choose one with {flag('column')}")
-    if bins is not None and options.runs is None:
-        _refuse_second_bins(table, block, bins, columns[-1])
+    if options.runs is None:
+        _refuse_second_bins(table, block, bins or 0, columns[-1])
     if len(height_columns(table, bins)) > 1:
         block = _blanks_as_zero(table, block, columns, stop)
     values = block.numbers(columns, stop)

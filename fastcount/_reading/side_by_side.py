@@ -31,7 +31,7 @@ def cut_out(table: Table, block: Block, start: int, stop: int) -> tuple[Table, B
     """Return the columns from `start` to `stop`, less the rows that only other runs fill."""
     values = block.values[:, start:stop]
     numeric = [c - start for c in table.numeric if start <= c < stop]
-    is_filled = np.isfinite(values).any(axis=1)
+    is_filled = np.count_nonzero(np.isfinite(values), axis=1) > 0
     for row in np.flatnonzero(~is_filled).tolist():
         is_filled[row] = any(block.text(row, start + c) for c in numeric)
     rows = np.flatnonzero(is_filled).tolist()
@@ -44,9 +44,9 @@ def cut_out(table: Table, block: Block, start: int, stop: int) -> tuple[Table, B
         block.decimal,
     )
     names = table.names[start:stop]
-    if table.roles[start] is Role.UNKNOWN:
-        names[0] = _word_for_bins(names[0])  # so that "m2" is as good as "m"
-    return Table(len(names), names, numeric, lambda _: iter([part]), len(rows)), part
+    run = Table(len(names), names, numeric, lambda _: iter([part]), len(rows))
+    run.roles[0] = role_of(_word_for_bins(names[0]))  # so that "m2" is as good as "m"
+    return run, part
 
 
 def joined(parts: list[Measurement], names: list[str]) -> Measurement:
