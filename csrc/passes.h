@@ -17,7 +17,7 @@ typedef struct {
 typedef enum {
     FC_LANDWEBER, /* p = max(p + step S'w, 0), then q += S p */
     FC_EM,        /* p = p (S'w + bias),       then q += S p */
-    FC_NORMAL,    /* p = S'w,                  then q += S p */
+    FC_NORMAL,    /* p = step S'w,             then q += S p */
     FC_GRAM,      /* p = max(w + step (bias - S'w), 0), for lanes, with S a Gram matrix */
     FC_ADJOINT,   /* p = S'w */
     FC_FORWARD    /* q += S p */

@@ -12,7 +12,8 @@ SPECIALISED vec updated(const fc_sweep *job, fc_rule rule, vec gradient, ptrdiff
     if (rule == FC_GRAM)
         return vmax(vfma(step, vsub(vload(bias + at), gradient), vload(job->w + at)), vset(0));
     if (rule == FC_LANDWEBER) return vmax(vfma(step, gradient, vload(p + at)), vset(0));
-    if (rule != FC_EM) return gradient;
+    if (rule == FC_NORMAL) return vmul(step, gradient);
+    if (rule == FC_ADJOINT) return gradient;
     if (bias) gradient = vadd(gradient, vload(bias + at));
     return vmax(vmul(vload(p + at), gradient), vset(EM_FLOOR));
 }

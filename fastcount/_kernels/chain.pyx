@@ -19,7 +19,7 @@ cnp.import_array()
 
 cdef double SMALLEST = 1e-290  # anything less would soon be subnormal, which is slow
 cdef double UNSEEN = 1e-22  # far below the rounding error of a probability near 1
-cdef Py_ssize_t WORTH_A_JUMP = 1024
+cdef Py_ssize_t WORTH_A_JUMP = 64
 
 
 cdef class Chain:
@@ -139,6 +139,8 @@ cdef class Chain:
         """Return the first photon number that gives at most `count` with less than `chance`."""
         cdef Py_ssize_t m, first = self.fewest_photons(count)
         cdef double total
+        if self.last < 0 and not self.crosstalk and chance <= 0.5:  # the median is still below
+            first = max(first, <Py_ssize_t>((count - self.noise - 2) / self.efficiency))
         if first >= limit:
             return limit
         cdef Walker walker = Walker(self, count + 1, UNSEEN)

@@ -19,7 +19,6 @@ cdef class Leverage:
     cdef double* table
     cdef double* current
     cdef double* previous
-    cdef double* product
     cdef double* scratch
 
     cdef Py_ssize_t degree_for(self, long long steps) noexcept nogil

@@ -3,7 +3,7 @@
 That is the diagonal of the hat matrix H = I - (I - step S S')^k. It does not depend on the
 data, so one table serves every histogram. Eight probes, each with random signs on every eighth
 row, estimate the diagonal. The power is expanded in Chebyshev polynomials of
-B = I - 2 S S' / bound, which takes about 3.5 sqrt(k) sweeps instead of k.
+B = I - 2 S S' / bound, which takes about 3 sqrt(k) sweeps instead of k.
 """
 
 cimport numpy as cnp
@@ -56,15 +56,14 @@ cdef class Leverage:
         self.band, self.pace, self.memory = band, step * band.bound, []
         self.moments = aligned(self.memory, rows * (self.degree_for(limit) + 1))
         self.table = aligned(self.memory, rows * checkpoints)
-        self.signs = aligned(self.memory, rows + 3 * probes + padded(band.columns) * FC_PANEL)
+        self.signs = aligned(self.memory, rows + 2 * probes + padded(band.columns) * FC_PANEL)
         self.current = self.signs + rows
         self.previous = self.current + probes
-        self.product = self.previous + probes
-        self.scratch = self.product + probes
+        self.scratch = self.previous + probes
         self.panels = <fc_panel*>aligned(self.memory, band.panel_count * sizeof(fc_panel) // 8 + 1)
         for m in range(band.panel_count):
             self.panels[m] = core_of(band.panels + m)
-        memset(self.current, 0, 3 * probes * sizeof(double))
+        memset(self.current, 0, 2 * probes * sizeof(double))
         for m in range(rows):
             self.signs[m] = row_sign(band.first_row + m)
             self.current[m * FC_PANEL + m % FC_PANEL] = self.signs[m]
@@ -72,20 +71,19 @@ cdef class Leverage:
 
     cdef Py_ssize_t degree_for(self, long long steps) noexcept nogil:
         cdef double power = steps * self.pace
-        return <Py_ssize_t>ceil(min(power - 1e-9, 3.5 * sqrt(power)))
+        return <Py_ssize_t>ceil(min(power - 1e-9, 3 * sqrt(power)))
 
     cdef void raise_degree(self) noexcept nogil:
         cdef Py_ssize_t i, m, rows = self.band.rows
         cdef double* new = self.previous
         cdef double* old = self.current
-        cdef double* product = self.product
-        cdef double twice = 2 if self.degree else 1, scale = 2 / self.band.bound
-        cdef fc_sweep job = self.band.job(FC_NORMAL, FC_PANEL, old, self.scratch, product)
-        job.panels = self.panels
-        passes().sweep(&job)
+        cdef double twice = 2 if self.degree else 1
+        # The recurrence is new = twice (old - 2 S S' old / bound) - new, and the sweep adds to new.
+        cdef fc_sweep job = self.band.job(FC_NORMAL, FC_PANEL, old, self.scratch, new)
+        job.panels, job.step = self.panels, -2 * twice / self.band.bound
         for i in range(rows * FC_PANEL):
-            new[i] = twice * (old[i] - scale * product[i]) - new[i]
-            product[i] = 0
+            new[i] = twice * old[i] - new[i]
+        passes().sweep(&job)
         self.current, self.previous = new, old
         self.degree += 1
         for m in range(rows):
