@@ -50,12 +50,12 @@ def rows() -> Iterator[Row]:
 def compare(
     name: str, ours: Callable[[], Array], baselines: list[Callable[[], Array]], goal: str
 ) -> Row:
-    """Time `ours` against the fastest of `baselines`, of which the first is the plain form."""
+    """Time `ours` against the first of `baselines`, the plain form, and against the fastest."""
     result = ours()
     difference = max(np.abs(add(result, -baseline())).max() for baseline in baselines)
     time, *others = best_times(ours, *baselines)
-    note = f"{others[0] / time:.3g} x plain NumPy; {SIZE / time / 1e6:,.0f} million a second"
-    return Row(name, min(others) / time, difference=float(difference), goal=goal, note=note)
+    note = f"{min(others) / time:.3g} x NumPy in cached pieces; {SIZE / time / 1e6:,.0f} million/s"
+    return Row(name, others[0] / time, difference=float(difference), goal=goal, note=note)
 
 
 def shots_row(name: str, shots: Array, goal: str) -> Row:

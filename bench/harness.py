@@ -41,6 +41,14 @@ def best_times(*calls: Callable[[], object], seconds: float = 0.6) -> list[float
     return best
 
 
+def typical_pair(slow: Callable[[], object], fast: Callable[[], object], seconds: float) -> tuple:
+    """Return the times of the median of adjacent runs. Two cores are seldom both at their best."""
+    pairs, deadline = [], time.perf_counter() + seconds
+    while len(pairs) < 7 or time.perf_counter() < deadline:
+        pairs.append((_time(slow, 1), _time(fast, 1)))
+    return sorted(pairs, key=lambda pair: pair[0] / pair[1])[len(pairs) // 2]
+
+
 def over_sizes(
     sizes: Iterable[dict[str, tuple[float, float, float]]], goals: list[str]
 ) -> Iterator[Row]:

@@ -10,7 +10,7 @@ import baselines
 import numpy as np
 from baselines import SIZES, drawn_counts, flushed
 from cases import Floats
-from harness import Row, best_times, gap, over_sizes, peak_memory
+from harness import Row, best_times, gap, over_sizes, peak_memory, typical_pair
 
 import fastcount as fc
 from fastcount._kernels import dispatch
@@ -65,7 +65,8 @@ def batches_of(size: tuple) -> dict[str, tuple[float, float, float]]:
             list(pool.map(dispatch.probe_arithmetic, [work // threads] * threads))
 
     one, numpy, best = best_times(ours, whole, blocked, seconds=4)
-    single, both, *ceiling = best_times(ours, two, partial(bare, 1), partial(bare, 2), seconds=8)
+    single, both = typical_pair(ours, two, 6)
+    ceiling = typical_pair(partial(bare, 1), partial(bare, 2), 4)
     p = ours().p
     return {
         "batch: NumPy's matrix-matrix form": (numpy, one, gap(p, whole())),

@@ -10,16 +10,15 @@ from ._unshadow import built_package as _built_package
 
 __path__[:] = [_built_package(__path__[0])]
 
-from . import metrics, states
 from ._detectors import ClickDetector, Detector
 from ._instruction_sets import instruction_set, instruction_sets, set_instruction_set
 from ._reconstruct import Reconstructor, reconstruct
 from ._result import Result
-from ._simulate import simulate
 from ._version import __version__
 from ._warn import ReconstructionWarning
 
 if _typing.TYPE_CHECKING:
+    from . import metrics, states
     from ._accumulator import Accumulator
     from ._calibration import Calibration, calibrate
     from ._gates import GateCounter
@@ -28,6 +27,7 @@ if _typing.TYPE_CHECKING:
     from ._measured_detector import MeasuredDetector
     from ._moments import FactorialMoments, factorial_moments
     from ._reading import Measurement, read_counts
+    from ._simulate import simulate
     from ._storage import load
     from ._uncertainty import uncertainty
 
@@ -45,6 +45,7 @@ _LAZY = {
     "factorial_moments": "_moments",
     "load": "_storage",
     "read_counts": "_reading",
+    "simulate": "_simulate",
     "uncertainty": "_uncertainty",
 }
 
@@ -80,6 +81,8 @@ __all__ = [
 if not _typing.TYPE_CHECKING:  # a type checker would let any misspelt name pass
 
     def __getattr__(name: str) -> object:
+        if name in ("metrics", "states"):
+            return _importlib.import_module(f"{__name__}.{name}")
         if name not in _LAZY:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         value = globals()[name] = getattr(

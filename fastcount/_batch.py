@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -66,7 +66,7 @@ def fill(
     p = np.asarray(out).reshape(-1, plan.band.cutoff)
     reports = np.empty((len(p), FIELDS))
     workers = workers if workers > 0 else os.cpu_count() or 1
-    spans = _spans(len(p), _chunk_length(plan, counts.shape[-1], len(p) // (8 * workers)))
+    spans = _shared_out(len(p), _longest_chunk(plan, counts.shape[-1]), workers)
     lock, abandoned, done = threading.Lock(), threading.Event(), 0
 
     def poll() -> None:
@@ -75,23 +75,30 @@ def fill(
 
     def work() -> None:
         nonlocal done
-        while not abandoned.is_set():
-            with lock:
-                span = next(spans, None)
-            if span is None:
-                return
-            _solve_chunk(plan, _rows(counts, span), shots, p[span], reports[span], poll)
-            if on_progress is not None:
+        try:
+            while True:
+                poll()
                 with lock:
-                    done += span.stop - span.start
-                    on_progress(done, len(p))
+                    span = next(spans, None)
+                if span is None:
+                    return
+                _solve_chunk(plan, _rows(counts, span), shots, p[span], reports[span], poll)
+                if on_progress is not None:
+                    with lock:
+                        done += span.stop - span.start
+                        on_progress(done, len(p))
+        except _AbandonedError:
+            pass  # the thread that failed reports why
+        except BaseException:
+            abandoned.set()
+            raise
 
-    if workers == 1:
-        work()
-        return reports
+    # This thread works too, rather than wait for one more to start.
     with ThreadPoolExecutor(workers) as pool:
         try:
-            for job in as_completed([pool.submit(work) for _ in range(workers)]):
+            jobs = [pool.submit(work) for _ in range(workers - 1)]
+            work()
+            for job in jobs:
                 job.result()
         finally:
             abandoned.set()
@@ -102,7 +109,7 @@ def occupied_bins(counts: NDArray[Any], detector: BaseDetector) -> tuple[int, in
     """Return the lowest and highest count in the valid histograms."""
     bins, last = counts.shape[-1], detector.max_counts
     seen = np.zeros(bins, bool)
-    for span in _spans(counts.size // bins, max(1, _CHUNK_NUMBERS // bins)):
+    for span in _shared_out(counts.size // bins, max(1, _CHUNK_NUMBERS // bins), 1):
         rows = _rows(counts, span)
         valid = ((rows >= 0) & (rows < np.inf)).all(axis=1)
         if last is not None:
@@ -116,16 +123,20 @@ class _AbandonedError(Exception):
     """Unwinds a worker after another thread failed or was interrupted."""
 
 
-def _chunk_length(plan: Plan, bins: int, share: int) -> int:
-    """Return whole blocks of lanes: few enough to share out evenly and to report progress."""
+def _longest_chunk(plan: Plan, bins: int) -> int:
     if not plan.iterates:
         return 1
-    length = min(_CHUNK_NUMBERS // bins, 2**24 // plan.band.entries, share)
-    return max(1, length // _LANES) * _LANES
+    return max(1, min(_CHUNK_NUMBERS // bins, 2**24 // plan.band.entries) // _LANES) * _LANES
 
 
-def _spans(total: int, length: int) -> Iterator[slice]:
-    return (slice(start, min(total, start + length)) for start in range(0, total, length))
+def _shared_out(total: int, longest: int, workers: int) -> Iterator[slice]:
+    """Yield long chunks first, to spare the GIL, and short ones last, to finish together."""
+    start = 0
+    while start < total:
+        blocks = 1 + (total - start) // (2 * workers * _LANES)
+        span = slice(start, min(total, start + min(longest, blocks * _LANES)))
+        yield span
+        start = span.stop
 
 
 def _rows(counts: NDArray[Any], span: slice) -> Floats:

@@ -4,11 +4,10 @@ import os
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ._distribution import as_distribution
 from ._kernels import band
-from ._validate import MAX_ENTRIES, MAX_LENGTH, Floats, whole_number
+from ._validate import MAX_ENTRIES, MAX_LENGTH, Floats, NDArray, whole_number
 
 # The highest count or -1, the dark mean and variance, and the variance slope: see survey.pxd.
 Limits = tuple[int, float, float, float]

@@ -4,12 +4,11 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ._detector_base import BaseDetector, Limits, largest_row_sum
 from ._kernels import band, log_matrices
 from ._kernels.chain import Chain
-from ._validate import MAX_ENTRIES, MAX_LENGTH, Floats, real_number, whole_number
+from ._validate import MAX_ENTRIES, MAX_LENGTH, Floats, NDArray, real_number, whole_number
 
 MIN_EFFICIENCY = 1e-9
 MAX_NOISE = 1e6

@@ -4,9 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ._validate import MAX_LENGTH, Floats, numeric_array
+from ._validate import MAX_LENGTH, Floats, NDArray, numeric_array
 
 
 def as_distribution(name: str, p: Any, *, batch: bool = True) -> Floats:

@@ -4,12 +4,11 @@ import os
 from typing import Any, NoReturn
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ._detector_base import BaseDetector
 from ._distribution import as_distribution, by_index, is_quantum_state
 from ._kernels import survey
-from ._validate import MAX_LENGTH, Floats, numeric_array, real_number
+from ._validate import MAX_LENGTH, Floats, NDArray, numeric_array, real_number
 from ._warn import warn
 
 # The order of survey.pxd's Flaw, in which 0 is none.

@@ -3,11 +3,10 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ._detector_base import BaseDetector
 from ._kernels.band import Band
-from ._validate import MAX_LENGTH, real_number, whole_number
+from ._validate import MAX_LENGTH, NDArray, real_number, whole_number
 
 _APPLIES = {
     "landweber": {"parity", "support", "step", "iterations", "max_iterations"},

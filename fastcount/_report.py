@@ -3,9 +3,9 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ._histogram import EMPTY
+from ._validate import NDArray
 
 # The fields of iterate.pxd's Report. In a batch each is an array.
 Report = tuple[Any, ...]

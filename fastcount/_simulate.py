@@ -3,11 +3,10 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ._detector_base import BaseDetector, check_detector
 from ._distribution import as_distribution
-from ._validate import random_generator, whole_number
+from ._validate import NDArray, random_generator, whole_number
 
 
 def simulate(p: Any, detector: BaseDetector, shots: int, rng: Any = None) -> NDArray[np.int64]:

@@ -2,10 +2,14 @@
 
 import math
 import operator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray as NDArray
+else:  # importing numpy.typing would add a sixth to this package's own import time
+    NDArray = np.ndarray
 
 Floats = NDArray[np.float64]
 

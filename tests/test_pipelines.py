@@ -137,6 +137,15 @@ def test_working_memory_does_not_grow_with_the_batch():
     assert peak < 80 * 40_000 + 1e6  # the result has nine figures for each histogram
 
 
+def test_an_error_in_any_worker_ends_the_batch():
+    def fail(done, total):
+        if done > 100:
+            raise RuntimeError("stop")
+
+    with pytest.raises(RuntimeError, match="stop"):
+        fc.reconstruct(histograms(400), DETECTOR, progress=fail, workers=3)
+
+
 def test_progress(capsys):
     calls = []
     fc.reconstruct(
