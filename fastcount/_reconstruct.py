@@ -101,7 +101,7 @@ def reconstruct(
     flaw, _, first, last, _, _ = survey.describe(histogram, stated, False, detector._limits())
     if flaw:
         refuse(flaw, histogram, stated, detector, iterates=False)
-    if options.check:
+    if options.check and detector.max_counts is None:  # clicks can be level to their last bin
         warn_if_shots(histogram)
     plan = plan_for(detector, options, (first, last))
     result = _solve_one(plan, histogram, stated, None, np.empty(plan.band.cutoff), set())
