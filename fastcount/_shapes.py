@@ -159,7 +159,9 @@ class Shapes:
         prior, hats = self.trend(self.factorial, self.plain), self._hats()
         spread = [prior.spread, 0.3 * self._frequencies[:8] ** -2, np.full(hats.shape[1], strength)]
         basis = np.hstack([prior.basis, self._waves[:, :8], hats])
-        return Prior(basis, prior.offset, np.concatenate(spread), 0, 0, flexible=True)
+        # Where the loss hides jaggedness it costs no evidence, so the odds must make it rare.
+        log_odds = -2 - 2 * math.log(strength / 0.3)
+        return Prior(basis, prior.offset, np.concatenate(spread), 0, log_odds, flexible=True)
 
     def around_pilot(self, fitted_noise: float) -> Prior:
         """Return a loose prior with no shape of its own, for light that no other describes.
