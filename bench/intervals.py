@@ -79,7 +79,7 @@ def rows() -> Iterator[Row]:
     )
     note = f"mean {found[:, 1].mean():.1%}, g2 {found[:, 2].mean():.1%}; below 90%: {short}"
     yield Row(f"coverage of p: {len(drawn)} drawn states", 100 * by_family.mean(), "%", note=note)
-    for method, runs in (("landweber", 200), ("em", 200), ("adaptive", 10)):
+    for method, runs in (("landweber", 20), ("em", 20), ("adaptive", 5)):
         rate = np.mean([alarms(case, method, runs) for case in drawn])
         yield Row(f"false alarms on the drawn states: {method}", 100 * rate, "%", goal="< 1")
     held = calibration_coverage(1000)

@@ -120,5 +120,5 @@ def import_time(module: str) -> float:
 def rows() -> Iterator[Row]:
     yield from over_sizes(map(steps_of, SIZES), [">= 8", ">= 3", ">= 50", "", ">= 6"])
     yield from over_sizes(map(calls_of, SIZES), [">= 300", "", "", ">= 40"])
-    ours, numpy = np.min([[import_time("fastcount"), import_time("numpy")] for _ in range(25)], 0)
-    yield Row("import time over NumPy's", ours / numpy, goal="<= 1.25", note=f"{ours * 1e3:.0f} ms")
+    ratio = np.median([import_time("fastcount") / import_time("numpy") for _ in range(41)])
+    yield Row("import time over NumPy's", ratio, goal="<= 1.25")
