@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 import fastcount as fc
+from fastcount._cli import main
 
 os.environ["MPLBACKEND"] = "Agg"
 
@@ -25,3 +26,19 @@ def instruction_set(request):
     fc.set_instruction_set(request.param)
     yield request.param
     fc.set_instruction_set(active)
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    """Runs a command in an empty folder, and returns its status, output and messages."""
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "run.csv").write_text("m,count\n0,500\n1,300\n2,140\n3,40\n4,12\n5,4\n")
+
+    def run(command, *paths):
+        try:
+            status = main([*command.split(), *map(str, paths)])
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return run

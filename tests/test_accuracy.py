@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-import reference
 from scipy import stats
 
 import fastcount as fc
 from fastcount import Detector, metrics, states
+from tests import reference
 
 ADDED = states.photon_added_thermal(10), Detector(0.7764, 0.748), Detector(0.77, 0.75)
 CAT = states.cat(23.9), Detector(0.613749, 1.763442)

@@ -7,23 +7,6 @@ import numpy as np
 import pytest
 
 import fastcount as fc
-from fastcount._cli import main
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    """Runs a command in an empty folder, and returns its status, output and messages."""
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "run.csv").write_text("m,count\n0,500\n1,300\n2,140\n3,40\n4,12\n5,4\n")
-
-    def run(command, *paths):
-        try:
-            status = main([*command.split(), *map(str, paths)])
-        except SystemExit as stop:
-            status = stop.code
-        return status, *capsys.readouterr()
-
-    return run
 
 
 def test_the_main_job(run, measured, tmp_path):

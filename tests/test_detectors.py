@@ -5,9 +5,9 @@ import pickle
 import mpmath as mp
 import numpy as np
 import pytest
-import reference
 
 import fastcount as fc
+from tests import reference
 
 MODELS = {
     "linear": (fc.Detector(0.4, 0.7), {"efficiency": 0.4, "noise": 0.7}),

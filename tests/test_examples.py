@@ -1,7 +1,6 @@
 """Runs examples/, and the Python and console blocks of the README and docs/."""
 
 import re
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -10,6 +9,7 @@ import numpy as np
 import pytest
 
 import fastcount as fc
+from tests.cython_modules import EXAMPLE, compiled
 
 ROOT = Path(__file__).resolve().parents[1]
 BLOCK = re.compile(r"^```(python|console)\n(.*?)^```", re.M | re.S)
@@ -44,12 +44,8 @@ def test_the_live_stream_follows_the_light():
     assert float(last[-1]) == pytest.approx(1, abs=0.1)
 
 
-def test_other_cython_code_can_solve(tmp_path, monkeypatch):
-    folder = shutil.copytree(ROOT / "examples/cython_embedding", tmp_path / "example")
-    subprocess.run([sys.executable, "setup.py", "build_ext", "--inplace"], cwd=folder, check=True)
-    monkeypatch.syspath_prepend(folder)
-    import embedded
-
+def test_other_cython_code_can_solve(tmp_path):
+    embedded = compiled(EXAMPLE / "embedded.pyx", tmp_path)
     solver, counts = fc.Reconstructor(fc.Detector(0.5), 30), np.array([[500.0, 300, 90], [0, 0, 0]])
     wanted = [fc.metrics.mean(solver.solve(counts[0])), np.nan]
     np.testing.assert_allclose(embedded.mean_photons(solver, counts), wanted)

@@ -6,9 +6,9 @@ import sys
 
 import numpy as np
 import pytest
-import reference
 
 import fastcount as fc
+from tests import reference
 
 pytestmark = pytest.mark.usefixtures("instruction_set")
 seeds = pytest.mark.parametrize("seed", range(24))

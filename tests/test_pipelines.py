@@ -11,9 +11,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-import reference
 
 import fastcount as fc
+from tests import reference
 
 DETECTOR = fc.Detector(0.6, 0.2)
 

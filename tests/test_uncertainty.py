@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-import reference
 
 import fastcount as fc
 from fastcount import Detector, metrics, states
+from tests import reference
 
 
 def within(interval, value):

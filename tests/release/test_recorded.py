@@ -1,0 +1,72 @@
+"""Every name, parameter, flag and stored file that record.py found in each release."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import fastcount as fc
+
+from . import record
+
+RELEASES = sorted(Path(__file__).parent.glob("v*_*"))
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
+
+
+@each_release
+def test_names_and_parameters_remain(release):
+    today = record.python_interface()
+    for name, released in json.loads((release / "names.json").read_text()).items():
+        assert name in today
+        if released is None:
+            continue
+        positional = [each for each in released if each[1]]
+        assert today[name][: len(positional)] == positional, name
+        defaults = {parameter: default for parameter, _, default in today[name]}
+        for parameter, _, default in released:
+            assert defaults.pop(parameter) == default, (name, parameter)
+        assert None not in defaults.values(), f"{name} has a new required parameter"
+
+
+@each_release
+def test_flags_remain(release):
+    today = record.command_line()
+    for command, flags in json.loads((release / "flags.json").read_text()).items():
+        assert set(flags) <= set(today[command])
+
+
+def assert_holds(found, stored, where):
+    """Compare an object with its JSON, in which null stands for what is not finite."""
+    if isinstance(stored, dict):
+        for key, value in stored.items():
+            part = found[key] if isinstance(found, dict) else getattr(found, key)
+            assert_holds(part, value, f"{where}.{key}")
+    elif isinstance(stored, list):
+        assert len(found) == len(stored), where
+        for part, value in zip(found, stored, strict=True):
+            assert_holds(part, value, where)
+    elif stored is None:
+        assert found is None or not np.isfinite(found), where
+    else:
+        assert found == pytest.approx(stored, rel=1e-9, abs=1e-7 if "pulls" in where else 0), where
+
+
+@pytest.mark.parametrize(
+    "path",
+    [path for release in RELEASES for path in sorted(release.glob("stored/*.json"))],
+    ids=lambda path: f"{path.parents[1].name}-{path.stem}",
+)
+def test_stored_files_open_whole(path, tmp_path):
+    stored, loaded = json.loads(path.read_text()), fc.load(path)
+    del stored["fastcount"], stored["version"]
+    loaded.save(tmp_path / "again.json")
+    assert_holds(json.loads((tmp_path / "again.json").read_text()), stored, "saved again")
+
+    kind, parameters = stored.pop("format"), stored.pop("detector")
+    detector = loaded if kind == "fastcount-detector" else loaded.detector
+    models = {"linear": fc.Detector, "click": fc.ClickDetector, "measured": fc.MeasuredDetector}
+    assert detector == models[parameters.pop("model")](**parameters)
+    not_attributes = {"source", "runs", "mean", "g2", "from_counts", "shape"}
+    assert_holds(loaded, {key: stored[key] for key in stored.keys() - not_attributes}, "loaded")
+    assert repr(loaded)
