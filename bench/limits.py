@@ -18,7 +18,7 @@ def share_of_limit(size: tuple, histograms: int | None) -> tuple[float, str, flo
     _, cutoff, detector, _ = size
     solver = fc.Reconstructor(detector, cutoff, iterations=STEPS, check=False)
     entries, lanes = solver._plan.band.entries, histograms or 1
-    gram = solver._plan._gram if histograms else None
+    gram = solver._plan.gram() if histograms else None
     multiply_adds = gram.entries if gram else 2 * entries
     memory = np.ones(entries + 8)
     step, arithmetic, reading = best_times(

@@ -6,47 +6,55 @@ Describe the counter with `Detector`, then call `reconstruct`.
 import importlib as _importlib
 import typing as _typing
 
-from ._unshadow import built_package as _built_package
+from fastcount._unshadow import built_package as _built_package
 
 __path__[:] = [_built_package(__path__[0])]
 
-from ._detectors import ClickDetector, Detector
-from ._instruction_sets import instruction_set, instruction_sets, set_instruction_set
-from ._reconstruct import Reconstructor, reconstruct
-from ._result import Result
-from ._version import __version__
-from ._warn import ReconstructionWarning
+from fastcount._analysis.reconstruct import Reconstructor, reconstruct
+from fastcount._base.warn import ReconstructionWarning
+from fastcount._detectors.click import ClickDetector
+from fastcount._detectors.linear import Detector
+from fastcount._kernels.instruction_sets import (
+    instruction_set,
+    instruction_sets,
+    set_instruction_set,
+)
+from fastcount._results.result import Result
+from fastcount._version import __version__
 
 if _typing.TYPE_CHECKING:
-    from . import metrics, states
-    from ._accumulator import Accumulator
-    from ._calibration import Calibration, calibrate
-    from ._gates import GateCounter
-    from ._goodness import GoodnessOfFit
-    from ._intervals import Uncertainty
-    from ._measured_detector import MeasuredDetector
-    from ._moments import FactorialMoments, factorial_moments
-    from ._reading import Measurement, read_counts
-    from ._simulate import simulate
-    from ._storage import load
-    from ._uncertainty import uncertainty
+    from fastcount import metrics, states
+    from fastcount._analysis.calibration import calibrate
+    from fastcount._analysis.factorial_moments import factorial_moments
+    from fastcount._analysis.intervals.uncertainty import uncertainty
+    from fastcount._analysis.simulate import simulate
+    from fastcount._counting.accumulator import Accumulator
+    from fastcount._counting.gates import GateCounter
+    from fastcount._counts.moments import FactorialMoments
+    from fastcount._detectors.measured import MeasuredDetector
+    from fastcount._reading.measurement import Measurement
+    from fastcount._reading.reader import read_counts
+    from fastcount._results.calibration import Calibration
+    from fastcount._results.loading import load
+    from fastcount._results.uncertainty import Uncertainty
+    from fastcount._solving.diagnostics.goodness import GoodnessOfFit
 
 # What a first solve does not need is imported on first use.
 _LAZY = {
-    "Accumulator": "_accumulator",
-    "Calibration": "_calibration",
-    "FactorialMoments": "_moments",
-    "GateCounter": "_gates",
-    "GoodnessOfFit": "_goodness",
-    "MeasuredDetector": "_measured_detector",
-    "Measurement": "_reading",
-    "Uncertainty": "_intervals",
-    "calibrate": "_calibration",
-    "factorial_moments": "_moments",
-    "load": "_storage",
-    "read_counts": "_reading",
-    "simulate": "_simulate",
-    "uncertainty": "_uncertainty",
+    "Accumulator": "_counting.accumulator",
+    "Calibration": "_results.calibration",
+    "GateCounter": "_counting.gates",
+    "MeasuredDetector": "_detectors.measured",
+    "Measurement": "_reading.measurement",
+    "FactorialMoments": "_counts.moments",
+    "GoodnessOfFit": "_solving.diagnostics.goodness",
+    "Uncertainty": "_results.uncertainty",
+    "calibrate": "_analysis.calibration",
+    "factorial_moments": "_analysis.factorial_moments",
+    "load": "_results.loading",
+    "read_counts": "_reading.reader",
+    "simulate": "_analysis.simulate",
+    "uncertainty": "_analysis.intervals.uncertainty",
 }
 
 __all__ = [

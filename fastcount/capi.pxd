@@ -1,11 +1,13 @@
 # Solves from other Cython code, without the GIL. See docs/embedding.md.
 
+from fastcount._kernels cimport report as _report
+
 cdef enum:
     # What `solve` returns. Values of 0 and above come with a distribution.
-    NOISE_LEVEL = 0
-    ITERATIONS = 1
-    MAX_ITERATIONS = 2
-    CONVERGED = 4
+    NOISE_LEVEL = <int>_report.NOISE_LEVEL
+    ITERATIONS = <int>_report.ITERATIONS
+    MAX_ITERATIONS = <int>_report.MAX_ITERATIONS
+    CONVERGED = <int>_report.CONVERGED
     EMPTY = -1
     INVALID = -2
 

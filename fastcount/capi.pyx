@@ -1,9 +1,10 @@
 """Solves from other Cython code, without the GIL."""
 
-from fastcount._kernels.iterate cimport Report, Workspace
-from fastcount._kernels.survey cimport EMPTY as NO_SHOTS
+from fastcount._kernels.iterate cimport Workspace
+from fastcount._kernels.report cimport NO_SHOTS, Record
 
-from fastcount._reconstruct import Reconstructor as _Reconstructor
+from fastcount._analysis.reconstruct import plan_of as _plan_of
+from fastcount._solving.methods.iterative import IterativePlan as _IterativePlan
 
 
 cdef class Solver:
@@ -18,11 +19,8 @@ cdef class Solver:
     """
 
     def __cinit__(self, reconstructor):
-        if not isinstance(reconstructor, _Reconstructor):
-            raise TypeError(
-                f"reconstructor must be a Reconstructor, got {type(reconstructor).__name__}")
-        plan = reconstructor._plan
-        if not plan.iterates:
+        plan = _plan_of(reconstructor)
+        if not isinstance(plan, _IterativePlan):
             raise ValueError('reconstructor must have method "landweber" or "em"')
         cdef Workspace workspace = plan.new_workspace()
         workspace.polls = False
@@ -30,11 +28,11 @@ cdef class Solver:
 
     cdef int solve(self, const double* counts, Py_ssize_t bins, double* p,
                    Outcome* outcome) noexcept nogil:
-        cdef Report report
-        (<Workspace>self._workspace).solve_one(counts, bins, 0, NULL, p, &report)
+        cdef Record record
+        (<Workspace>self._workspace).solve_one(counts, bins, 0, NULL, p, &record)
         if outcome:
-            outcome[0] = Outcome(<long long>report.iterations, report.residual, report.misfit,
-                                 report.norm, report.saturated)
-        if report.flaw:
-            return EMPTY if report.flaw == <int>NO_SHOTS else INVALID
-        return <int>report.stop
+            outcome[0] = Outcome(<long long>record.iterations, record.residual, record.misfit,
+                                 record.norm, record.saturated)
+        if record.refusal:
+            return EMPTY if record.refusal == <int>NO_SHOTS else INVALID
+        return <int>record.status

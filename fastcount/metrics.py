@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ._detector_base import BaseDetector, check_detector
-from ._distribution import as_distribution
-from ._histogram import as_counts
-from ._validate import Floats
+from fastcount._base.distribution import as_distribution
+from fastcount._base.statistics import g2_of, mean_of, normalised, quotient
+from fastcount._base.validation import Floats
+from fastcount._counts.histogram import as_counts
+from fastcount._detectors.base import BaseDetector, check_detector
 
 __all__ = [
     "data_error",
@@ -37,7 +38,7 @@ def relative_error(p: Any, truth: Any) -> Any:
         The estimate, and what it should be.
     """
     p, truth = _same_length(as_distribution("p", p), as_distribution("truth", truth))
-    return _ratio(np.linalg.norm(p - truth, axis=-1), np.linalg.norm(truth, axis=-1))
+    return quotient(np.linalg.norm(p - truth, axis=-1), np.linalg.norm(truth, axis=-1))
 
 
 def data_error(counts: Any, truth: Any, detector: BaseDetector) -> Any:
@@ -104,8 +105,7 @@ def mean(p: Any) -> Any:
     ----------
     p : distribution
     """
-    p = _normalised("p", p)
-    return p @ np.arange(p.shape[-1], dtype=float)
+    return mean_of(as_distribution("p", p))
 
 
 def variance(p: Any) -> Any:
@@ -126,9 +126,7 @@ def g2(p: Any) -> Any:
     ----------
     p : distribution
     """
-    p = _normalised("p", p)
-    n = np.arange(p.shape[-1], dtype=float)
-    return _ratio(p @ (n * (n - 1)), (p @ n) ** 2)
+    return g2_of(as_distribution("p", p))
 
 
 def mandel_q(p: Any) -> Any:
@@ -138,7 +136,7 @@ def mandel_q(p: Any) -> Any:
     ----------
     p : distribution
     """
-    return _ratio(variance(p), mean(p)) - 1
+    return quotient(variance(p), mean(p)) - 1
 
 
 def parity(p: Any) -> Any:
@@ -152,14 +150,8 @@ def parity(p: Any) -> Any:
     return p[..., ::2].sum(axis=-1) - p[..., 1::2].sum(axis=-1)
 
 
-def _ratio(top: Any, bottom: Any) -> Any:
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return top / bottom
-
-
 def _normalised(name: str, p: Any) -> Floats:
-    p = as_distribution(name, p)
-    return _ratio(p, p.sum(axis=-1, keepdims=True))
+    return normalised(as_distribution(name, p))
 
 
 def _frequencies(counts: Any, detector: BaseDetector) -> Floats:

@@ -1,12 +1,17 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
 
 import fastcount as fc
-from fastcount._cli import main
+from fastcount._cli.main import main
 
 os.environ["MPLBACKEND"] = "Agg"
+# The tests start many interpreters at once: let them share bytecode, and not fight over BLAS.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+sys.dont_write_bytecode = False
 
 
 @pytest.fixture(scope="session")

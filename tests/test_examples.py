@@ -49,3 +49,8 @@ def test_other_cython_code_can_solve(tmp_path):
     solver, counts = fc.Reconstructor(fc.Detector(0.5), 30), np.array([[500.0, 300, 90], [0, 0, 0]])
     wanted = [fc.metrics.mean(solver.solve(counts[0])), np.nan]
     np.testing.assert_allclose(embedded.mean_photons(solver, counts), wanted)
+
+
+def test_the_reference_lists_every_public_name():
+    listed = re.findall(r"^   (\w+)$", (ROOT / "docs/reference.rst").read_text(), re.M)
+    assert set(listed) == set(fc.__all__) - {"__version__"}

@@ -1,9 +1,14 @@
-# NumPy arrays as plain memory. Typed memoryviews would cost a microsecond an argument.
+# NumPy arrays as plain memory. Typed memoryviews would cost a microsecond an argument, and
+# would triple the time to compile a module.
 cimport numpy as cnp
 
 
 cdef inline double* doubles(cnp.ndarray array) noexcept:
     return <double*>cnp.PyArray_DATA(array)
+
+
+cdef inline void* data(cnp.ndarray array) noexcept:
+    return cnp.PyArray_DATA(array)
 
 
 cdef inline cnp.ndarray empty(cnp.npy_intp length):

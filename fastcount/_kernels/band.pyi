@@ -3,8 +3,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastcount._base.validation import Floats
 from fastcount._kernels.chain import Chain
-from fastcount._validate import Floats
 
 class Band:
     photons: NDArray[np.intp]

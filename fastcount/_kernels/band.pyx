@@ -17,7 +17,7 @@ import numpy as np
 
 cnp.import_array()
 
-cdef double NEGLIGIBLE = 1e-16
+cdef double NEGLIGIBLE = 1e-16  # the rounding error of a column's sum, which is 1
 
 
 cdef inline Py_ssize_t panel_size(const fc_panel* panel) noexcept nogil:

@@ -1,4 +1,4 @@
-from fastcount._validate import Floats
+from fastcount._base.validation import Floats
 
 class Chain:
     efficiency: float

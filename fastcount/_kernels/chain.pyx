@@ -2,7 +2,7 @@
 
 Column n + 1 follows from column n as ``stay[m] S[m, n] + arrive[m] S[m - 1, n]``, starting
 from the noise alone. Every term is positive. For the paper's detector the weights are
-1 - efficiency and efficiency, and the result is its Laguerre form.
+1 - efficiency and efficiency, and the result is its Laguerre form, Eqs. (4) and (5).
 """
 
 cimport numpy as cnp
@@ -19,7 +19,7 @@ cnp.import_array()
 
 cdef double SMALLEST = 1e-290  # anything less would soon be subnormal, which is slow
 cdef double UNSEEN = 1e-22  # far below the rounding error of a probability near 1
-cdef Py_ssize_t WORTH_A_JUMP = 64
+cdef Py_ssize_t WORTH_A_JUMP = 64  # photons; up to here, walking costs no more than a convolution
 
 
 cdef class Chain:
@@ -31,7 +31,12 @@ cdef class Chain:
         self.channels, self.last = channels, last
 
     cdef Py_ssize_t rows_for(self, Py_ssize_t photons) noexcept nogil:
-        """Bound the counts that `photons` can give, but for a chance below 1e-17."""
+        """Bound the counts that `photons` can give, but for a chance below 1e-17.
+
+        That is the mean plus 9 standard deviations, as for a normal law, and 30 more for the
+        longer tail of a faint Poisson law. Crosstalk x multiplies the mean by 1 / (1 - x), and
+        adds a tail that falls as x^m.
+        """
         cdef double kept = photons * self.efficiency, spread = self.crosstalk
         cdef double top = kept + self.noise + 30
         top += 9 * sqrt(kept * (1 - self.efficiency) + self.noise)
@@ -40,12 +45,17 @@ cdef class Chain:
         return <Py_ssize_t>top + 1 if self.last < 0 or top < self.last else self.last + 1
 
     cdef void weights(self, Py_ssize_t rows, double* stay, double* arrive) noexcept nogil:
+        """Fill the chances that one more photon leaves the count at m, or raises it to m.
+
+        With efficiency e they are 1 - e and e. On C channels a photon may hit one that has
+        clicked already, so they are 1 - e + e m / C and e (C - m + 1) / C.
+        """
         cdef double kept = self.efficiency, single = kept * (1 - self.crosstalk)
         cdef Py_ssize_t m
         for m in range(rows):
             stay[m], arrive[m] = 1 - kept, single
         for m in range(min(rows, self.channels + 1) if self.channels else 0):
-            stay[m] += kept * m / self.channels  # it hit a channel that had already clicked
+            stay[m] += kept * m / self.channels
             arrive[m] = kept * (self.channels - m + 1) / self.channels
         if 0 <= self.last < rows:
             stay[self.last] = 1
@@ -58,8 +68,13 @@ cdef class Chain:
             self, Py_ssize_t rows, double tiny, Wide* out) noexcept nogil:
         """Fill the noise's distribution until its tail falls below `tiny`; return its length.
 
-        This is Panjer's recursion: Poisson, binomial over channels, or with crosstalk
-        Poisson compounded with a geometric number of counts.
+        This is Panjer's recursion. For the noise N, it starts from d[0] = exp(-N):
+
+            Poisson         d[m + 1] = d[m] N / (m + 1)
+            C channels      d[m + 1] = d[m] (exp(N / C) - 1) (C - m) / (m + 1)
+            crosstalk x     d[m + 1] = N (1 - x) / (m + 1) * sum((j + 1) x^j d[m - j])
+
+        The last sum is a geometric filter applied twice: `once` and `twice`.
         """
         cdef double mean = self.noise / (1 - self.crosstalk), share
         cdef Wide rate = wide(self.noise * (1 - self.crosstalk)), spread = wide(self.crosstalk)
@@ -139,7 +154,8 @@ cdef class Chain:
         """Return the first photon number that gives at most `count` with less than `chance`."""
         cdef Py_ssize_t m, first = self.fewest_photons(count)
         cdef double total
-        if self.last < 0 and not self.crosstalk and chance <= 0.5:  # the median is still below
+        if self.last < 0 and not self.crosstalk and chance <= 0.5:
+            # While the mean count is 2 below `count`, so is the median: the chance is above 1/2.
             first = max(first, <Py_ssize_t>((count - self.noise - 2) / self.efficiency))
         if first >= limit:
             return limit
@@ -182,7 +198,11 @@ cdef class Walker:
         self.walk_to(photons)
 
     cdef void jump(self, Py_ssize_t photons) noexcept nogil:
-        """Go from the dark column to any other, by convolving it with a binomial."""
+        """Go from the dark column to any other, by convolving it with a binomial.
+
+        S[m, n] = sum over k of Binomial(k; n, efficiency) S[m - k, 0]. The binomial's terms come
+        from their ratios, and are normalised at the end.
+        """
         cdef double kept = self.chain.efficiency, term = 1, total = 0
         cdef Py_ssize_t k = min(photons, <Py_ssize_t>((photons + 1) * kept)), top, length
         cdef double* to = self.buffers[1]
@@ -223,7 +243,7 @@ cdef class Walker:
         self.column = to
         if low == high:
             return
-        if spread:
+        if spread:  # a photon adds j counts with a chance that falls as spread^(j - 1)
             for m in range(low, self.rows):
                 to[m] = self.arrive[m] * carried
                 carried *= spread

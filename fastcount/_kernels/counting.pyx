@@ -1,18 +1,19 @@
 """The histogram of per-shot counts."""
 
-from libc.stdint cimport (
-    int8_t, int16_t, int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t,
-)
+cimport numpy as cnp
+from libc.stdint cimport int8_t, int16_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memset
+
+from fastcount._kernels.arrays cimport data
+
+cnp.import_array()
 
 ctypedef fused integer:
     int8_t
     uint8_t
     int16_t
     uint16_t
-    int32_t
     uint32_t
-    int64_t
     uint64_t
 
 cdef enum:
@@ -34,21 +35,38 @@ cdef struct Tables:
     int value_bits  # of each value in a group; 0 while `groups` is unused and not cleared
 
 
-def tally(const integer[::1] values, int64_t[::1] histogram):
-    """Count `values` into `histogram`, which has at least 256 bins.
+def tally(cnp.ndarray values, cnp.ndarray histogram):
+    """Count contiguous native integers into `histogram`, which has at least 256 bins of int64.
 
     Return how many were counted: all, or those before the first that has no bin.
     """
-    cdef Py_ssize_t done = 0, size = values.shape[0], bins = histogram.shape[0]
-    cdef Py_ssize_t goal
+    cdef bint is_signed = cnp.PyArray_ISSIGNED(values)
+    cdef Py_ssize_t size = len(values), width = cnp.PyArray_ITEMSIZE(values)
+    if width == 1 and is_signed:
+        return tally_all(<int8_t*>data(values), size, histogram)
+    if width == 1:
+        return tally_all(<uint8_t*>data(values), size, histogram)
+    if width == 2 and is_signed:
+        return tally_all(<int16_t*>data(values), size, histogram)
+    if width == 2:
+        return tally_all(<uint16_t*>data(values), size, histogram)
+    # From 32 bits on, a negative value read as unsigned is past the last bin too.
+    if width == 4:
+        return tally_all(<uint32_t*>data(values), size, histogram)
+    return tally_all(<uint64_t*>data(values), size, histogram)
+
+
+cdef Py_ssize_t tally_all(integer* values, Py_ssize_t size, cnp.ndarray array) except -1:
+    cdef int64_t* histogram = <int64_t*>data(array)
+    cdef Py_ssize_t done = 0, bins = len(array), goal
     with nogil:
         while size - done >= STRIP:
             goal = min((size - done) // STRIP, <Py_ssize_t> STRIPS_PER_FLUSH) * STRIP + done
-            done += tally_strips(&values[done], goal - done, &histogram[0], bins)
+            done += tally_strips(&values[done], goal - done, histogram, bins)
             if done < goal:
                 break
         if done < size:
-            done += tally_each(&values[done], size - done, &histogram[0], bins)
+            done += tally_each(&values[done], size - done, histogram, bins)
     return done
 
 

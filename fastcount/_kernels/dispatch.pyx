@@ -1,5 +1,7 @@
 """Holds the build of the vector passes that every kernel uses."""
 
+LANES = FC_LANES
+
 cdef const fc_passes* supported[3]
 cdef int supported_count = fc_supported_passes(supported)
 cdef const fc_passes* chosen = supported[0]

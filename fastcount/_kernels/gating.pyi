@@ -1,24 +1,15 @@
 import numpy as np
 from numpy.typing import NDArray
 
-def count_sorted(times: NDArray[np.int64], previous: int) -> int: ...
-def select(
-    times: NDArray[np.int64], wanted: NDArray[np.bool_], selected: NDArray[np.int64]
-) -> int: ...
+_Times = NDArray[np.int64]
+_Mask = NDArray[np.bool_]
+
+def count_sorted(tags: _Times, previous: int) -> int: ...
+def select(tags: _Times, mask: _Mask, out: _Times) -> int: ...
 def split(
-    times: NDArray[np.int64],
-    is_photon: NDArray[np.bool_],
-    is_trigger: NDArray[np.bool_],
-    photons: NDArray[np.int64],
-    triggers: NDArray[np.int64],
+    tags: _Times, photon_mask: _Mask, trigger_mask: _Mask, photons_out: _Times, triggers_out: _Times
 ) -> tuple[int, int]: ...
-def count_windows(
-    photons: NDArray[np.int64], start: int, window: int, counts: NDArray[np.int64]
-) -> int: ...
+def count_windows(photon_tags: _Times, start: int, window: int, out: NDArray[np.int64]) -> int: ...
 def count_gates(
-    photons: NDArray[np.int64],
-    triggers: NDArray[np.int64],
-    opens: int,
-    closes: int,
-    counts: NDArray[np.int64],
+    photon_tags: _Times, trigger_tags: _Times, opens: int, closes: int, out: NDArray[np.int64]
 ) -> None: ...

@@ -1,11 +1,17 @@
 """Counts per gate from sorted time tags.
 
 Photons arrive at random, so a branch on a tag's time or channel is often mispredicted.
-The loops add the results of comparisons instead.
+The loops add the results of comparisons instead. Arrays are contiguous: times and counts are
+int64, and masks are bool.
 """
 
+cimport numpy as cnp
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.string cimport memset
+
+from fastcount._kernels.arrays cimport data
+
+cnp.import_array()
 
 cdef enum:
     UNROLL = 8
@@ -17,9 +23,10 @@ cdef uint64_t EXACT_IN_DOUBLES = (<uint64_t> 1) << 50
 cdef int64_t MODEST = (<int64_t> 1) << 61
 
 
-def count_sorted(const int64_t[::1] times, int64_t previous):
+def count_sorted(cnp.ndarray tags, int64_t previous):
     """Return how many tags come before the first that is earlier than the one before it."""
-    cdef Py_ssize_t i, size = times.shape[0], in_order = 1
+    cdef const int64_t* times = <int64_t*>data(tags)
+    cdef Py_ssize_t i, size = len(tags), in_order = 1
     cdef uint64_t signs
     if size == 0 or times[0] < previous:
         return 0
@@ -35,9 +42,12 @@ def count_sorted(const int64_t[::1] times, int64_t previous):
     return in_order
 
 
-def select(const int64_t[::1] times, const uint8_t[::1] wanted, int64_t[::1] selected):
-    """Copy the times whose `wanted` is 1, not 0, and return how many. There is room for all."""
-    cdef Py_ssize_t i, row, size = times.shape[0], written = 0
+def select(cnp.ndarray tags, cnp.ndarray mask, cnp.ndarray out):
+    """Copy the times whose `mask` is 1, not 0, and return how many. `out` has room for all."""
+    cdef const int64_t* times = <int64_t*>data(tags)
+    cdef const uint8_t* wanted = <uint8_t*>data(mask)
+    cdef int64_t* selected = <int64_t*>data(out)
+    cdef Py_ssize_t i, row, size = len(tags), written = 0
     with nogil:
         for row in range(size // UNROLL):
             for i in range(UNROLL):
@@ -50,14 +60,19 @@ def select(const int64_t[::1] times, const uint8_t[::1] wanted, int64_t[::1] sel
 
 
 def split(
-    const int64_t[::1] times,
-    const uint8_t[::1] is_photon,
-    const uint8_t[::1] is_trigger,
-    int64_t[::1] photons,
-    int64_t[::1] triggers,
+    cnp.ndarray tags,
+    cnp.ndarray photon_mask,
+    cnp.ndarray trigger_mask,
+    cnp.ndarray photons_out,
+    cnp.ndarray triggers_out,
 ):
     """Do `select` twice in one pass, and return the numbers of photons and triggers."""
-    cdef Py_ssize_t i, row, size = times.shape[0], photon_count = 0, trigger_count = 0
+    cdef const int64_t* times = <int64_t*>data(tags)
+    cdef const uint8_t* is_photon = <uint8_t*>data(photon_mask)
+    cdef const uint8_t* is_trigger = <uint8_t*>data(trigger_mask)
+    cdef int64_t* photons = <int64_t*>data(photons_out)
+    cdef int64_t* triggers = <int64_t*>data(triggers_out)
+    cdef Py_ssize_t i, row, size = len(tags), photon_count = 0, trigger_count = 0
     with nogil:
         for row in range(size // UNROLL):
             for i in range(UNROLL):
@@ -71,22 +86,24 @@ def split(
     return photon_count, trigger_count
 
 
-def count_windows(const int64_t[::1] photons, int64_t start, int64_t window, int64_t[::1] counts):
+def count_windows(cnp.ndarray photon_tags, int64_t start, int64_t window, cnp.ndarray out):
     """Write the photons in each window from `start` on, perhaps leaving out empty windows.
 
-    There is at least one photon, and none before `start`; `counts` has an entry for each.
+    There is at least one photon, and none before `start`; `out` has an entry for each.
     Return the number of entries written.
     """
-    cdef Py_ssize_t i, written, size = photons.shape[0]
+    cdef const int64_t* photons = <int64_t*>data(photon_tags)
+    cdef int64_t* counts = <int64_t*>data(out)
+    cdef Py_ssize_t i, written, size = len(photon_tags)
     cdef uint64_t span = <uint64_t> photons[size - 1] - <uint64_t> start
     cdef uint64_t edges = span // <uint64_t> window
     with nogil:
         if edges < <uint64_t> (size // CROWDED):
-            written = ends_by_search(&photons[0], size, start, window, edges, &counts[0])
+            written = ends_by_search(photons, size, start, window, edges, counts)
         elif span < EXACT_IN_DOUBLES:
-            written = ends_by_quotient(&photons[0], size, start, window, True, &counts[0])
+            written = ends_by_quotient(photons, size, start, window, True, counts)
         else:
-            written = ends_by_quotient(&photons[0], size, start, window, False, &counts[0])
+            written = ends_by_quotient(photons, size, start, window, False, counts)
         counts[written] = size
         for i in range(written, 0, -1):
             counts[i] -= counts[i - 1]
@@ -136,26 +153,29 @@ cdef Py_ssize_t ends_by_search(
 
 
 def count_gates(
-    const int64_t[::1] photons,
-    const int64_t[::1] triggers,
+    cnp.ndarray photon_tags,
+    cnp.ndarray trigger_tags,
     int64_t opens,
     int64_t closes,
-    int64_t[::1] counts,
+    cnp.ndarray out,
 ):
     """Write the photons in [trigger + opens, trigger + closes) for each trigger.
 
     No gate closes past the largest int64, and none opens before the smallest.
     """
-    cdef Py_ssize_t size = photons.shape[0], gates = triggers.shape[0]
+    cdef const int64_t* photons = <int64_t*>data(photon_tags)
+    cdef const int64_t* triggers = <int64_t*>data(trigger_tags)
+    cdef int64_t* counts = <int64_t*>data(out)
+    cdef Py_ssize_t size = len(photon_tags), gates = len(trigger_tags)
     if gates == 0:
         return
     with nogil:
         if 0 < size < gates // 2 and (
             -MODEST < min(photons[0], opens) and max(photons[size - 1], closes) < MODEST
         ):
-            search_by_photon(&photons[0], size, &triggers[0], gates, opens, closes, &counts[0])
+            search_by_photon(photons, size, triggers, gates, opens, closes, counts)
         else:
-            search_by_gate(&photons[0], size, &triggers[0], gates, opens, closes, &counts[0])
+            search_by_gate(photons, size, triggers, gates, opens, closes, counts)
 
 
 cdef void search_by_gate(

@@ -1,12 +1,9 @@
 from fastcount._kernels.band cimport Band
 from fastcount._kernels.dispatch cimport fc_rule, fc_sweep
 from fastcount._kernels.leverage cimport Leverage
-from fastcount._kernels.stopping cimport History, Stop
+from fastcount._kernels.report cimport Record, Status
+from fastcount._kernels.stopping cimport History
 from fastcount._kernels.survey cimport Limits, Survey
-
-
-cdef struct Report:  # all doubles, so that a batch of them is a plain 2-D array
-    double stop, flaw, doubt, iterations, residual, misfit, norm, saturated, shots
 
 
 cdef struct Lane:
@@ -18,13 +15,13 @@ cdef struct Lane:
     double squares  # at the last checkpoint
     long long steps
     double* out
-    Report* report
+    Record* record
 
 
 cdef struct Block:
     # The vectors of one histogram, or of FC_LANES side by side.
     fc_sweep job
-    double* y
+    double* y  # the normalised counts P. In `job`, q is S p, and w is P - q or P / q.
     double* kept  # p at the last checkpoint
     double* bias
 
@@ -49,14 +46,14 @@ cdef class Workspace:
     cdef void narrow(self, const Survey* seen) noexcept nogil
     cdef int run(self, Block* block, Lane* lanes, long long steps,
                  Py_ssize_t checkpoint) except -1 nogil
-    cdef int leap(self, Band gram) except -1 nogil
-    cdef int judge(self, Block* block, Lane* lanes, long long steps,
-                   const double* leverage) noexcept nogil
+    cdef int run_on_gram(self, Band gram) except -1 nogil
+    cdef int check_stop(self, Block* block, Lane* lanes, long long steps,
+                        const double* leverage) noexcept nogil
     cdef void finish(self, Block* block, Lane* lane, int index, const double* p,
-                     Stop stop) noexcept nogil
+                     Status status) noexcept nogil
     cdef bint overflows_cutoff(self, Block* block, int index, double shots) noexcept nogil
     cdef int finish_alone(self, Lane* lane, int index, long long steps,
                           Py_ssize_t checkpoint) except -1 nogil
     cdef int poll(self, Py_ssize_t work) except -1 nogil
     cdef int solve_one(self, const double* counts, Py_ssize_t bins, double shots,
-                       const double* start, double* out, Report* report) except -1 nogil
+                       const double* start, double* out, Record* record) except -1 nogil

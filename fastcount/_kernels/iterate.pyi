@@ -1,15 +1,14 @@
 from collections.abc import Callable
 
-from fastcount._detector_base import Limits
+from fastcount._base.validation import Floats
 from fastcount._kernels.band import Band
-from fastcount._report import Report
-from fastcount._validate import Floats
+from fastcount._kernels.report import Report
 
 class Workspace:
     def __init__(
         self,
         band: Band,
-        limits: Limits,
+        limits: object,
         em: bool,
         step: float,
         entropy: float,
@@ -22,7 +21,7 @@ class Workspace:
         counts: Floats,
         shots: float,
         out: Floats,
-        reports: Floats,
+        records: Floats,
         gram: Band | None,
         on_poll: Callable[[], None],
     ) -> None: ...

@@ -1,9 +1,18 @@
-"""The fused loop of projected Landweber and EM, for one histogram or many side by side."""
+"""The fused loop of projected Landweber and EM, for one histogram or many side by side.
+
+With the normalised counts P and the response S, a step is
+
+    Landweber, the paper's Eq. (11):  p <- max(p + step S'(P - S p), 0)
+    EM:                               p <- p (S'(P / S p) - entropy (log p - sum(p log p)))
+
+The band has no column for a photon number that the prior excludes, which is the rest of the
+paper's projector.
+"""
 
 cimport cython
 cimport numpy as cnp
 from cpython.exc cimport PyErr_CheckSignals
-from libc.math cimport NAN, pow, sqrt
+from libc.math cimport pow, sqrt
 from libc.string cimport memcpy, memmove, memset
 
 from fastcount._kernels.arrays cimport aligned, doubles
@@ -13,10 +22,11 @@ from fastcount._kernels.dispatch cimport (
     fc_tally, padded, passes
 )
 from fastcount._kernels.leverage cimport next_checkpoint
-from fastcount._kernels.stopping cimport (
-    GO_ON, ITERATIONS, MAX_ITERATIONS, NOT_RUN, em_stop, landweber_stop, no_history
+from fastcount._kernels.report cimport (
+    ITERATIONS, MAX_ITERATIONS, POOR_FIT, RUNNING, Problem, as_report, refused
 )
-from fastcount._kernels.survey cimport POOR_FIT, as_limits, survey
+from fastcount._kernels.stopping cimport em_stop, landweber_stop, no_history
+from fastcount._kernels.survey cimport SHOTS_IF_UNKNOWN, as_limits, record_of, shot_noise, survey
 
 cnp.import_array()
 
@@ -24,6 +34,10 @@ cnp.import_array()
 # instead of adding up to an unregularised solution.
 cdef double LANDWEBER_START_WEIGHT = 0.5
 cdef double EM_START_POWER = 0.25
+# Standard deviations beyond which a fit is handed to the full check. A false suspicion costs only
+# that check's millisecond.
+cdef double SUSPICIOUS_RESIDUAL = 4
+cdef double SUSPICIOUS_TAIL = 3
 cdef int FEWEST_LANES = 6  # with fewer still running, single sweeps are quicker
 cdef Py_ssize_t WORK_BETWEEN_POLLS = 1 << 28  # entries visited: some tens of milliseconds
 
@@ -32,7 +46,7 @@ cdef Py_ssize_t WORK_BETWEEN_POLLS = 1 << 28  # entries visited: some tens of mi
 cdef class Workspace:
     """All the memory of one solver. One thread may use it at a time."""
 
-    def __cinit__(self, Band band, tuple limits, bint em, double step, double entropy,
+    def __cinit__(self, Band band, limits, bint em, double step, double entropy,
                   long long limit, bint automatic):
         self.band, self.limits, self.memory = band, as_limits(limits), []
         self.rule = FC_EM if em else FC_LANDWEBER
@@ -54,12 +68,12 @@ cdef class Workspace:
 
     cdef bint load(self, Block* block, Lane* lane, int index, const double* counts,
                    Py_ssize_t bins, double shots) noexcept nogil:
-        """Normalise a histogram into a zeroed lane, or report its flaw."""
+        """Normalise a histogram into a zeroed lane, or record why it is refused."""
         cdef Py_ssize_t m, row, lanes = block.job.lanes
         lane.seen = survey(counts, bins, shots, self.automatic, &self.limits)
-        lane.live, lane.history, lane.outside = not lane.seen.flaw, no_history(), 0
+        lane.live, lane.history, lane.outside = not lane.seen.refusal, no_history(), 0
         if not lane.live:
-            lane.report[0] = Report(<int>NOT_RUN, <int>lane.seen.flaw, 0, 0, NAN, NAN, NAN, NAN, 0)
+            lane.record[0] = refused(lane.seen.refusal)
             return False
         cdef double share, scale = 1 / lane.seen.total
         for m in range(lane.seen.first, lane.seen.last + 1):
@@ -107,6 +121,7 @@ cdef class Workspace:
         cdef const fc_passes* vector = passes()
         cdef fc_sweep* job = &block.job
         cdef Py_ssize_t length = self.band.rows * job.lanes, columns = self.band.columns
+        # For `poll`: a step has a fixed cost of some 512 entries, and 16 lanes cost as much as 5.
         cdef Py_ssize_t cost = (self.band.entries + 512) * (1 + job.lanes // 4)
         cdef long long check_at = next_checkpoint(steps) if self.automatic else -1
         cdef int index, live
@@ -120,18 +135,18 @@ cdef class Workspace:
             steps += 1
             self.poll(cost)
             if steps == check_at:
-                live = self.judge(block, lanes, steps, self.leverage.at(checkpoint))
+                live = self.check_stop(block, lanes, steps, self.leverage.at(checkpoint))
                 check_at, checkpoint = next_checkpoint(steps), checkpoint + 1
                 if live < min(job.lanes, FEWEST_LANES):
                     for index in range(job.lanes):
                         if lanes[index].live:
                             self.finish_alone(lanes + index, index, steps, checkpoint)
                     return 0
-        self.judge(block, lanes, steps, NULL)
+        self.check_stop(block, lanes, steps, NULL)
         return 0
 
-    cdef int leap(self, Band gram) except -1 nogil:
-        """Take all of a batch's steps with S'S multiplied out, then set q = S p."""
+    cdef int run_on_gram(self, Band gram) except -1 nogil:
+        """Take all of a batch's steps as p <- max(p + step (S'P - (S'S) p), 0); then q = S p."""
         cdef Block* block = &self.batch
         cdef fc_sweep job = self.band.job(FC_ADJOINT, FC_LANES, block.y, block.bias, NULL)
         cdef long long _
@@ -147,13 +162,13 @@ cdef class Workspace:
         passes().sweep(&job)
         return 0
 
-    cdef int judge(self, Block* block, Lane* lanes, long long steps,
-                   const double* leverage) noexcept nogil:
+    cdef int check_stop(self, Block* block, Lane* lanes, long long steps,
+                        const double* leverage) noexcept nogil:
         """Stop the lanes that gained too little, or all if `leverage` is NULL; count the rest."""
         cdef fc_tally[FC_LANES] sums
         cdef double[FC_LANES] shots, energy
         cdef int index, live = 0, count = block.job.lanes
-        cdef Stop stop
+        cdef Status status
         cdef Lane* lane
         for index in range(count):
             shots[index] = lanes[index].seen.shots if lanes[index].live else 0
@@ -167,12 +182,12 @@ cdef class Workspace:
                 continue
             if leverage:
                 if self.rule == FC_EM:
-                    stop = em_stop(&lane.history, sums + index, shots[index], steps)
+                    status = em_stop(&lane.history, sums + index, shots[index], steps)
                 else:
-                    stop = landweber_stop(&lane.history, sums + index, &lane.seen, steps,
-                                          self.step, energy[index])
-                if stop != GO_ON:
-                    self.finish(block, lane, index, block.kept, stop)
+                    status = landweber_stop(&lane.history, sums + index, &lane.seen, steps,
+                                            self.step, energy[index])
+                if status != RUNNING:
+                    self.finish(block, lane, index, block.kept, status)
                     continue
             lane.squares, lane.steps = sums[index].squares, steps
             live += 1
@@ -184,7 +199,7 @@ cdef class Workspace:
         return live
 
     cdef void finish(self, Block* block, Lane* lane, int index, const double* p,
-                     Stop stop) noexcept nogil:
+                     Status status) noexcept nogil:
         cdef Py_ssize_t j, lanes = block.job.lanes
         cdef const Survey* seen = &lane.seen
         cdef const Py_ssize_t* photon_of = self.band.photon_of
@@ -196,22 +211,24 @@ cdef class Workspace:
             x = x if x > 1e-140 else 0  # EM's floor stands for zero
             lane.out[photon_of[j]] = x
             norm += x
-        # Shot noise alone gives shots * squares this mean and variance.
-        cdef double noise = 1 - seen.squares + 1 / seen.shots if seen.shots else NAN
+        # Under shot noise, shots * squares has the variance 2 (sum P^2 + (sum P^2)^2 - 2 sum P^3).
         cdef double variance = 2 * max(0.0, seen.squares * (1 + seen.squares) - 2 * seen.cubes)
-        cdef int doubt = seen.doubt
-        if not doubt and (
+        cdef Problem problem = seen.problem
+        if not problem and (
                 lane.outside
-                or (self.automatic and squares * seen.shots > noise + 4 * sqrt(variance))
-                or self.overflows_cutoff(block, index, seen.shots or 1000)):
-            doubt = POOR_FIT
-        lane.report[0] = Report(<int>stop, 0, doubt, lane.steps, sqrt(squares / seen.squares),
-                                sqrt(squares * seen.shots / noise), norm, seen.saturated,
-                                seen.shots)
+                or (self.automatic and squares * seen.shots
+                    > shot_noise(seen) + SUSPICIOUS_RESIDUAL * sqrt(variance))
+                or self.overflows_cutoff(block, index, seen.shots or <double>SHOTS_IF_UNKNOWN)):
+            problem = POOR_FIT
+        lane.record[0] = record_of(seen, status, problem, lane.steps, sqrt(squares), norm)
         lane.live = False
 
     cdef bint overflows_cutoff(self, Block* block, int index, double shots) noexcept nogil:
-        """Tell whether the fit falls short of the counts above those of its last column."""
+        """Tell whether the counts call for more photons than the last column stands for.
+
+        That is so if p reaches that column, and more shots lie above some count than p predicts.
+        Only the counts in the upper half of the column's own distribution are tried.
+        """
         cdef Py_ssize_t m, lanes = block.job.lanes, j = self.band.columns - 1
         cdef const fc_panel* panel = self.band.panels + j // FC_PANEL
         cdef double above = 0, seen = 0, fitted = 0
@@ -221,7 +238,7 @@ cdef class Workspace:
             above += entry(panel, m, j % FC_PANEL)[0]
             seen += block.y[m * lanes + index] * shots
             fitted += block.job.q[m * lanes + index] * shots
-            if seen - fitted > 3 * sqrt(fitted + 1):
+            if seen - fitted > SUSPICIOUS_TAIL * sqrt(fitted + 1):
                 return True
             if above > 0.5:
                 break
@@ -251,9 +268,9 @@ cdef class Workspace:
         return 0
 
     cdef int solve_one(self, const double* counts, Py_ssize_t bins, double shots,
-                       const double* start, double* out, Report* report) except -1 nogil:
+                       const double* start, double* out, Record* record) except -1 nogil:
         cdef Lane lane
-        lane.out, lane.report = out, report
+        lane.out, lane.record = out, record
         memset(self.single.y, 0, self.band.rows * sizeof(double))
         if not self.load(&self.single, &lane, 0, counts, bins, shots):
             return 0
@@ -263,19 +280,18 @@ cdef class Workspace:
         return self.run(&self.single, &lane, 0, 0)
 
     def solve(self, cnp.ndarray counts, double shots, cnp.ndarray start, cnp.ndarray out):
-        """Solve one histogram into `out`, and return the fields of its Report."""
+        """Solve one histogram into `out`, and return its `Report`."""
         cdef const double* histogram = doubles(counts)
         cdef const double* first = NULL if start is None else doubles(start)
         cdef double* p = doubles(out)
         cdef Py_ssize_t bins = cnp.PyArray_SIZE(counts)
-        cdef Report r
+        cdef Record record
         self.on_poll = None
         with nogil:
-            self.solve_one(histogram, bins, shots, first, p, &r)
-        return (<int>r.stop, <int>r.flaw, <int>r.doubt, <long long>r.iterations, r.residual,
-                r.misfit, r.norm, r.saturated, r.shots)
+            self.solve_one(histogram, bins, shots, first, p, &record)
+        return as_report(&record)
 
-    def solve_many(self, cnp.ndarray counts, double shots, cnp.ndarray out, cnp.ndarray reports,
+    def solve_many(self, cnp.ndarray counts, double shots, cnp.ndarray out, cnp.ndarray records,
                    Band gram, on_poll):
         """Solve each row of `counts`. The call `on_poll` may raise to abandon the work.
 
@@ -283,7 +299,7 @@ cdef class Workspace:
         """
         cdef const double* histograms = doubles(counts)
         cdef double* p = doubles(out)
-        cdef Report* report = <Report*>doubles(reports)
+        cdef Record* record = <Record*>doubles(records)
         cdef Py_ssize_t i = 0, count = len(counts), bins = cnp.PyArray_DIM(counts, 1)
         cdef Lane[FC_LANES] lanes
         cdef int index, filled
@@ -295,7 +311,7 @@ cdef class Workspace:
                 memset(self.batch.y, 0, self.band.rows * FC_LANES * sizeof(double))
                 filled = 0
                 while i < count and filled < FC_LANES:
-                    lanes[filled].out, lanes[filled].report = p + i * self.band.cutoff, report + i
+                    lanes[filled].out, lanes[filled].record = p + i * self.band.cutoff, record + i
                     filled += self.load(&self.batch, lanes + filled, filled,
                                         histograms + i * bins, bins, shots)
                     i += 1
@@ -303,8 +319,8 @@ cdef class Workspace:
                     lanes[index].live = False
                 self.begin(&self.batch, NULL)
                 if filled >= FEWEST_LANES and gram is not None:
-                    self.leap(gram)
-                    self.judge(&self.batch, lanes, self.limit, NULL)
+                    self.run_on_gram(gram)
+                    self.check_stop(&self.batch, lanes, self.limit, NULL)
                 elif filled >= FEWEST_LANES:
                     self.run(&self.batch, lanes, 0, 0)
                 else:

@@ -1,5 +1,5 @@
+from fastcount._base.validation import Floats
 from fastcount._kernels.band import Band
-from fastcount._validate import Floats
 
 class Fitter:
     steps: int

@@ -18,6 +18,14 @@ cnp.import_array()
 cdef double TINY = 1e-60
 cdef double SETTLED = 0.01  # the gain in log posterior that a further step may still promise
 cdef int MOST_STEPS = 40
+# Armijo's line search, with the usual values: accept a step that gains this share of its promise,
+# and otherwise shorten it by this factor.
+cdef double ENOUGH_GAIN = 0.1
+cdef double SHORTENING = 0.4
+# Bounds on the argument f of the link.
+cdef double OVERFLOWS = 200  # exp(f) squared would come near the largest double
+cdef double VANISHES = -130  # exp(f) is about TINY
+cdef double LINEAR_FROM = 36  # log(1 + exp(f)) equals f to rounding
 
 
 cdef double factorise(double* a, Py_ssize_t size, Py_ssize_t stride) noexcept nogil:
@@ -92,21 +100,24 @@ cdef class Fitter:
         passes().sweep(&job)
 
     cdef double cost(self, const double* theta) noexcept nogil:
-        """Set p, its slope and q, and return minus the log posterior."""
+        """Set p, its slope and q = S p, and return minus the log posterior.
+
+        For the counts y that is sum(q - y - y log(q / y)) + sum(precision theta^2) / 2.
+        """
         cdef Py_ssize_t i
         cdef double f, e, total = 0
         for i in range(self.band.columns):
             f = self.offset[i] + passes().dot(self.basis + i * self.size, theta, self.size)
-            if not (f < 200 or self.knee):
+            if not (f < OVERFLOWS or self.knee):
                 return INFINITY
             if self.knee < 0:
                 f = f if fabs(f) > 1e-30 else 0
                 self.p[i], self.slope[i] = f * f, 2 * f
-            elif f < -130:
+            elif f < VANISHES:
                 self.p[i] = self.slope[i] = 0
             elif not self.knee:
                 self.p[i] = self.slope[i] = exp(f)
-            elif f > 36:
+            elif f > LINEAR_FROM:
                 self.p[i], self.slope[i] = self.knee * f, self.knee
             else:
                 e = exp(f)
@@ -124,7 +135,10 @@ cdef class Fitter:
         return total
 
     cdef void linearise(self, const double* theta, Py_ssize_t stride) noexcept nogil:
-        """Set the Fisher information plus the prior's precision, and the gradient."""
+        """Set the Hessian J'J + precision and the gradient J' (y - q) / sqrt(q) - precision theta.
+
+        J = diag(1 / sqrt(q)) S diag(slope) basis, so J'J is the Fisher information.
+        """
         cdef Py_ssize_t i, a, b, block_index, width, rows = self.band.rows
         cdef int lane
         cdef double weight, pull
@@ -172,9 +186,9 @@ cdef class Fitter:
                 for i in range(self.size):
                     self.trial[i] = theta[i] + length * self.direction[i]
                 lower = self.cost(self.trial)
-                if lower < cost[0] - 0.1 * length * promised:
+                if lower < cost[0] - ENOUGH_GAIN * length * promised:
                     break
-                length *= 0.4
+                length *= SHORTENING
             else:
                 self.cost(theta)
                 break
@@ -188,7 +202,8 @@ cdef class Fitter:
 
         The link is exp(f) if `knee` is 0, f^2 if it is negative, and otherwise
         knee * log(1 + exp(f)), which is linear above the knee.
-        The factor is upper triangular; its product R' R is the Hessian.
+        The factor is upper triangular; its product R' R is the Hessian. In Laplace's
+        approximation, log evidence = -cost + (log det precision - log det Hessian) / 2.
         """
         cdef Py_ssize_t i, size = len(theta), stride = -(-size & -<Py_ssize_t>FC_LANES)
         cdef cnp.ndarray shots = empty(self.band.columns), factor = empty_columns(size, size)

@@ -3,7 +3,8 @@ from fastcount._kernels.dispatch cimport fc_panel
 
 
 cdef inline long long next_checkpoint(long long steps) noexcept nogil:
-    # The stopping rule changes with the logarithm of the step count, so checks can thin out.
+    # The stopping rule changes with the logarithm of the step count, so checks can thin out:
+    # they lie an eighth apart.
     return steps + 1 + steps // 8
 
 

@@ -17,6 +17,10 @@ from fastcount._kernels.dispatch cimport FC_NORMAL, FC_PANEL, fc_sweep, padded, 
 
 cnp.import_array()
 
+cdef double FAINT = 1e-5  # a row of a panel with less than this is far below the probes' own error
+# The Chebyshev coefficients of a k-th power fall as exp(-degree^2 / k): 1e-4 at 3 sqrt(k).
+cdef double DEGREE_PER_ROOT = 3
+
 
 cdef inline double row_sign(uint64_t row) noexcept nogil:
     # A hash of the row, so that results repeat and do not depend on where the band starts.
@@ -31,7 +35,7 @@ cdef inline bint is_faint(const fc_panel* panel, Py_ssize_t m) noexcept nogil:
     cdef int column
     for column in range(FC_PANEL):
         total += row[column * FC_PANEL]
-    return total < 1e-5
+    return total < FAINT
 
 
 cdef fc_panel core_of(const fc_panel* panel) noexcept nogil:
@@ -71,7 +75,7 @@ cdef class Leverage:
 
     cdef Py_ssize_t degree_for(self, long long steps) noexcept nogil:
         cdef double power = steps * self.pace
-        return <Py_ssize_t>ceil(min(power - 1e-9, 3 * sqrt(power)))
+        return <Py_ssize_t>ceil(min(power - 1e-9, DEGREE_PER_ROOT * sqrt(power)))
 
     cdef void raise_degree(self) noexcept nogil:
         cdef Py_ssize_t i, m, rows = self.band.rows
@@ -98,7 +102,8 @@ cdef class Leverage:
             degree, power = self.degree_for(self.steps), self.steps * self.pace
             while self.degree < degree:
                 self.raise_degree()
-            # ((1 + B) / 2)^power has binomial Chebyshev coefficients.
+            # I - H is about ((1 + B) / 2)^power, in which the Chebyshev polynomial T_j(B) has the
+            # weight binomial(2 power, power - j), doubled for j > 0.
             out, weight, total = self.table + self.checkpoints * rows, 2, 1
             for m in range(rows):
                 out[m] = 1

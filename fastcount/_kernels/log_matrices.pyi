@@ -1,5 +1,5 @@
+from fastcount._base.validation import Floats
 from fastcount._kernels.chain import Chain
-from fastcount._validate import Floats
 
 def log_response(chain: Chain, bins: int, cutoff: int) -> Floats: ...
 def inverse(chain: Chain, bins: int, cutoff: int, logs: bool) -> tuple[Floats, bool]: ...

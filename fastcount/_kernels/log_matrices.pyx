@@ -12,6 +12,7 @@ cnp.import_array()
 
 cdef void advance(Wide* column, Py_ssize_t rows, const double* stay, const double* arrive,
                   double crosstalk) noexcept nogil:
+    """Turn column n into column n + 1, by the recurrence of chain.pyx."""
     cdef Wide carried = wide(0), spread = wide(crosstalk), old
     cdef Py_ssize_t i
     for i in range(rows):
@@ -39,9 +40,11 @@ def log_response(Chain chain, Py_ssize_t bins, Py_ssize_t cutoff):
 
 
 def inverse(Chain chain, Py_ssize_t bins, Py_ssize_t cutoff, bint logs):
-    """Return the Kummer form, or the logs of its magnitudes, and whether it overflowed.
+    """Return the paper's Eqs. (7) and (8), or their log magnitudes, and whether they overflowed.
 
-    The sign of entry (n, m) is that of (-1)^(n - m), so the magnitudes only ever add.
+    Entry (n, m) has the sign of (-1)^(n - m). With efficiency e and noise N its magnitude obeys
+    A[n, m + 1] = ((1 - e) A[n, m] + A[n - 1, m]) / e, from A[n, 0] = exp(N / e) (N / e)^n / n!,
+    so the terms only ever add.
     """
     cdef cnp.ndarray matrix = empty_columns(cutoff, bins)
     cdef double* out = doubles(matrix)

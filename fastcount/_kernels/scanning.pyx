@@ -4,10 +4,15 @@ Only the plainest spellings are read here. Any other cell becomes NaN, and Pytho
 if it is needed.
 """
 
+cimport numpy as cnp
 from libc.math cimport NAN
 from libc.stdint cimport int64_t, uint64_t
 from libc.stdio cimport snprintf
 from libc.stdlib cimport strtod
+
+from fastcount._kernels.arrays cimport data, doubles
+
+cnp.import_array()
 
 ctypedef const unsigned char* Text
 
@@ -162,32 +167,35 @@ cdef inline Text read_line(
 
 
 def scan(
-    const unsigned char[::1] text,
+    bytes text,
     unsigned char delimiter,
     unsigned char decimal,
-    const unsigned char[::1] wanted,
-    double[:, ::1] values,
-    int64_t[::1] lines,
+    cnp.ndarray wanted,
+    cnp.ndarray values,
+    cnp.ndarray lines,
 ):
     """Fill a row of `values` for each line that is not blank, and `lines` with its index.
 
+    The arrays are contiguous: `wanted` has a byte for each column, and `lines` holds int64.
     A space as the delimiter stands for any run of spaces and tabs. Returns the number of rows,
     or -1 if the text does not end with a line feed or the arrays are too short.
     """
-    cdef Py_ssize_t size = text.shape[0], width = values.shape[1], rows = 0, line = 0
-    cdef Py_ssize_t capacity = min(values.shape[0], lines.shape[0])
+    cdef Py_ssize_t size = len(text), width = cnp.PyArray_DIM(values, 1), rows = 0, line = 0
+    cdef Py_ssize_t capacity = min(len(values), len(lines))
+    cdef const unsigned char* is_wanted = <unsigned char*>data(wanted)
+    cdef double* table = doubles(values)
+    cdef int64_t* line_of = <int64_t*>data(lines)
     cdef bint is_blank
-    cdef Text at, end
-    if size == 0 or text[size - 1] != c'\n' or width == 0 or wanted.shape[0] < width:
+    cdef Text at = text
+    cdef Text end = at + size
+    if size == 0 or at[size - 1] != c'\n' or width == 0 or len(wanted) < width:
         return -1
     with nogil:
-        at = &text[0]
-        end = at + size
         while at < end and rows < capacity:
             at = 1 + read_line(
-                at, delimiter, decimal, &wanted[0], &values[rows, 0], width, &is_blank
+                at, delimiter, decimal, is_wanted, table + rows * width, width, &is_blank
             )
-            lines[rows] = line
+            line_of[rows] = line
             rows += not is_blank
             line += 1
     return rows if at == end else -1

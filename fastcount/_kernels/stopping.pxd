@@ -1,18 +1,36 @@
-# The stopping rules. A stretch of steps is kept if it improves the fit by several times the
-# shot noise that it can have fitted. docs/method.md gives the reasons for the figures.
+# The stopping rules. The paper gives none; docs/method.md explains these.
+#
+# At each checkpoint a rule compares two numbers for the stretch of steps since the last one:
+#   gain          how far the misfit fell
+#   fitted noise  how far it would have fallen on shot noise alone, from the table of leverages
+# The stretch is kept if its gain is several times its fitted noise.
 from libc.math cimport INFINITY
 
 from fastcount._kernels.dispatch cimport fc_tally
+from fastcount._kernels.report cimport CONVERGED, NOISE_LEVEL, RUNNING, Status
 from fastcount._kernels.survey cimport Survey
 
+cdef extern from *:
+    """
+    /* A weight of 2 would minimise the error in P; noise costs more in p. These four were tuned
+       on simulated draws of the paper's examples, where a fixed weight of 4 let up to one draw in
+       250 run on to a large error. */
+    #define LANDWEBER_WEIGHT 6.0
+    #define WARM_UP_STEPS 2.0 /* the weight is reached gradually, as k / (k + this) */
+    #define TOLERATED_NOISE 0.06 /* the relative noise in p at which the weight doubles */
+    #define MOST_CAUTION 4.0
 
-cdef enum Stop:
-    NOISE_LEVEL
-    ITERATIONS
-    MAX_ITERATIONS
-    NOT_RUN
-    CONVERGED
-    GO_ON
+    /* Tuned on simulated states. Akaike's criterion would be 2. */
+    #define EM_WEIGHT 3.5
+    #define EM_LEAST_GAIN 0.01 /* a fall in deviance that no test could see */
+
+    /* With few bins Landweber's gains shrink like a logarithm and never end. After this many
+       steps, some tens of milliseconds there, a residual within the shot noise is enough. */
+    #define PATIENCE 1e5
+    #define ENOUGH_SHOTS 1e8 /* and so is one within the noise of this many shots */
+    """
+    const double LANDWEBER_WEIGHT, WARM_UP_STEPS, TOLERATED_NOISE, MOST_CAUTION
+    const double EM_WEIGHT, EM_LEAST_GAIN, PATIENCE, ENOUGH_SHOTS
 
 
 cdef struct History:
@@ -25,30 +43,36 @@ cdef inline History no_history() noexcept nogil:
     return History(INFINITY, 0, 0)
 
 
-cdef inline Stop landweber_stop(History* history, const fc_tally* sums, const Survey* seen,
-                                double steps, double step, double energy) noexcept nogil:
+cdef inline Status landweber_stop(History* history, const fc_tally* sums, const Survey* seen,
+                                  double steps, double step, double energy) noexcept nogil:
+    # misfit = shots |P - S p|^2, and penalty = trace(H C) for the hat matrix H and the covariance
+    # C of one shot. `energy` is |p|^2.
     cdef double misfit = seen.shots * sums.squares, gain = history.misfit - misfit
     cdef double fitted_noise = max(0.0, sums.penalty - history.penalty)
     history.misfit, history.penalty = misfit, sums.penalty
     if steps == 1:
-        return GO_ON
-    # Noise that takes this long to fit is amplified by steps * step in p. Once that adds up to
-    # some percent of p, a gain is less likely to be signal.
+        return RUNNING
+    # A pattern that takes k steps to fit has a singular value s with s^2 = 1 / (k step), so its
+    # variance in p is k step times that in P. The more of that p holds, the likelier a gain is
+    # noise too: caution = 1 + (relative noise in p / TOLERATED_NOISE)^2.
     history.noise_in_p += steps * step * fitted_noise
-    cdef double caution = 1 + history.noise_in_p / (0.06 * 0.06 * seen.shots * energy + 1e-300)
-    if not gain > 6 * steps / (steps + 2) * min(4.0, caution) * fitted_noise:
+    cdef double tolerated = TOLERATED_NOISE * TOLERATED_NOISE * seen.shots * energy
+    cdef double caution = min(MOST_CAUTION, 1 + history.noise_in_p / (tolerated + 1e-300))
+    if not gain > LANDWEBER_WEIGHT * steps / (steps + WARM_UP_STEPS) * caution * fitted_noise:
         return NOISE_LEVEL
-    # With few bins the gains shrink like a logarithm and never end.
-    if steps > 1e5 and misfit < 1 - seen.squares:
+    if steps > PATIENCE and misfit < 1 - seen.squares:
         return NOISE_LEVEL
-    if steps > 1e5 and sums.squares < 1e-8 * (1 - seen.squares):
+    if steps > PATIENCE and sums.squares * ENOUGH_SHOTS < 1 - seen.squares:
         return CONVERGED
-    return GO_ON
+    return RUNNING
 
 
-cdef inline Stop em_stop(History* history, const fc_tally* sums, double shots,
-                         double steps) noexcept nogil:
+cdef inline Status em_stop(History* history, const fc_tally* sums, double shots,
+                           double steps) noexcept nogil:
+    # misfit = 2 shots sum(P log(P / S p)), the deviance; penalty = the degrees of freedom in use.
     cdef double misfit = 2 * shots * sums.divergence, gain = history.misfit - misfit
     cdef double fitted_noise = max(0.0, sums.penalty - history.penalty)
     history.misfit, history.penalty = misfit, sums.penalty
-    return GO_ON if steps == 1 or gain > 3.5 * fitted_noise + 0.01 else NOISE_LEVEL
+    if steps == 1 or gain > EM_WEIGHT * fitted_noise + EM_LEAST_GAIN:
+        return RUNNING
+    return NOISE_LEVEL

@@ -1,6 +1,13 @@
-from fastcount._detector_base import Limits
-from fastcount._validate import Floats
+from fastcount._base.validation import Floats
+from fastcount._kernels.report import Report
 
-def describe(
-    counts: Floats, shots: float, needs_shots: bool, limits: Limits
-) -> tuple[int, int, int, int, float, float]: ...
+ASSUMED_SHOTS: int
+
+class HistogramSurvey:
+    refusal: int
+    first: int
+    last: int
+    total: float
+    shots: float
+    def __init__(self, counts: Floats, shots: float, needs_shots: bool, limits: object) -> None: ...
+    def report(self, status: int, iterations: int, distance: float, norm: float) -> Report: ...

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from .options import flag
+from fastcount._reading.options import flag
 
 _OTHER_MARK = {".": ",", ",": "."}
 

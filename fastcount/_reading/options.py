@@ -10,7 +10,7 @@ _CHOICES = {"layout": ("histogram", "shots"), "runs": ("columns", "rows"), "deci
 
 
 @dataclass(frozen=True)
-class Options:
+class ReadOptions:
     """The arguments of `read_counts`, checked."""
 
     layout: str | None = None

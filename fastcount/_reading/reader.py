@@ -5,16 +5,16 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
-from .._validate import Floats, whole_number
-from .formats import open_table
-from .histograms import read_histogram
-from .matrices import matrix_of
-from .measurement import Measurement
-from .names import HEIGHT_ROLES, Role
-from .options import Options, Progress
-from .shots import read_shots
-from .table import Table
-from .time_tags import holds_time_tags, read_time_tags
+from fastcount._base.validation import Floats, whole_number
+from fastcount._reading.formats.detection import open_table
+from fastcount._reading.layouts.histograms import read_histogram
+from fastcount._reading.layouts.matrices import matrix_of
+from fastcount._reading.layouts.shots import read_shots
+from fastcount._reading.measurement import Measurement
+from fastcount._reading.names import HEIGHT_ROLES, Role
+from fastcount._reading.options import Progress, ReadOptions
+from fastcount._reading.table import Table
+from fastcount._reading.time_tags.detection import holds_time_tags, read_time_tags
 
 
 def read_counts(
@@ -85,7 +85,7 @@ def read_counts(
         column = whole_number("column", column, 0)
     if shots is not None:
         shots = whole_number("shots", shots, 1)
-    options = Options(layout, column, array, shots, runs, decimal, encoding, progress)
+    options = ReadOptions(layout, column, array, shots, runs, decimal, encoding, progress)
     gating = {
         "channels": channels,
         "window": window,
@@ -106,7 +106,7 @@ def read_counts(
 
 def read_matrix(path: str | os.PathLike[str], *, array: str | None = None) -> Floats:
     """Read a matrix of numbers, leaving out a header row and an index column."""
-    with _naming(path), open_table(path, Options(array=array)) as table:
+    with _naming(path), open_table(path, ReadOptions(array=array)) as table:
         return matrix_of(table)
 
 

@@ -9,10 +9,10 @@ from itertools import accumulate
 
 import numpy as np
 
-from .._validate import MAX_LENGTH, Floats
-from .names import BIN_ROLES, HEIGHT_ROLES, Role, role_of
-from .numerals import is_number, is_spoilt_number, parse_number
-from .options import flag, listing
+from fastcount._base.validation import MAX_LENGTH, Floats
+from fastcount._reading.names import BIN_ROLES, HEIGHT_ROLES, Role, role_of
+from fastcount._reading.numerals import is_number, is_spoilt_number, parse_number
+from fastcount._reading.options import flag, listing
 
 MAX_CELLS = 50_000_000  # of a table that has to be held whole: 400 MB
 LONG_TABLE = 100_000

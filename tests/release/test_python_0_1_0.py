@@ -100,8 +100,8 @@ def test_reconstruct_and_reconstructor(options):
 def test_priors_and_the_inverse_series():
     counts = fc.simulate(states.cat(2), DETECTOR, 100_000, 0)
     assert not fc.reconstruct(counts, DETECTOR, parity="even").p[1::2].any()
-    exact = fc.reconstruct(DETECTOR.forward([0.2, 0.8]), DETECTOR, method="direct", cutoff=2)
-    assert (exact.status, exact.p) == ("direct", approx([0.2, 0.8]))
+    exact = fc.reconstruct(DETECTOR.forward([0.2, 0.8]), DETECTOR, method="direct")
+    assert (exact.status, exact.p[:2]) == ("direct", approx([0.2, 0.8]))
     assert fc.reconstruct(COUNTS / 100_000, DETECTOR, shots=100_000).shots == 100_000
 
 

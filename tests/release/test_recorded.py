@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 
 import fastcount as fc
-
-from . import record
+from tests.release import record
 
 RELEASES = sorted(Path(__file__).parent.glob("v*_*"))
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
@@ -48,6 +47,8 @@ def assert_holds(found, stored, where):
             assert_holds(part, value, where)
     elif stored is None:
         assert found is None or not np.isfinite(found), where
+    elif not isinstance(stored, float):
+        assert found == stored, where
     else:
         assert found == pytest.approx(stored, rel=1e-9, abs=1e-7 if "pulls" in where else 0), where
 

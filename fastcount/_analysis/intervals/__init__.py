@@ -1,0 +1,1 @@
+"""`uncertainty`: intervals of p, and of its moments."""

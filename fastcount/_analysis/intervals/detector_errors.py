@@ -1,0 +1,40 @@
+"""The errors of a detector's parameters, as independent moves of one standard error."""
+
+from typing import Any
+
+import numpy as np
+
+from fastcount._base.validation import Floats, real_number
+from fastcount._detectors.base import BaseDetector, adjustable, check_detector
+from fastcount._detectors.parameters import PARAMETERS, parameter_values, with_parameters
+from fastcount._results.calibration import Calibration
+
+
+def error_axes(detector: Any, *errors: Any) -> tuple[BaseDetector, Floats]:
+    """Return the detector, and rows that each move its parameters by one standard error."""
+    names = "efficiency_error", "noise_error", "crosstalk_error"
+    sizes = np.array(
+        [real_number(name, error, 0) for name, error in zip(names, errors, strict=True)]
+    )
+    if isinstance(detector, Calibration):
+        if sizes.any():
+            raise ValueError("a Calibration brings its own errors; to give others, pass .detector")
+        variances, directions = np.linalg.eigh(detector.covariance)
+        axes = (directions * np.sqrt(np.maximum(variances, 0))).T
+        return detector.detector, axes[variances > 1e-14 * variances.max()]
+    check_detector(detector)
+    for name, parameter, size in zip(names, PARAMETERS, sizes, strict=True):
+        if size and parameter not in adjustable(detector):
+            raise ValueError(f"{name} does not apply to {detector!r}")
+    if sizes[0] and sizes[0] > detector.efficiency / 4:
+        raise ValueError(
+            f"efficiency_error is {sizes[0]:g}, past the limit of a quarter of the efficiency;"
+            " it is absolute, and not in percent"
+        )
+    return detector, np.diag(sizes)[sizes > 0]
+
+
+def moved_along(detector: BaseDetector, axis: Floats) -> tuple[BaseDetector, BaseDetector]:
+    """Return the detector with its parameters one `axis` up, and one down."""
+    values = parameter_values(detector)
+    return with_parameters(detector, values + axis), with_parameters(detector, values - axis)

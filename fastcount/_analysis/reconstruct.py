@@ -1,0 +1,311 @@
+"""The entry points: one call, or a solver that is set up once."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fastcount._base.distribution import as_distribution
+from fastcount._base.validation import Floats, NDArray, whole_number
+from fastcount._base.warn import warn_once
+from fastcount._counts.histogram import as_counts, is_measurement, warn_if_shots
+from fastcount._counts.refusals import refuse
+from fastcount._detectors.base import BaseDetector, check_detector, response_of
+from fastcount._detectors.chain import WORTH_TRIMMING
+from fastcount._kernels.survey import HistogramSurvey
+from fastcount._results.data import UNKNOWN_SOURCE, Source
+from fastcount._results.result import Result
+from fastcount._solving.diagnostics.messages import batch_warnings
+from fastcount._solving.diagnostics.review import needs_review, review
+from fastcount._solving.methods.iterative import IterativePlan
+from fastcount._solving.methods.registry import checked_options, plan_for
+from fastcount._solving.plan import Plan
+from fastcount._solving.report import STATUS_NAMES, named
+
+_FLOAT64 = np.dtype(np.float64)
+Progress = bool | Callable[[int, int], object] | None
+
+
+def reconstruct(
+    counts: Any,
+    detector: BaseDetector,
+    *,
+    method: str = "landweber",
+    cutoff: int | None = None,
+    parity: str | None = None,
+    support: Any = None,
+    step: float | None = None,
+    entropy: float | None = None,
+    iterations: int | None = None,
+    max_iterations: int | None = None,
+    check: bool = True,
+    shots: float | None = None,
+    workers: int = 1,
+    progress: Progress = None,
+) -> Result:
+    """Turn a measured histogram into the photon-number distribution of the light.
+
+    Parameters
+    ----------
+    counts : array_like, mapping, Series, UHI histogram, Measurement or Dask array
+        ``counts[m]`` is the number of shots with m counts. Shape (..., bins) is a batch.
+    detector : Detector, ClickDetector or MeasuredDetector
+    method : {"landweber", "em", "adaptive", "direct"}
+        The paper's projected iteration, which is the fastest; expectation-maximisation; the
+        Bayesian average, which is the most accurate; or the paper's unstable inverse series.
+    cutoff : int, optional
+        The length of ``p``. By default it covers the highest count.
+    parity : {"even", "odd"}, optional
+        Allow only these photon numbers.
+    support : array_like of bool, optional
+        Allow only the photon numbers where this mask is true. Its length is the cutoff.
+    step : float, optional
+        Landweber's relaxation parameter. The default is safe, and for a linear detector is
+        its efficiency.
+    entropy : float, optional
+        The strength of EM's entropy regularisation, up to 0.1. 1e-3 is usual.
+    iterations : int, optional
+        Run exactly this many steps. By default the data decide when to stop.
+    max_iterations : int, optional
+        A cap on the automatic stop. The default allows about a second, and at least 2000 steps.
+    check : bool, default True
+        Whether to check that the detector, prior and cutoff can explain the counts.
+    shots : float, optional
+        The number of shots, when `counts` holds probabilities.
+    workers : int, default 1
+        Threads for a batch; -1 means one for each core.
+    progress : bool or callable, optional
+        For a batch: True shows progress on standard error, and a callable gets (done, total).
+
+    Returns
+    -------
+    Result
+
+    Warns
+    -----
+    ReconstructionWarning
+        If the result should not be trusted as it is.
+    """
+    check_detector(detector)
+    options = checked_options(
+        method, cutoff, parity, support, step, entropy, iterations, max_iterations, check
+    )
+    workers = _checked_workers(workers)
+    if _is_lazy(counts):
+        from fastcount._analysis.lazy import solve_lazily
+
+        return solve_lazily(detector, options, counts, shots)
+    array, stated = as_counts(counts, shots, detector)
+    if array.ndim > 1:
+        from fastcount._solving.batch import occupied_bins
+
+        needs_range = options.cutoff is None or options.cutoff >= WORTH_TRIMMING
+        plan = plan_for(detector, options, occupied_bins(array, detector) if needs_range else None)
+        return _solve_batch(plan, array, stated, None, workers, progress, set(), _source(counts))
+    histogram = np.array(array, dtype=np.float64)
+    seen = HistogramSurvey(histogram, stated, False, response_of(detector).limits())
+    if seen.refusal:
+        refuse(seen.refusal, histogram, stated, detector, iterates=False)
+    if options.check and detector.max_counts is None:  # clicks can be level to their last bin
+        warn_if_shots(histogram)
+    plan = plan_for(detector, options, (seen.first, seen.last))
+    p = np.empty(plan.band.cutoff)
+    return _solve_one(plan, histogram, stated, None, p, set(), _source(counts))
+
+
+class Reconstructor:
+    """A solver that builds its response once, for a stream of histograms.
+
+    It can be pickled, used after a fork, and shared between threads. It gives each kind of
+    warning only once; every `Result` still carries its own status, problem and warnings.
+
+    Parameters
+    ----------
+    detector : Detector, ClickDetector or MeasuredDetector
+    cutoff : int
+        The length of ``p``. It may be left out if `support` is given.
+    method, parity, support, step, entropy, iterations, max_iterations, check
+        As in `reconstruct`.
+    """
+
+    __slots__ = ("_plan", "_warned")
+
+    def __init__(
+        self,
+        detector: BaseDetector,
+        cutoff: int | None = None,
+        *,
+        method: str = "landweber",
+        parity: str | None = None,
+        support: Any = None,
+        step: float | None = None,
+        entropy: float | None = None,
+        iterations: int | None = None,
+        max_iterations: int | None = None,
+        check: bool = True,
+    ) -> None:
+        check_detector(detector)
+        options = checked_options(
+            method, cutoff, parity, support, step, entropy, iterations, max_iterations, check
+        )
+        if options.cutoff is None:
+            raise TypeError("Reconstructor needs a cutoff, since it has no counts to choose one by")
+        self._plan = plan_for(detector, options)
+        self._warned: set[str] = set()
+
+    @property
+    def detector(self) -> BaseDetector:
+        """The detector."""
+        return self._plan.detector
+
+    @property
+    def cutoff(self) -> int:
+        """The length of ``p``."""
+        return self._plan.band.cutoff
+
+    def solve(
+        self,
+        counts: Any,
+        *,
+        shots: float | None = None,
+        start: Any = None,
+        out: Floats | None = None,
+        workers: int = 1,
+        progress: Progress = None,
+    ) -> Result:
+        """Reconstruct one histogram, or a batch.
+
+        Parameters
+        ----------
+        counts, shots, workers, progress
+            As in `reconstruct`.
+        start : array_like or Result, optional
+            Where Landweber or EM starts, for one histogram. With ``iterations`` it is taken as
+            it is. Under the automatic stop it is weakened first, so that feeding each result
+            back cannot wear away the regularisation.
+            It acts as a prior, so pass only one from the same light.
+        out : ndarray, optional
+            A C-contiguous float64 array of shape (..., cutoff), which becomes ``result.p``.
+            It may be `start`.
+
+        Returns
+        -------
+        Result
+        """
+        plan = self._plan
+        if type(workers) is not int or workers != 1:
+            workers = _checked_workers(workers)
+        if type(counts) is not np.ndarray and _is_lazy(counts):
+            from fastcount._analysis.lazy import solve_lazily
+
+            if start is not None or out is not None:
+                raise ValueError("start and out do not apply to a Dask array")
+            return solve_lazily(plan.detector, plan.options, counts, shots)
+        array, stated = as_counts(counts, shots, plan.detector)
+        if start is not None:
+            start = _checked_start(start, plan, array.ndim)
+        if out is not None:
+            _check_out(out, plan.band.cutoff, array)
+        source = UNKNOWN_SOURCE if array is counts else _source(counts)
+        if array.ndim > 1:
+            return _solve_batch(plan, array, stated, out, workers, progress, self._warned, source)
+        p = np.empty(plan.band.cutoff) if out is None else out
+        return _solve_one(plan, array.astype(_FLOAT64), stated, start, p, self._warned, source)
+
+    def __repr__(self) -> str:
+        method = self._plan.options.method
+        return f"Reconstructor({self.detector!r}, cutoff={self.cutoff}, method={method!r})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"detector": self.detector, **self._plan.options._asdict()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Reconstructor.__init__(self, **state)
+
+
+def plan_of(reconstructor: Any) -> Plan:
+    """Return the plan of a `Reconstructor`."""
+    if not isinstance(reconstructor, Reconstructor):
+        raise TypeError(
+            f"reconstructor must be a Reconstructor, got {type(reconstructor).__name__}"
+        )
+    return reconstructor._plan
+
+
+def _solve_one(
+    plan: Plan,
+    counts: Floats,
+    shots: float,
+    start: Floats | None,
+    p: Floats,
+    warned: set[str],
+    source: Source,
+) -> Result:
+    report, about_status = plan.solve(counts, shots, start, p)
+    if report.refusal:
+        refuse(report.refusal, counts, shots, plan.detector, iterates="iterations" in plan.OPTIONS)
+    messages: tuple[str, ...] = ()
+    if about_status or needs_review(report):
+        report, by_kind = review(plan, counts, report)
+        if about_status:
+            by_kind[named(STATUS_NAMES, report.status)] = about_status
+        messages = warn_once(by_kind, warned)
+    return Result(p, report, plan.detector, plan.options, counts, messages, source)
+
+
+def _solve_batch(
+    plan: Plan,
+    counts: NDArray[Any],
+    shots: float,
+    out: Floats | None,
+    workers: int,
+    progress: Progress,
+    warned: set[str],
+    source: Source,
+) -> Result:
+    from fastcount._solving.batch import solve_batch  # threads are slow to import
+
+    p, report = solve_batch(plan, counts, shots, out, workers, progress)
+    messages = warn_once(batch_warnings(report), warned)
+    return Result(p, report, plan.detector, plan.options, None, messages, source)
+
+
+def _source(counts: Any) -> Source:
+    if is_measurement(counts):
+        return Source(counts.description, counts.runs, counts.path)
+    return UNKNOWN_SOURCE
+
+
+def _is_lazy(counts: Any) -> bool:
+    return type(counts).__module__.startswith("dask.array")
+
+
+def _checked_workers(workers: Any) -> int:
+    workers = whole_number("workers", workers, -1, 1024)
+    if not workers:
+        raise ValueError("workers must be at least 1, or -1 for one on each core")
+    return workers
+
+
+def _checked_start(start: Any, plan: Plan, dimensions: int) -> Floats:
+    if dimensions > 1 or not isinstance(plan, IterativePlan):
+        raise ValueError('start applies to one histogram, with method "landweber" or "em"')
+    p = as_distribution("start", start, batch=False)
+    if len(p) != plan.band.cutoff:
+        raise ValueError(f"start has length {len(p)}, but the cutoff is {plan.band.cutoff}")
+    if p.min() < 0 or p.max() > 10:
+        raise ValueError(f"start must hold probabilities, but spans {p.min():g} to {p.max():g}")
+    return p
+
+
+def _check_out(out: Any, cutoff: int, counts: Any) -> None:
+    if not isinstance(out, np.ndarray) or out.dtype != _FLOAT64:
+        raise TypeError("out must be a NumPy array of float64")
+    shape = (cutoff,) if counts.ndim == 1 else (*counts.shape[:-1], cutoff)
+    if out.shape != shape:
+        raise ValueError(f"out has shape {out.shape}, but {shape} is needed")
+    if not out.flags.carray:
+        raise ValueError("out must be writable, aligned and C-contiguous")
+    apart = out is not counts and out.base is None and counts.base is None
+    if not apart and np.may_share_memory(out, counts):
+        raise ValueError("out overlaps counts, which must not be changed")

@@ -1,0 +1,1 @@
+"""Validation, warnings, atomic writes, and plain arithmetic on distributions."""

@@ -1,0 +1,69 @@
+"""Arithmetic on distributions that are already arrays, for `states`, `metrics` and the rest."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fastcount._base.validation import MAX_LENGTH, Floats, whole_number
+
+_TAIL = 1e-15  # the probability that a distribution of default length may miss
+
+
+def mean_of(p: Floats) -> Any:
+    """Return <n> along the last axis, after dividing `p` by its sum."""
+    return normalised(p) @ np.arange(p.shape[-1], dtype=float)
+
+
+def g2_of(p: Floats) -> Any:
+    """Return <n (n - 1)> / <n>^2 along the last axis; NaN for vacuum."""
+    p, n = normalised(p), np.arange(p.shape[-1], dtype=float)
+    return quotient(p @ (n * (n - 1)), (p @ n) ** 2)
+
+
+def normalised(p: Floats) -> Floats:
+    """Divide by the sum along the last axis."""
+    return quotient(p, p.sum(axis=-1, keepdims=True))
+
+
+def quotient(top: Any, bottom: Any) -> Any:
+    """Divide without a warning: an empty histogram of a batch is meant to give NaN."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return top / bottom
+
+
+def poisson(mean: float, cutoff: int | None = None) -> Floats:
+    """Return p[n] = exp(-mean) mean^n / n!."""
+    return from_ratios(lambda k: mean / k, poisson_reach(mean), cutoff)
+
+
+def poisson_reach(mean: float) -> float:
+    """Return an n beyond which a Poisson distribution holds less than 1e-15."""
+    return mean + 10 * math.sqrt(mean) + 40
+
+
+def from_ratios(
+    ratio: Callable[[Floats], Floats],
+    reach: float,
+    cutoff: int | None,
+    first: int = 0,
+    stride: int = 1,
+) -> Floats:
+    """Build a one-peaked distribution from `ratio(k)`, its k-th term over the one before."""
+    if reach > MAX_LENGTH:
+        raise ValueError(
+            f"the mean is so large that p would pass the limit of {MAX_LENGTH:,} entries"
+        )
+    length = 0 if cutoff is None else whole_number("cutoff", cutoff, 1, MAX_LENGTH)
+    p = np.zeros(max(math.ceil(reach), length))
+    terms = p[first::stride]
+    ratios = ratio(np.arange(1.0, len(terms)))
+    # Products taken outwards from the peak only shrink, so nothing overflows or cancels.
+    peak = np.count_nonzero(ratios > 1)
+    terms[peak] = 1
+    with np.errstate(under="ignore"):
+        terms[peak + 1 :] = np.cumprod(ratios[peak:])
+        terms[:peak] = np.cumprod(1 / ratios[:peak][::-1])[::-1]
+        p /= p.sum()
+    return p[: length or np.count_nonzero(np.cumsum(p[::-1]) >= _TAIL)].copy()

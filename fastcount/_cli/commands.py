@@ -1,0 +1,147 @@
+"""The commands. Data goes to standard output, and messages to standard error."""
+
+import itertools
+import sys
+import warnings
+from argparse import Namespace
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import fastcount as fc
+from fastcount._base.extras import require
+from fastcount._base.progress import progress_line
+from fastcount._base.writing import check_target, write_atomically
+from fastcount._cli.detector_flags import described_detector
+from fastcount._results import plot
+from fastcount._results.calibration import calibration_as_json
+from fastcount._results.saving import as_csv, result_as_json
+from fastcount._results.text import as_text
+
+_READING = ("layout", "column", "array", "shots", "runs", "decimal", "encoding")
+_GATING = ("channels", "window", "trigger", "delay", "width")
+_PRIOR = ("cutoff", "parity")
+_SOLVER = ("method", "step", "entropy", "iterations", "max_iterations")
+_INTERVALS = ("level", "efficiency_error", "noise_error", "crosstalk_error")
+
+
+def _reconstruct(args: Namespace) -> None:
+    inputs = _inputs(args.file, args.detector, args.response)
+    if args.output is not None:
+        check_target(args.output, (".csv", ".json"), inputs)
+    if args.plot is not None:
+        check_target(args.plot, plot.SUFFIXES, inputs)
+        require("matplotlib", "--plot")
+    described = described_detector(args)
+    detector = described.detector if isinstance(described, fc.Calibration) else described
+    measurement = _read(args.file, args)
+    prior, errors = _given(args, _PRIOR), _given(args, _INTERVALS)
+    if measurement.runs and (args.intervals or errors):
+        raise ValueError("intervals are for one histogram; choose a run with --column")
+    with warnings.catch_warnings(action="ignore", category=fc.ReconstructionWarning):
+        result = fc.reconstruct(measurement, detector, **prior, **_given(args, _SOLVER))
+        if args.intervals or errors:
+            result.uncertainty = fc.uncertainty(measurement, described, **prior, **errors)
+    if args.output is not None:
+        result.save(args.output)
+    if args.plot is not None:
+        figure = plot.new_figure()
+        plot.fill_figure(figure, result)
+        plot.save_figure(figure, args.plot)
+    try:
+        if args.json:
+            print(result_as_json(result), end="", flush=True)
+        elif args.output is None:
+            print(as_csv(result), end="", flush=True)
+    finally:  # last, to stay in view on a terminal; it holds the warnings
+        say(as_text(result, table=False))
+
+
+def _simulate(args: Namespace) -> None:
+    if args.output is not None:
+        check_target(args.output, (".csv",), _inputs(args.detector, args.response))
+    detector = described_detector(args)
+    state: Any = {
+        "thermal": fc.states.thermal,
+        "photon-added": fc.states.photon_added_thermal,
+        "coherent": fc.states.coherent,
+        "even-cat": fc.states.cat,
+        "odd-cat": lambda mean: fc.states.cat(mean, "odd"),
+        "fock": fc.states.fock,
+        "squeezed": fc.states.squeezed_vacuum,
+    }[args.state]
+    counts = fc.simulate(
+        state(args.size), getattr(detector, "detector", detector), args.shots, args.seed
+    )
+    text = "m,count\n" + "".join(f"{m},{count}\n" for m, count in enumerate(counts.tolist()))
+    if args.output is None:
+        print(text, end="")
+    else:
+        write_atomically(args.output, text.encode())
+
+
+def _calibrate(args: Namespace) -> None:
+    paths = [args.dark, *(path for _, path in args.coherent)]
+    if args.output is not None:
+        check_target(args.output, (".json",), _inputs(*paths))
+    try:
+        means = [float(mean) for mean, _ in args.coherent]
+    except ValueError:
+        raise ValueError(
+            "--coherent takes the mean photon number first, and then the file"
+        ) from None
+    dark, *runs = measurements = [_read(path, args) for path in paths]
+    calibration = fc.calibrate(
+        dark,
+        list(zip(means, runs, strict=True)),
+        crosstalk=args.fit_crosstalk,
+        max_counts=args.max_counts,
+        channels=args.click_channels,
+    )
+    if args.output is None:
+        print(calibration_as_json(calibration), end="", flush=True)
+    else:
+        calibration.save(args.output)
+    for path, measurement in zip(paths, measurements, strict=True):
+        say(f"{'read':<14}{path}: {measurement.description}")
+    say(repr(calibration))
+
+
+def _demo(args: Namespace) -> None:
+    from fastcount._cli import demo
+
+    path = args.plot
+    if path is None:  # a name that the user did not choose never replaces a file
+        names = (f"fastcount-demo{f'-{i}' if i > 1 else ''}.png" for i in itertools.count(1))
+        path = next(name for name in names if not Path(name).exists())
+    check_target(path, plot.SUFFIXES)
+    print(demo.table(), flush=True)
+    plot.save_figure(demo.figure(), path)
+    say(f"drew {path}")
+
+
+COMMANDS = {
+    "reconstruct": _reconstruct,
+    "simulate": _simulate,
+    "calibrate": _calibrate,
+    "demo": _demo,
+}
+
+
+def _read(path: str, args: Namespace) -> fc.Measurement:
+    with progress_line(sys.stderr.isatty(), "reading", delay=0.1) as progress:
+        return fc.read_counts(path, progress=progress, **_given(args, _READING + _GATING))
+
+
+def _given(args: Namespace, names: Sequence[str]) -> dict[str, Any]:
+    return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+
+
+def _inputs(*paths: str | None) -> list[str]:
+    # Standard input may be redirected from the very file that is to be written.
+    return ["/dev/stdin" if path == "-" else path for path in paths if path is not None]
+
+
+def say(message: str) -> None:
+    """Print a message for the user, apart from the data."""
+    print(message, file=sys.stderr)

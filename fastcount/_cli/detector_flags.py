@@ -1,0 +1,52 @@
+"""The flags that describe a detector, gathered from the list of models."""
+
+import argparse
+import inspect
+from argparse import Namespace
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import fastcount as fc
+from fastcount._detectors.base import Flag, model_of
+from fastcount._detectors.registry import DETECTORS
+
+_FLAGS = {flag.name: flag for kind in DETECTORS for flag in model_of(kind).flags}
+_SAVED = "--detector"
+
+
+def add_flag(add: Callable[..., object], flag: Flag) -> None:
+    """Add one flag of a model with `add`, a parser's or a group's ``add_argument``."""
+    add(flag.name, type=flag.type, metavar=flag.metavar, help=flag.help)
+
+
+def add_detector_flags(command: argparse.ArgumentParser) -> None:
+    """Add the flags of every model."""
+    add = command.add_argument_group("detector").add_argument
+    for flag in _FLAGS.values():
+        add_flag(add, flag)
+    add(_SAVED, metavar="F", help="instead: a saved detector or calibration")
+
+
+def described_detector(args: Namespace) -> Any:
+    """Return the detector, or the calibration, that the flags describe."""
+    values = {name: getattr(args, name[2:].replace("-", "_")) for name in _FLAGS}
+    given = {name: value for name, value in values.items() if value is not None}
+    if args.detector is not None:
+        _refuse_others(_SAVED, given)
+        saved = fc.load(args.detector)
+        return saved.detector if isinstance(saved, fc.Result) else saved
+    chosen = [kind for kind in DETECTORS if model_of(kind).flags[0].name in given]
+    if not chosen:
+        raise ValueError("describe the detector with --efficiency, --detector or --response")
+    flags = model_of(chosen[-1]).flags
+    _refuse_others(flags[0].name, [name for name in given if _FLAGS[name] not in flags])
+    parameters = inspect.signature(chosen[-1]).parameters
+    for flag in flags:
+        if flag.name not in given and parameters[flag.argument].default is inspect.Parameter.empty:
+            raise ValueError(f"{flags[0].name} needs {flag.name} too")
+    return chosen[-1](**{_FLAGS[name].argument: value for name, value in given.items()})
+
+
+def _refuse_others(chosen: str, others: Iterable[str]) -> None:
+    if other := next(iter(others), None):
+        raise ValueError(f"{chosen} does not go with {other}; leave out {other}")

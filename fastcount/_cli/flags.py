@@ -1,0 +1,127 @@
+"""The commands and their flags."""
+
+import argparse
+from typing import Any, NoReturn
+
+from fastcount._cli.detector_flags import add_detector_flags, add_flag
+from fastcount._detectors.click import CHANNELS
+from fastcount._detectors.linear import MAX_COUNTS
+from fastcount._solving.methods.registry import METHODS
+from fastcount._version import __version__
+
+STATES = ("thermal", "photon-added", "coherent", "even-cat", "odd-cat", "fock", "squeezed")
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today could clash with a flag added later.
+        super().__init__(allow_abbrev=False, **options)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"fastcount: error: {message} (see {self.prog} --help)\n")
+
+
+def parser() -> argparse.ArgumentParser:
+    """Return the parser of all commands."""
+    top = _Parser(prog="fastcount", description="Photon-number distributions from photon counts.")
+    top.add_argument("--version", action="version", version=f"fastcount {__version__}")
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=summary, description=summary)
+
+    reconstruct = command("reconstruct", "turn measured counts into a photon-number distribution")
+    reconstruct.add_argument(
+        "file", help="text, .npy, .npz, .mat, HDF5, .xlsx or .ptu; - for stdin"
+    )
+    add_detector_flags(reconstruct)
+    _solver(reconstruct)
+    _intervals(reconstruct)
+    _output(reconstruct)
+    _reading(reconstruct)
+
+    simulate = command("simulate", "draw the histogram that a detector would measure")
+    add = simulate.add_argument
+    add("state", choices=STATES)
+    add("size", type=float, help="the mean before any added photon, |alpha|^2, n, or squeezing r")
+    add("--shots", type=float, required=True, metavar="N")
+    add("--seed", type=int, help="makes the draw repeatable")
+    add("--output", metavar="F", help="write this .csv instead of standard output")
+    add_detector_flags(simulate)
+
+    calibrate = command("calibrate", "fit a detector to a dark run and to laser runs of known mean")
+    add = calibrate.add_argument
+    add("dark", help="the run without light")
+    add(
+        "--coherent",
+        nargs=2,
+        action="append",
+        required=True,
+        metavar=("MEAN", "FILE"),
+        help="a laser run and its mean photon number; may be repeated",
+    )
+    add("--fit-crosstalk", action="store_true", help="fit crosstalk too")
+    add_flag(add, MAX_COUNTS)
+    add_flag(add, CHANNELS)
+    add("--output", metavar="F", help="write this .json instead of standard output")
+    _reading(calibrate)
+
+    demo = command("demo", "repeat the paper's examples")
+    demo.add_argument("--plot", metavar="F", help="where to draw (default: fastcount-demo.png)")
+    return top
+
+
+def _solver(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("solver").add_argument
+    add("--method", choices=METHODS, default="landweber", help="default: landweber")
+    add("--parity", choices=("even", "odd"), help="allow only these photon numbers")
+    add("--cutoff", type=int, metavar="N", help="the length of p (default: from the data)")
+    add("--step", type=float, help="Landweber's relaxation parameter")
+    add("--entropy", type=float, help="the strength of EM's regularisation")
+    add("--iterations", type=int, metavar="K", help="exactly K steps (default: from the data)")
+    add("--max-iterations", type=int, metavar="K", help="a cap on the automatic stop")
+
+
+def _intervals(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("intervals").add_argument
+    add("--intervals", action="store_true", help="add intervals for p, the mean and g2")
+    add("--level", type=float, metavar="L", help="their probability (default: 0.95)")
+    for name in ("efficiency", "noise", "crosstalk"):
+        add(f"--{name}-error", type=float, metavar="S", help=f"the standard error of the {name}")
+
+
+def _output(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("output (default: CSV on standard output)").add_argument
+    add("--json", action="store_true", help="print the whole result as JSON")
+    add("--output", metavar="F", help="write .csv or .json")
+    add("--plot", metavar="F", help="draw .png, .pdf or .svg")
+
+
+def _reading(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("reading a table").add_argument
+    add("--layout", choices=("histogram", "shots"), help="whether a row is a bin or a shot")
+    add("--column", type=_number_or_name, metavar="NAME|INDEX", help="indices start at 0")
+    add("--array", metavar="NAME", help="the array, dataset or sheet")
+    add("--shots", type=float, metavar="N", help="the number of shots behind probabilities")
+    add("--runs", choices=("columns", "rows"), help="which way the runs of a batch lie")
+    add("--decimal", choices=(".", ","), metavar=".|,", help="the decimal mark")
+    add("--encoding", help="of a text without a byte-order mark")
+    add = command.add_argument_group("reading time tags (.ptu); times in seconds").add_argument
+    add("--channels", type=_channel_list, metavar="A,B", help="the inputs to count")
+    add("--window", type=float, metavar="T", help="a shot is a fixed window this long")
+    add(
+        "--trigger",
+        type=_number_or_name,
+        metavar="C",
+        help='the input, or "sync", that opens gates',
+    )
+    add("--delay", type=float, metavar="T", help="from the trigger to the gate")
+    add("--width", type=float, metavar="T", help="of the gate")
+
+
+def _number_or_name(text: str) -> int | str:
+    return int(text) if text.strip().isdecimal() else text
+
+
+def _channel_list(text: str) -> list[int | str]:
+    return [_number_or_name(item) for item in text.split(",")]

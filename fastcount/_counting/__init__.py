@@ -1,0 +1,1 @@
+"""Per-shot counts and time tags to histograms, a block at a time."""

@@ -1,0 +1,1 @@
+"""What users pass as counts, to a validated histogram."""

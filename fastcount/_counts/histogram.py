@@ -1,0 +1,96 @@
+"""Turns what users pass as counts into an array, and names what is wrong with a bad one."""
+
+import os
+from typing import Any
+
+import numpy as np
+
+from fastcount._base.distribution import as_distribution, by_index, is_quantum_state
+from fastcount._base.validation import MAX_LENGTH, Floats, NDArray, numeric_array, real_number
+from fastcount._base.warn import warn
+from fastcount._counts.refusals import check_open_bin, has_silent_counts, refuse
+from fastcount._detectors.base import BaseDetector, response_of
+from fastcount._kernels.report import Refusal
+from fastcount._kernels.survey import HistogramSurvey
+
+_MANY_BINS = 500
+
+
+def as_counts(counts: Any, shots: Any, detector: BaseDetector) -> tuple[NDArray[Any], float]:
+    """Return an array of shape (..., bins), and the stated number of shots or 0."""
+    if type(counts) is np.ndarray:
+        plain = counts.ndim == 1 and 0 < len(counts) <= MAX_LENGTH and counts.dtype.kind in "iuf"
+        if plain and shots is None:  # a live loop's case, worth its microsecond
+            return counts, 0.0
+    else:
+        if is_measurement(counts) and shots is None:
+            shots = counts.shots
+        counts = _unwrap(counts, detector)
+    array = numeric_array("counts", counts)
+    check_shape(array.shape)
+    return array, stated_shots(shots)
+
+
+def is_measurement(counts: Any) -> bool:
+    """Recognise what `read_counts` returns, without importing the reader."""
+    return type(counts).__module__ == "fastcount._reading.measurement"
+
+
+def stated_shots(shots: Any) -> float:
+    """Validate the argument `shots`, with 0 for None."""
+    return 0.0 if shots is None else real_number("shots", shots, 1, 1e30)
+
+
+def check_shape(shape: tuple[int, ...]) -> None:
+    """Refuse a shape that is not (..., bins)."""
+    if not shape:
+        raise ValueError("counts must be a histogram, with the shots that gave m counts at index m")
+    if not shape[-1]:
+        raise ValueError("counts is empty")
+    if shape[-1] > MAX_LENGTH:
+        raise ValueError(f"counts has {shape[-1]:,} bins, past the limit of {MAX_LENGTH:,}")
+
+
+def one_histogram(counts: Any, shots: Any, detector: BaseDetector) -> tuple[Floats, float]:
+    """Return one valid histogram, scaled to sum to its shots and without trailing zeros."""
+    array, stated = as_counts(counts, shots, detector)
+    if array.ndim != 1:
+        raise ValueError(f"counts must be one histogram, of shape (bins,); got {array.shape}")
+    histogram = np.ascontiguousarray(array, dtype=np.float64)
+    response = response_of(detector)
+    seen = HistogramSurvey(histogram, stated, True, response.limits())
+    if seen.refusal or has_silent_counts(histogram, response.silent_bins()):
+        refuse(seen.refusal or Refusal.IMPOSSIBLE, histogram, stated, detector, iterates=False)
+    return histogram[: seen.last + 1] * (seen.shots / seen.total), seen.shots
+
+
+def warn_if_shots(counts: Floats) -> None:
+    """Warn about a long array that is level from end to end, as no histogram of counts is."""
+    if len(counts) >= _MANY_BINS:
+        quarters = np.array([part.mean() for part in np.array_split(counts, 4)])
+        if 0 < quarters.max() < 1.3 * quarters.min() and counts[-10:].mean() > 0.3 * quarters[0]:
+            warn(
+                f"counts has {len(counts):,} bins of about equal height, and looks like one number"
+                " for each shot; if it is, pass numpy.bincount(counts)"
+            )
+
+
+def _unwrap(counts: Any, detector: BaseDetector) -> Any:
+    # Recognised by their interfaces, so that none of their packages is imported.
+    if (indexed := by_index("counts", counts)) is not None:
+        return indexed
+    if isinstance(counts, str | os.PathLike):
+        raise TypeError("counts must be a histogram; read a file with fastcount.read_counts")
+    if hasattr(type(counts), "pulls"):
+        raise TypeError("counts must be a histogram, not a Result; pass its .counts")
+    if type(counts) is tuple and [np.size(part) - np.size(counts[0]) for part in counts] == [0, 1]:
+        raise TypeError("counts looks like numpy.histogram's pair; use numpy.bincount instead")
+    if hasattr(counts, "axes") and hasattr(counts, "variances"):
+        from fastcount._counts.uhi import counts_of
+
+        return counts_of(counts, detector)
+    if is_quantum_state(counts):
+        return as_distribution("counts", counts)
+    if is_measurement(counts):
+        check_open_bin(counts.max_counts, counts.counts, detector)
+    return counts

@@ -1,0 +1,237 @@
+"""What every detector offers to users, and how a model describes itself.
+
+A model is a subclass of `BaseDetector` that sets `_MODEL` and `_response`, and defines
+`_arguments` and perhaps `_ranges`. Other modules reach these through the functions at the end of
+this file.
+"""
+
+import os
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from fastcount._base.distribution import as_distribution
+from fastcount._base.validation import MAX_ENTRIES, MAX_LENGTH, Floats, whole_number
+from fastcount._detectors.response import Response
+
+
+class Flag(NamedTuple):
+    """A command-line flag that gives one argument of a model's constructor."""
+
+    name: str
+    argument: str
+    type: Callable[[str], Any]
+    metavar: str
+    help: str
+
+
+class Model(NamedTuple):
+    """How a kind of detector is saved, and how the command line describes it."""
+
+    name: str  # in saved files
+    flags: tuple[Flag, ...]  # giving the first one chooses this model
+    # Turns the saved arguments into the constructor's.
+    restore: Callable[[dict[str, Any]], dict[str, Any]] = dict
+
+
+def _matrix_size(bins: Any, cutoff: Any) -> tuple[int, int]:
+    """Validate the size of a dense matrix before it is allocated."""
+    bins = whole_number("bins", bins, 1, MAX_LENGTH)
+    cutoff = whole_number("cutoff", cutoff, 1, MAX_LENGTH)
+    if bins * cutoff > MAX_ENTRIES:
+        raise ValueError(
+            f"bins x cutoff is {bins * cutoff:,}, past the limit of {MAX_ENTRIES:,} entries;"
+            " reconstruct and forward need no dense matrix"
+        )
+    return bins, cutoff
+
+
+def check_detector(detector: Any) -> None:
+    """Refuse anything that is not a detector."""
+    if not isinstance(detector, BaseDetector):
+        hint = "; pass its .detector" if hasattr(detector, "detector") else ""
+        raise TypeError(
+            "detector must be a Detector, ClickDetector or MeasuredDetector,"
+            f" got {type(detector).__name__}{hint}"
+        )
+
+
+class BaseDetector:
+    """An immutable description of a photon counter, whose one job is its response."""
+
+    __slots__ = ("_response",)
+    _MODEL: ClassVar[Model]
+    _response: Response
+
+    @property
+    def max_counts(self) -> int | None:
+        """The highest count, which means "this many or more"; None if there is no limit."""
+        last = self._response.limits().last
+        return None if last < 0 else last
+
+    def response(self, bins: int, cutoff: int) -> Floats:
+        """Return the probabilities ``S[m, n]`` of m counts given n photons.
+
+        Parameters
+        ----------
+        bins, cutoff : int
+            The shape of the matrix.
+
+        Returns
+        -------
+        ndarray
+            Shape (bins, cutoff), column-major. Entries below 1e-290 may be zero.
+        """
+        return self._response.dense(*_matrix_size(bins, cutoff))
+
+    def log_response(self, bins: int, cutoff: int) -> Floats:
+        """Return the natural logarithm of `response`, free of underflow.
+
+        Parameters
+        ----------
+        bins, cutoff : int
+            The shape of the matrix.
+
+        Returns
+        -------
+        ndarray
+            Shape (bins, cutoff); ``-inf`` where the probability is exactly zero.
+        """
+        return self._response.log_dense(*_matrix_size(bins, cutoff))
+
+    def inverse_response(self, bins: int, cutoff: int) -> Floats:
+        """Return the coefficients of the paper's inverse series, Eqs. (6) to (8).
+
+        Parameters
+        ----------
+        bins, cutoff : int
+            The numbers of counts and of photons to cover.
+
+        Returns
+        -------
+        ndarray
+            Shape (cutoff, bins).
+
+        Raises
+        ------
+        OverflowError
+            If an entry is too large for a float. `log_inverse_response` always works.
+        ValueError
+            If the detector has anything but loss and noise.
+        """
+        matrix, overflowed = self._inverse(*_matrix_size(bins, cutoff), logs=False)
+        if overflowed:
+            raise OverflowError(
+                f"the inverse response of {self!r} overflows at bins={bins}, cutoff={cutoff};"
+                " use log_inverse_response"
+            )
+        return matrix
+
+    def log_inverse_response(self, bins: int, cutoff: int) -> tuple[Floats, Floats]:
+        """Return `inverse_response` as signs and logarithms, free of overflow.
+
+        Parameters
+        ----------
+        bins, cutoff : int
+            The numbers of counts and of photons to cover.
+
+        Returns
+        -------
+        signs, logs : ndarray
+            Each of shape (cutoff, bins). A zero entry has sign 0 and logarithm ``-inf``.
+        """
+        logs, _ = self._inverse(*_matrix_size(bins, cutoff), logs=True)
+        signs: Any = np.outer(*(1.0 - 2 * (np.arange(length) % 2) for length in logs.shape))
+        signs[np.isneginf(logs)] = 0
+        return signs, logs
+
+    def forward(self, p: Any, bins: int | None = None) -> Floats:
+        """Return the photocount distribution that a photon-number distribution gives.
+
+        Parameters
+        ----------
+        p : array_like, Result or QuTiP state
+            One photon-number distribution. It is not renormalised.
+        bins : int, optional
+            The length of the result. By default, all counts that are not negligible.
+
+        Returns
+        -------
+        ndarray
+            The probability of each count.
+        """
+        if bins is not None:
+            bins = whole_number("bins", bins, 1, MAX_LENGTH)
+        counts = self._response.forward(as_distribution("p", p, batch=False))
+        if bins is None and self.max_counts is not None:
+            bins = self.max_counts + 1
+        elif bins is None:
+            size = np.abs(counts)
+            bins = int(np.flatnonzero(size >= 1e-18 * size.max())[-1]) + 1
+        return np.pad(counts[:bins], (0, max(0, bins - len(counts))))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the detector to a versioned JSON file, which `fastcount.load` reads.
+
+        Parameters
+        ----------
+        path : str or path
+            Replaced atomically if it exists.
+        """
+        from fastcount._base.stored import as_json
+        from fastcount._base.writing import write_atomically
+
+        write_atomically(path, as_json("detector", {"detector": stored_form(self)}).encode())
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and self._arguments() == other._arguments()
+
+    def __hash__(self) -> int:
+        return hash(tuple(self._arguments().items()))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), tuple(self._arguments().values())
+
+    def _arguments(self) -> dict[str, Any]:
+        """Return the constructor's arguments, in its order."""
+        raise NotImplementedError
+
+    def _ranges(self) -> dict[str, tuple[float, float]]:
+        """Return the range of each argument that can be fitted or given an error."""
+        return {}
+
+    def _inverse(self, bins: int, cutoff: int, logs: bool) -> tuple[Floats, bool]:
+        if (found := self._response.inverse(bins, cutoff, logs)) is None:
+            raise ValueError(
+                'the inverse series (method="direct") needs a detector with only loss and noise,'
+                f" not {self!r}; use an iterative method"
+            )
+        return found
+
+
+def response_of(detector: BaseDetector) -> Response:
+    """Return all that a solver may know of the detector."""
+    return detector._response
+
+
+def model_of(kind: type[BaseDetector]) -> Model:
+    """Return the saved name and the flags of a class of detectors."""
+    return kind._MODEL
+
+
+def stored_form(detector: BaseDetector) -> dict[str, Any]:
+    """Return the detector as saved files hold it."""
+    return {"model": detector._MODEL.name, **detector._arguments()}
+
+
+def adjustable(detector: BaseDetector) -> dict[str, tuple[float, float]]:
+    """Return the range of each parameter that can be fitted or given an error."""
+    return detector._ranges()
+
+
+def adjusted(detector: BaseDetector, values: Mapping[str, float]) -> BaseDetector:
+    """Return the detector with other values of its adjustable parameters, clipped to range."""
+    ranges = detector._ranges().items()
+    changed = {name: min(max(values[name], low), high) for name, (low, high) in ranges}
+    return type(detector)(**detector._arguments() | changed)

@@ -1,0 +1,141 @@
+"""What the linear and the click detector share: a response built one photon at a time."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fastcount._base.validation import MAX_ENTRIES, MAX_LENGTH, Floats, NDArray, real_number
+from fastcount._detectors.base import BaseDetector, Flag
+from fastcount._detectors.response import Limits, Response, largest_row_sum
+from fastcount._kernels import log_matrices
+from fastcount._kernels.band import Band, from_chain
+from fastcount._kernels.chain import Chain
+
+MIN_EFFICIENCY = 1e-9
+MAX_NOISE = 1e6
+WORTH_TRIMMING = 1024  # below this cutoff, finding the range of columns costs more than it saves
+
+EFFICIENCY = Flag("--efficiency", "efficiency", float, "E", "in (0, 1], with all losses")
+NOISE_COUNTS = Flag(
+    "--noise-counts", "noise_counts", float, "N", "mean noise counts a shot (default: 0)"
+)
+
+
+def checked_efficiency(value: Any) -> float:
+    """Validate an efficiency, with a hint if it looks like a percentage."""
+    efficiency = real_number("efficiency", value)
+    if not 0 < efficiency <= 1:
+        percent = 1 < efficiency <= 100
+        hint = f"; for {efficiency:g} percent, pass {efficiency / 100:g}" if percent else ""
+        raise ValueError(f"efficiency must be in (0, 1], got {efficiency:g}{hint}")
+    if efficiency < MIN_EFFICIENCY:
+        raise ValueError(f"efficiency is {efficiency:g}, below the limit of {MIN_EFFICIENCY:g}")
+    return efficiency
+
+
+class ChainResponse(Response):
+    """The response of `_kernels/chain.pyx`."""
+
+    __slots__ = ("_limits", "chain")
+
+    def __init__(self, chain: Chain) -> None:
+        self.chain = chain
+        self._limits: Limits | None = None
+
+    def limits(self) -> Limits:
+        if self._limits is None:
+            self._limits = self._unbounded_limits() if self.chain.last < 0 else self._dark_limits()
+        return self._limits
+
+    def _unbounded_limits(self) -> Limits:
+        # With crosstalk x, an avalanche gives counts of mean g = 1 / (1 - x) and mean square
+        # g^2 (1 + x). So a photon adds e g to the mean and e g^2 (1 + x - e) to the variance, for
+        # the efficiency e. A Fock state adds no more variance than that, and all other light does.
+        chain = self.chain
+        gain = 1 / (1 - chain.crosstalk)
+        slope = gain * (1 + chain.crosstalk - chain.efficiency)
+        return Limits(-1, chain.noise * gain, chain.noise * gain**2 * (1 + chain.crosstalk), slope)
+
+    def _dark_limits(self) -> Limits:
+        dark = self.forward(np.ones(1))
+        m = np.arange(len(dark))
+        mean = float(m @ dark)
+        return Limits(self.chain.last, mean, float((m - mean) ** 2 @ dark), math.nan)
+
+    def dense(self, bins: int, cutoff: int) -> Floats:
+        return self.chain.response(bins, cutoff)
+
+    def log_dense(self, bins: int, cutoff: int) -> Floats:
+        return log_matrices.log_response(self.chain, bins, cutoff)
+
+    def inverse(self, bins: int, cutoff: int, logs: bool) -> tuple[Floats, bool] | None:
+        if self.chain.last >= 0 or self.chain.crosstalk:
+            return None
+        return log_matrices.inverse(self.chain, bins, cutoff, logs)
+
+    def forward(self, p: Floats) -> Floats:
+        occupied = np.flatnonzero(p)
+        if not len(occupied):
+            return np.zeros(1)
+        first, last = int(occupied[0]), int(occupied[-1])
+        return self.chain.forward(p[first : last + 1], first, self._bins_needed(last))
+
+    def _bins_needed(self, photons: int) -> int:
+        bins = self.chain.bins_needed(photons)
+        if bins > 2 * MAX_LENGTH:
+            raise ValueError(f"{photons:,} photons give counts past the limit of {MAX_LENGTH:,}")
+        return bins
+
+    def band(self, photons: NDArray[np.intp], cutoff: int) -> Band:
+        chain = self.chain
+        self._bins_needed(cutoff - 1)
+        band = from_chain(chain, photons, cutoff, MAX_ENTRIES)
+        if band is None:
+            raise ValueError(
+                f"the response up to cutoff {cutoff:,} is past the limit of {MAX_ENTRIES:,}"
+                " entries (4 GiB); lower cutoff, narrow the support, or look for stray high counts"
+            )
+        if chain.last < 0:
+            # The row sum is known. Add photons one by one: the sum over n of S[m, n] is the mean
+            # number of them for which the count stays at m. Each moves it on with the probability
+            # `efficiency`, so that mean is at most 1 / efficiency.
+            band.bound = min(1 / chain.efficiency, cutoff)
+        else:
+            band.bound = largest_row_sum(band)
+        return band
+
+    def too_many_photons(self, count: int, chance: float, limit: int = MAX_LENGTH) -> int:
+        return self.chain.too_many_photons(count, chance, limit)
+
+    def photon_range(self, first: int, last: int, cutoff: int) -> tuple[int, int]:
+        chain = self.chain
+        # With a last bin the step depends on every column, so none may be left out.
+        if cutoff < WORTH_TRIMMING or chain.last >= 0:
+            return 0, cutoff
+        return chain.fewest_photons(first), chain.too_many_photons(last, 1e-16, cutoff)
+
+    def linear_parameters(self) -> tuple[float, float, float] | None:
+        chain = self.chain
+        return None if chain.channels else (chain.efficiency, chain.noise, chain.crosstalk)
+
+
+class ChainDetector(BaseDetector):
+    """A detector with an efficiency and Poisson noise."""
+
+    __slots__ = ()
+    _response: ChainResponse
+
+    @property
+    def efficiency(self) -> float:
+        """The probability that a photon is detected."""
+        return self._response.chain.efficiency
+
+    @property
+    def noise_counts(self) -> float:
+        """The mean number of noise events in a shot."""
+        return self._response.chain.noise
+
+    def __repr__(self) -> str:
+        shown = (f"{name}={value!r}" for name, value in self._arguments().items() if value)
+        return f"{type(self).__name__}({', '.join(shown)})"

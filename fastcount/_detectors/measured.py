@@ -1,0 +1,92 @@
+"""A detector described by its measured response."""
+
+import os
+from typing import Any
+
+import numpy as np
+
+from fastcount._base.validation import Floats, numeric_array
+from fastcount._detectors.base import BaseDetector, Flag, Model
+from fastcount._detectors.matrix import MatrixResponse
+
+_SUM_TOLERANCE = 0.01  # room for a table printed with three decimals
+_ROUNDING = 1e-9  # tomography's optimisers leave negative entries of about this size
+
+
+class MeasuredDetector(BaseDetector):
+    """A detector given by its response, as detector tomography measures it.
+
+    Parameters
+    ----------
+    matrix : array_like, str or path
+        ``matrix[m, n]`` is the probability of m counts given n photons, or a file that holds
+        it. Each column must sum to 1 within 0.01 and is rescaled to sum to 1 exactly. The last
+        row means "this many counts or more". No cutoff can exceed the number of columns.
+    array : str, optional
+        The name of the array or sheet, in a file that holds several.
+    """
+
+    __slots__ = ("_given",)
+    _response: MatrixResponse
+    _MODEL = Model(
+        "measured",
+        (
+            Flag(
+                "--response", "matrix", str, "F", "instead: a measured matrix, a row for each count"
+            ),
+        ),
+        # A saved string must not be taken for a path.
+        restore=lambda saved: {"matrix": np.array(saved["matrix"], float)},
+    )
+
+    def __init__(self, matrix: Any, *, array: str | None = None) -> None:
+        if isinstance(matrix, str | os.PathLike):
+            from fastcount._reading.reader import read_matrix
+
+            matrix = read_matrix(matrix, array=array)
+        elif array is not None:
+            raise ValueError("array names a part of a file, but matrix is not a path")
+        # Kept as given, so that a saved detector loads back to the last bit.
+        self._given = _checked(np.array(numeric_array("matrix", matrix), np.float64, order="F"))
+        matrix = np.maximum(self._given, 0)
+        self._response = MatrixResponse(matrix / matrix.sum(axis=0))
+
+    @property
+    def matrix(self) -> Floats:
+        """A copy of the whole response."""
+        return self._response.matrix.copy()
+
+    def __repr__(self) -> str:
+        bins, columns = self._response.matrix.shape
+        return f"MeasuredDetector(<{bins} bins x {columns} photon numbers>)"
+
+    def __hash__(self) -> int:
+        return hash(self._response.matrix.shape)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"matrix": self._given.tolist()}
+
+
+def _checked(matrix: Floats) -> Floats:
+    if matrix.ndim != 2 or min(matrix.shape) < 2:
+        raise ValueError(
+            "matrix must have a row for each count and a column for each photon number, at least"
+            f" two of each; got shape {matrix.shape}"
+        )
+    bad = np.argwhere(~np.isfinite(matrix) | (matrix < -_ROUNDING))
+    if len(bad):
+        m, n = bad[0]
+        raise ValueError(f"matrix[{m}, {n}] is {matrix[m, n]:g}, which is not a probability")
+    sums = matrix.sum(axis=0)
+    wrong = np.flatnonzero(np.abs(sums - 1) > _SUM_TOLERANCE)
+    if not len(wrong):
+        return matrix
+    if np.mean(np.abs(matrix.sum(axis=1) - 1) <= _SUM_TOLERANCE) > 1 - len(wrong) / len(sums):
+        raise ValueError(
+            "matrix looks transposed: its rows sum to 1 and its columns do not. Rows must be"
+            " counts and columns photon numbers, so transpose it"
+        )
+    raise ValueError(
+        f"column {wrong[0]} of matrix sums to {sums[wrong[0]]:.4g}, not 1; give probabilities, with"
+        " all higher counts added to the last row"
+    )

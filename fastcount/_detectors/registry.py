@@ -1,0 +1,23 @@
+"""The list of models, from which saved files and the command line are read."""
+
+import inspect
+from typing import Any
+
+from fastcount._detectors.base import BaseDetector, model_of
+from fastcount._detectors.click import ClickDetector
+from fastcount._detectors.linear import Detector
+from fastcount._detectors.measured import MeasuredDetector
+
+# The command line takes the last of these whose first flag is given.
+DETECTORS: tuple[type[BaseDetector], ...] = (Detector, ClickDetector, MeasuredDetector)
+
+
+def from_stored_form(stored: dict[str, Any]) -> Any:
+    """Rebuild a detector from what `stored_form` gave."""
+    arguments, kinds = dict(stored), {model_of(kind).name: kind for kind in DETECTORS}
+    name = arguments.pop("model")
+    if name not in kinds:
+        raise ValueError(f"the detector's model must be one of {', '.join(kinds)}, got {name!r}")
+    if unknown := arguments.keys() - inspect.signature(kinds[name]).parameters.keys():
+        raise ValueError(f"a {name} detector has no parameter {min(unknown)!r}")
+    return kinds[name](**model_of(kinds[name]).restore(arguments))

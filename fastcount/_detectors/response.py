@@ -1,0 +1,84 @@
+"""The interface between a model of a detector and everything that solves."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from fastcount._base.validation import MAX_LENGTH, Floats, NDArray
+from fastcount._kernels.band import Band
+
+
+class Limits(NamedTuple):
+    """What any light at all gives on a detector.
+
+    The mean count is at least `dark_mean`, and the variance of the counts is at least
+    ``dark_variance + variance_slope * (mean - dark_mean)``.
+    """
+
+    last: int  # the highest count, or -1 if there is none
+    dark_mean: float
+    dark_variance: float
+    variance_slope: float  # NaN where no such bound is known
+
+
+class Response(ABC):
+    """S[m, n], the probability of m counts given n photons: the paper's Eq. (3).
+
+    A model must supply the abstract methods. The others are shortcuts and extras. Arguments
+    have been validated.
+    """
+
+    __slots__ = ()
+
+    @abstractmethod
+    def limits(self) -> Limits:
+        """Return the highest count, and the bounds by which counts are checked."""
+
+    @abstractmethod
+    def dense(self, bins: int, cutoff: int) -> Floats:
+        """Return the corner of S with this shape, column-major."""
+
+    @abstractmethod
+    def forward(self, p: Floats) -> Floats:
+        """Return S p, up to a count beyond which it is negligible."""
+
+    @abstractmethod
+    def band(self, photons: NDArray[np.intp], cutoff: int) -> Band:
+        """Return the columns `photons` in the form that the kernels sweep, with `bound` set."""
+
+    @abstractmethod
+    def too_many_photons(self, count: int, chance: float, limit: int = MAX_LENGTH) -> int:
+        """Return the first photon number that gives at most `count` with less than `chance`.
+
+        The search may give up at `limit`.
+        """
+
+    def log_dense(self, bins: int, cutoff: int) -> Floats:
+        """Return the logarithm of `dense`."""
+        with np.errstate(divide="ignore"):
+            return np.log(self.dense(bins, cutoff))
+
+    def inverse(self, bins: int, cutoff: int, logs: bool) -> tuple[Floats, bool] | None:
+        """Return the inverse of S, or its log magnitudes, and whether it overflowed; if known."""
+        return None
+
+    def photon_range(self, first: int, last: int, cutoff: int) -> tuple[int, int]:
+        """Return the photon numbers worth a column when counts lie in [first, last]."""
+        return 0, cutoff
+
+    def silent_bins(self) -> NDArray[np.intp] | None:
+        """Return the counts up to the highest that no light can give, if there may be any."""
+        return None
+
+    def linear_parameters(self) -> tuple[float, float, float] | None:
+        """Return efficiency, noise and crosstalk, if each photon adds counts on its own."""
+        return None
+
+
+def largest_row_sum(band: Band) -> float:
+    """Bound the squared spectral norm of S.
+
+    By Schur's test it is at most (largest row sum) x (largest column sum), and columns sum to 1.
+    """
+    return float(band.forward(np.ones(band.columns)).max())

@@ -1,0 +1,148 @@
+"""Finds the header, and where the data begin, below titles and export details."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from fastcount._reading.formats.splitting import DELIMITERS, SPACES, split
+from fastcount._reading.names import HEIGHT_ROLES, Role, is_telling, role_of
+from fastcount._reading.numerals import is_missing, is_number, is_spoilt_number, open_bin
+
+
+@dataclass(frozen=True)
+class Line:
+    """A line that is neither blank nor a comment."""
+
+    number: int
+    text: str
+    cells: list[str]
+
+    def cell(self, column: int) -> str:
+        """Return a cell; those past the line's end are empty."""
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+@dataclass(frozen=True)
+class Header:
+    """The names (none without a header), the first line of data, and the lines of neither kind."""
+
+    names: list[str]
+    width: int
+    start: int
+    skipped: int
+
+
+def find_header(lines: list[Line], delimiter: str, comments: dict[int, str]) -> Header:
+    """Lay out the first `lines` of a text. `comments` maps line numbers to whole-line comments."""
+    sample = max(reversed(lines[-20:]), key=lambda line: len(_value_columns(line)))
+    columns = _value_columns(sample)
+    if not columns:
+        raise ValueError("found no rows of numbers")
+    start = next(i for i, line in enumerate(lines) if all(_is_value(line.cell(c)) for c in columns))
+    width = Counter(len(line.cells) for line in lines[start:]).most_common(1)[0][0]
+    width = max(width, columns[-1] + 1) if delimiter != SPACES else width
+    if start + 1 < len(lines) and _numbers_the_columns(lines[start], lines[start + 1]):
+        start += 1
+    while start and _is_damaged_row(lines[start - 1], lines[start], columns, width):
+        start -= 1
+
+    # Units or group names may lie next to the names, so a row that has known names wins.
+    body = lines[start:]
+    above = {i: _fitted(lines[i].text, delimiter, width, body) for i in range(start)[:-4:-1]}
+    for i, names in above.items():
+        if (i == start - 1 or not _value_columns(lines[i])) and _is_known_header(names, width):
+            while i + 1 < start and not _holds_value(lines[i + 1]):
+                i += 1
+            return Header(names, len(names), i + 1, i)
+    names = above.get(start - 1, [])
+    if len(names) >= width and _names_all(names, columns):
+        return Header(names, len(names), start, start - 1)
+
+    # numpy.savetxt writes its header as a comment.
+    comment = comments.get(lines[start].number - 1, "").lstrip("#%/ \t")
+    for candidate in (delimiter, *DELIMITERS) if width > 1 else (delimiter,):
+        names = _fitted(comment, candidate, width, body)
+        if len(names) == width and _names_all(names, columns) and not re.search("[=:]", comment):
+            return Header(names, width, start, start)
+    return Header([], width, start, start)
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or open_bin(cell) is not None
+
+
+def _value_columns(line: Line) -> list[int]:
+    return [column for column, cell in enumerate(line.cells) if _is_value(cell)]
+
+
+def _holds_value(line: Line) -> bool:
+    return any(is_number(word) for cell in line.cells for word in cell.split())
+
+
+def _names_all(names: list[str], columns: list[int]) -> bool:
+    """Tell a header from a title: only an index column may lack a name."""
+    needed = columns[1:] or columns
+    return not _is_detail(names) and all(c < len(names) and names[c] for c in needed)
+
+
+def _is_detail(names: list[str]) -> bool:
+    """Tell a line like "Shots,5000" from a header like "m,10,20"."""
+    key = names[0] if names else ""
+    has_value = len(names) > 1 and is_number(names[1])
+    return key.endswith((":", "=")) or (has_value and role_of(key) in HEIGHT_ROLES)
+
+
+def _is_known_header(names: list[str], width: int) -> bool:
+    filled = [name for name in names if name]
+    if len(names) < width:  # kept, so that the rows are refused for having too many cells
+        return len(filled) > 1 and all(map(is_telling, filled))
+    is_title = len(filled) == 1 and width > 1 and bool(names[0])
+    return not is_title and not _is_detail(names) and any(map(is_telling, filled))
+
+
+def _numbers_the_columns(line: Line, below: Line) -> bool:
+    """Tell whether `line` is a header like ",0,1,2" or "power,7,8,9", and not data."""
+    corner, *heads = line.cells
+    is_corner = not _is_value(corner) if len(heads) > 1 else not corner
+    first = int(heads[0]) if len(heads) > 2 and re.fullmatch(r"\d{1,9}", heads[0]) else 0
+    is_numbered = bool(heads) and heads == [str(first + i) for i in range(len(heads))]
+    # Above m = 0, an empty corner cannot be a lost m.
+    if not corner and below.cell(0) == "0" and len(set(heads)) == len(heads) > 1:
+        is_numbered = all(map(is_number, heads))
+    elif corner[:1].isalpha() and not is_missing(corner) and len(set(heads)) == len(heads) > 2:
+        is_numbered |= heads[0] == "0" and all(map(_is_value, heads))  # as 0,2,4 or 0,1,2+
+    has_row_labels = bool(below.cell(0)) and (not corner or _is_value(below.cell(0)))
+    return is_corner and is_numbered and has_row_labels
+
+
+def _is_damaged_row(line: Line, below: Line, columns: list[int], width: int) -> bool:
+    """Tell whether `line` is data with a bad cell, which must not pass for a title."""
+    first = line.cell(columns[0])
+    if is_telling(first) or _numbers_the_columns(line, below):
+        return False
+    if any(map(is_telling, line.cells)) and len(line.cells) == width:
+        return False
+    if _is_value(first) or (is_missing(first) and (first != "-" or width == 1)):  # "-": no unit
+        return True
+    if width == 1:
+        return not first or is_spoilt_number(first)
+    is_label = first.endswith((":", "=")) or (bool(first) and role_of(first) is Role.INDEX)
+    if is_label or len(line.cells) > width or below.number > line.number + 1:
+        return False
+    return any(_is_value(line.cell(column)) for column in columns)
+
+
+def _fitted(text: str, delimiter: str, width: int, body: list[Line]) -> list[str]:
+    """Split `text` into names, `width` of them if it can be done."""
+    names = split(text, delimiter)
+    if delimiter == SPACES and len(names) > width:
+        by_gaps = re.split(r"\s{2,}|\t", text.strip())
+        by_phrases = re.findall(r"(?i)(?:number of )?\S+(?: number)?(?: [(\[].*?[)\]])?", text)
+        return next((found for found in (by_gaps, by_phrases) if len(found) == width), [])
+    # R and DataFrame.to_string leave the index unnamed; but 7 274 is one number.
+    lacks_index = delimiter in (SPACES, "\t") and len(names) == width - 1 > 1
+    if lacks_index and any(len(line.cells[-1]) != 3 for line in body):
+        first = [line.cells[0] for line in body[:2]]
+        if all(map(is_telling, names)) and all(map(str.isdecimal, first)):
+            return ["", *names]
+    return names

@@ -1,0 +1,146 @@
+"""Delimited text as a table."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from itertools import chain, islice
+
+import numpy as np
+
+from fastcount._kernels.scanning import scan
+from fastcount._reading.formats.header import Line, find_header
+from fastcount._reading.formats.splitting import (
+    DELIMITERS,
+    SPACES,
+    find_delimiter,
+    split,
+    without_comments,
+)
+from fastcount._reading.numerals import find_decimal, is_number
+from fastcount._reading.table import MAX_CELLS, Block, Table
+
+# The dialect and the header are found from so much of the text.
+HEAD_LINES = 1000
+HEAD_CHARACTERS = 2**16
+
+_FILLED_LINE = re.compile(r'^[ \t,;"]*[^\s,;"].*|^""$', re.MULTILINE)
+_SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*(?=\n)', re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class _Dialect:
+    delimiter: str
+    decimal: str | None
+    width: int
+    line_word: str
+
+
+def text_table(
+    chunks: Iterator[str],
+    decimal: str | None,
+    delimiter: str | None = None,
+    line_word: str = "line",
+) -> Table:
+    """Lay out the text in `chunks`, reading no more of it than its head."""
+    head, is_complete = _take_head(chunks)
+    if (declared := _SEPARATOR_LINE.match(head)) and declared[1] in (*DELIMITERS, ":"):
+        delimiter, head = declared[1], head[declared.end() :]
+    bare = without_comments(head)
+    numbered = list(islice(_filled_lines(bare), HEAD_LINES + 1))
+    is_complete &= len(numbered) <= HEAD_LINES
+    if not numbered:
+        raise ValueError("found no rows of numbers")
+    delimiter = delimiter or find_delimiter([text for _, text in numbered], decimal)
+    lines = [Line(number, text, split(text, delimiter)) for number, text in numbered]
+    opening = head.split("\n", lines[-1].number)[:-1]
+    filled = {line.number for line in lines}
+    comments = {number: text for number, text in enumerate(opening, 1) if number not in filled}
+    header = find_header(lines, delimiter, comments)
+
+    body = lines[header.start :]
+    notes: list[str] = []
+    if decimal is None:
+        decimal, notes = find_decimal([line.cells for line in body], delimiter)
+    if header.skipped:
+        plural = "s" * (header.skipped > 1)
+        notes.append(f"skipped {header.skipped} {line_word}{plural} of text above the data")
+    dialect = _Dialect(delimiter, decimal, header.width, line_word)
+    numeric = [c for c in range(header.width) if any(is_number(line.cell(c)) for line in body)]
+    if not numeric:
+        raise ValueError("found no rows of numbers")
+
+    if len(numeric) == 1 and body[-1].number - body[0].number >= len(body):
+        notes.append(f"skipped empty {line_word}s between the values")
+
+    def blocks(columns: Sequence[int]) -> Iterator[Block]:
+        number = body[0].number
+        for chunk in chain([bare.split("\n", number - 1)[-1]], map(without_comments, chunks)):
+            data = chunk.encode(errors="replace")
+            count = int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
+            if len(block := _scanned(data, number, count, dialect, columns)):
+                yield block
+            number += count
+
+    length = len(body) if is_complete else None
+    return Table(header.width, header.names, numeric, blocks, length, notes)
+
+
+def _take_head(chunks: Iterator[str]) -> tuple[str, bool]:
+    """Return enough text to lay out the table, and whether that is all there is."""
+    parts, lines, characters = [], 0, 0
+    for chunk in chunks:
+        parts.append(chunk)
+        for _, text in islice(_filled_lines(without_comments(chunk)), HEAD_LINES + 1):
+            lines += 1
+            characters += len(text)
+        if lines > HEAD_LINES or (lines > 20 and characters > HEAD_CHARACTERS):
+            return "".join(parts), False
+    return "".join(parts), True
+
+
+def _filled_lines(text: str) -> Iterator[tuple[int, str]]:
+    number, position = 1, 0
+    for match in _FILLED_LINE.finditer(text):
+        number += text.count("\n", position, match.start())
+        position = match.start()
+        yield number, match[0]
+
+
+def _scanned(
+    data: bytes, first_line: int, count: int, dialect: _Dialect, columns: Sequence[int]
+) -> Block:
+    """Convert `count` lines, of which the first has the number `first_line`."""
+    width, word = dialect.width, dialect.line_word
+    if count * width > MAX_CELLS:
+        raise ValueError(f"the rows from {word} {first_line:,} on differ greatly in length")
+    values, offsets = np.empty((count, width)), np.empty(count, np.int64)
+    wanted = np.zeros(width, np.uint8)
+    wanted[columns] = 1
+    decimal = ord(dialect.decimal) if dialect.decimal else 0
+    rows = scan(data, ord(dialect.delimiter), decimal, wanted, values, offsets)
+    if rows < 0:
+        raise RuntimeError("the scanner was given an unfinished line")
+    lines = cache(lambda: data.split(b"\n"))
+
+    @lru_cache(maxsize=4)
+    def cells(row: int) -> list[str]:
+        offset = int(offsets[row])
+        is_last = offset == count - 1  # is looked at in every block, so it must be cheap
+        line = data[data.rfind(b"\n", 0, -1) + 1 : -1] if is_last else lines()[offset]
+        found = split(line.decode(), dialect.delimiter)
+        # Between spaces there is no telling which cell is the missing one.
+        is_short = dialect.delimiter == SPACES and len(found) < width
+        if is_short or any(found[width:]):
+            raise ValueError(
+                f"{word} {first_line + offset:,}: expected {width} cell{'s' * (width > 1)}, found "
+                f"{len(found)} in {line.decode()[:40]!r}; mend it, or start it with # to skip it"
+            )
+        return found + [""] * (width - len(found))
+
+    return Block(
+        values[:rows],
+        lambda row, column: cells(row)[column],
+        lambda row, column: f"{word} {first_line + offsets[row]:,}, column {column}",
+        dialect.decimal,
+    )

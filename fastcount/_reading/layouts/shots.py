@@ -1,0 +1,63 @@
+"""Tables with one row a shot, counted block by block."""
+
+import numpy as np
+
+from fastcount._base.pairs import bin_numbers, check_batch
+from fastcount._reading.layouts.totals import check_total, ends_with_total
+from fastcount._reading.measurement import Measurement
+from fastcount._reading.names import Role
+from fastcount._reading.options import ReadOptions, flag
+from fastcount._reading.table import Table
+
+MAX_COLUMNS_OF_SHORT_TABLE = 16
+
+
+def read_shots(table: Table, options: ReadOptions) -> Measurement:
+    """Count how often each m occurs in the chosen column, or in each column of a batch."""
+    is_one_row = table.length == 1 and not table.names and options.column is None
+    if options.runs == "rows" or is_one_row:
+        table, _ = table.transposed(table.whole())
+    columns = _chosen_columns(table, options)
+    counts = np.zeros((len(columns), 1), np.int64)
+    for block in table.blocks(columns):
+        has_total = ends_with_total(block, min(columns))
+        values = block.numbers(columns, len(block) - has_total)
+        for run, column in enumerate(columns if len(values) else []):
+            seen = np.bincount(bin_numbers(values[:, run], "a count", block.place_in(column)))
+            if len(seen) > counts.shape[1]:
+                check_batch(len(columns), len(seen))
+                counts = np.pad(counts, ((0, 0), (0, len(seen) - counts.shape[1])))
+            counts[run, : len(seen)] += seen
+        if has_total:
+            check_total(block, columns, counts @ np.arange(counts.shape[1], dtype=np.float64))
+            table.notes.append("skipped the total row")
+
+    shots = int(counts[0].sum())
+    if options.shots not in (None, shots):
+        raise ValueError(
+            f"the file has {shots:,} shots, not {options.shots:,}; drop {flag('shots')}"
+        )
+    summary = f"one row a shot, {table.labels(columns)}, {shots:,} shots"
+    description = "; ".join([summary, *table.notes])
+    if len(columns) == 1:
+        return Measurement(counts[0], description)
+    return Measurement(counts, description, runs=table.run_names(columns))
+
+
+def _chosen_columns(table: Table, options: ReadOptions) -> list[int]:
+    is_wide = table.width > max(table.length or table.width, MAX_COLUMNS_OF_SHORT_TABLE)
+    if is_wide and options.runs is None and not table.names:
+        raise ValueError(
+            f"there are {table.width:,} columns but only {table.length:,} rows; pass "
+            f"{flag('runs', 'rows')} if the shots go along the rows, else {flag('runs', 'columns')}"
+        )
+    if options.column is not None:
+        return [table.find(options.column)]
+    aside = (Role.INDEX, Role.SHOT, Role.TIME)
+    columns = [column for column in table.candidates if table.roles[column] not in aside]
+    if not columns or (len(columns) > 1 and options.runs is None):
+        raise ValueError(
+            f"which of {table.labels(columns or table.numeric)} holds the counts? Pass "
+            f"{flag('column')} with a name or an index from 0, or {flag('runs', 'columns')} for all"
+        )
+    return columns

@@ -1,0 +1,1 @@
+"""Files of time tags, which need gates and are not a table."""

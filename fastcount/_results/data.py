@@ -1,0 +1,226 @@
+"""What a result holds. Its forms, as text, plot or file, are built on this."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastcount._base.validation import Floats, NDArray
+from fastcount._counts.moments import is_linear, linear_moments
+from fastcount._detectors.base import BaseDetector
+from fastcount._kernels.report import Report
+from fastcount._results.uncertainty import Uncertainty
+from fastcount._solving.cutoff import undetermined_from
+from fastcount._solving.diagnostics.goodness import GoodnessOfFit, deviances
+from fastcount._solving.diagnostics.model_check import model_fit
+from fastcount._solving.options import Options
+from fastcount._solving.report import PROBLEM_NAMES, STATUS_NAMES, named
+
+_SLOW_TO_TEST = 20_000  # the cutoff beyond which the test of the model takes about a second
+
+
+class Source(NamedTuple):
+    """Where the counts came from."""
+
+    description: str | None = None
+    runs: tuple[str, ...] = ()
+    path: str | None = None
+
+
+UNKNOWN_SOURCE = Source()
+
+
+class ResultData:
+    """The attributes of `Result`."""
+
+    __slots__ = (
+        "_counts",
+        "_fit",
+        "_options",
+        "_report",
+        "_source",
+        "_uncertainty",
+        "_warnings",
+        "detector",
+        "p",
+    )
+
+    def __init__(
+        self,
+        p: Floats,
+        report: Report,
+        detector: BaseDetector,
+        options: Options,
+        counts: Floats | None = None,
+        warnings: tuple[str, ...] = (),
+        source: Source = UNKNOWN_SOURCE,
+        fit: GoodnessOfFit | None = None,
+    ) -> None:
+        self.p = p
+        self.detector = detector
+        self._uncertainty: Uncertainty | None = None
+        self._report = report
+        self._options = options
+        self._counts = counts
+        self._warnings = warnings
+        self._source = source
+        self._fit = fit
+
+    @property
+    def status(self) -> Any:
+        """Why the solve stopped.
+
+        ``"noise_level"``: more steps would fit noise. ``"iterations"``: it ran the steps asked
+        for. ``"max_iterations"``: it hit the cap. ``"converged"``: the adaptive method ended,
+        or Landweber fits nearly noiseless counts to 1e-4.
+        ``"direct"`` or ``"unstable"``: the inverse series. ``"empty"`` or ``"invalid"``: a
+        histogram of a batch was not solved.
+        """
+        return named(STATUS_NAMES, self._report.status)
+
+    @property
+    def problem(self) -> Any:
+        """What the check of the model found, or ``""``.
+
+        One of ``"below_noise"``, ``"too_narrow"``, ``"poor_fit"``, ``"cutoff"``, ``"prior"``,
+        ``"saturation"`` and ``"stalled"``.
+        """
+        return named(PROBLEM_NAMES, self._report.problem)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The text of each warning about this result."""
+        return self._warnings
+
+    @property
+    def iterations(self) -> Any:
+        """The number of steps behind `p`."""
+        steps = self._report.iterations
+        return int(steps) if self.p.ndim == 1 else steps.astype(np.int64)
+
+    @property
+    def residual(self) -> Any:
+        """The paper's relative residual, ``norm(S p - P) / norm(P)`` for normalised counts P."""
+        return self._report.residual
+
+    @property
+    def misfit(self) -> Any:
+        """The residual over that expected from shot noise: about 1 or less for a good fit."""
+        return self._report.misfit
+
+    @property
+    def norm(self) -> Any:
+        """The sum of `p`. Landweber does not enforce 1, so this is the paper's accuracy check."""
+        return self._report.norm
+
+    @property
+    def shots(self) -> Any:
+        """The number of shots; 0 for probabilities given without it."""
+        return self._report.shots
+
+    @property
+    def saturated(self) -> Any:
+        """The share of shots in a saturating detector's last bin."""
+        return self._report.saturated
+
+    @property
+    def undetermined_from(self) -> int | None:
+        """The photon number from which saturation hides the shape of `p`; None if it does not."""
+        return undetermined_from(self.detector) if np.any(self.saturated > 0) else None
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The options of `reconstruct` that were in force, with the cutoff and step it chose."""
+        return self._options._asdict()
+
+    @property
+    def counts(self) -> Floats | None:
+        """The histogram as it was given. A batch keeps none, to save memory."""
+        return self._counts
+
+    @property
+    def fit(self) -> GoodnessOfFit | None:
+        """The test of the detector, prior and cutoff against shot noise, run on first use.
+
+        It judges the best distribution that they allow, so it does not depend on the method.
+        None for a batch, where `misfit` and `problem` serve, or without a number of shots.
+        """
+        if self._fit is None and self._counts is not None and self.shots:
+            scaled = self._counts * (self.shots / self._counts.sum())
+            self._fit = model_fit(self.detector, self._options, scaled)
+        return self._fit
+
+    @property
+    def pulls(self) -> Floats | None:
+        """Each bin's residual in standard deviations; None where `fit` is.
+
+        These are signed roots of the Poisson deviance, positive where more shots were seen than
+        `p` predicts. A prediction below 0.1 shots counts as 0.1 in a bin that has any.
+        """
+        if self._counts is None or not self.shots:
+            return None
+        seen = np.trim_zeros(self._counts, "b") * (self.shots / self._counts.sum())
+        fitted = self.shots * self.detector.forward(self.p)
+        bins = max(len(seen), len(np.trim_zeros(fitted >= 1, "b")))  # shots may be missing too
+        seen, fitted = (np.pad(x[:bins], (0, bins - len(x[:bins]))) for x in (seen, fitted))
+        fitted = np.maximum(fitted, np.minimum(seen, 0.1))
+        return np.sign(seen - fitted) * np.sqrt(deviances(seen, fitted))
+
+    @property
+    def uncertainty(self) -> Uncertainty | None:
+        """Set this to what `fastcount.uncertainty` returns, to print, plot and save intervals."""
+        return self._uncertainty
+
+    @uncertainty.setter
+    def uncertainty(self, intervals: Uncertainty | None) -> None:
+        if not isinstance(intervals, Uncertainty | None):
+            raise TypeError(f"uncertainty must be an Uncertainty, got {type(intervals).__name__}")
+        if intervals is not None and intervals.p.shape != self.p.shape:
+            raise ValueError(
+                f"uncertainty has shape {intervals.p.shape}, but p has {self.p.shape}; compute it"
+                " from the same counts and cutoff"
+            )
+        self._uncertainty = intervals
+
+
+def source_of(result: ResultData) -> Source:
+    """Return where the counts behind `result` came from."""
+    return result._source
+
+
+def allowed_photons(result: ResultData, low: int, high: int) -> NDArray[np.intp]:
+    """Return the photon numbers in [low, high) that the result's prior allows."""
+    return result._options.photons(low, high)
+
+
+def quick_fit(result: ResultData) -> GoodnessOfFit | None:
+    """Return `result.fit`, unless it has yet to be run and would be slow."""
+    return result.fit if result._fit or len(result.p) <= _SLOW_TO_TEST else None
+
+
+def moments_from_counts(result: ResultData) -> dict[str, float] | None:
+    """Return the mean and g2 with their errors, where the counts alone give them."""
+    if result.counts is None or not result.shots:
+        return None
+    histogram = np.trim_zeros(result.counts, "b") * (result.shots / result.counts.sum())
+    if not is_linear(result.detector, histogram):
+        return None
+    moments = linear_moments(histogram, result.detector, 2)
+    return {
+        "mean": float(moments.values[1]),
+        "mean_error": float(moments.errors[1]),
+        "g2": moments.g2,
+        "g2_error": moments.g2_error,
+    }
+
+
+def table_columns(result: ResultData) -> list[tuple[str, Any]]:
+    """Return the name and the values of each column of one histogram's table."""
+    intervals = result.uncertainty
+    ends = [("low", intervals.low), ("high", intervals.high)] if intervals else []
+    return [("p", result.p), *ends]
+
+
+def run_names(result: ResultData) -> list[str]:
+    """Name each histogram of a batch, by its index unless the file did."""
+    indices = np.ndindex(result.p.shape[:-1])
+    return list(result._source.runs) or ["/".join(map(str, index)) for index in indices]

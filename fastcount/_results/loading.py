@@ -1,0 +1,104 @@
+"""Reads the saved JSON files of results, detectors and calibrations. See docs/formats.md."""
+
+import json
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fastcount._base.stored import FORMAT_VERSION
+from fastcount._base.writing import PathLike
+from fastcount._detectors.registry import from_stored_form
+from fastcount._kernels.report import Report
+from fastcount._results.calibration import Calibration
+from fastcount._results.data import Source
+from fastcount._results.result import Result
+from fastcount._results.saving import FIGURES
+from fastcount._results.uncertainty import Uncertainty
+from fastcount._solving.diagnostics.goodness import GoodnessOfFit
+from fastcount._solving.methods.registry import checked_options
+from fastcount._solving.report import PROBLEM_NAMES, STATUS_NAMES
+from fastcount._version import __version__
+
+
+def load(path: PathLike) -> Any:
+    """Read back what a ``save`` method, or the command line, wrote as JSON.
+
+    Parameters
+    ----------
+    path : str or path
+
+    Returns
+    -------
+    Result, Calibration, Detector, ClickDetector or MeasuredDetector
+        Whichever was saved.
+    """
+    try:
+        data = json.loads(Path(path).read_bytes())
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"{path} is not a JSON file that fastcount saved: {error}") from None
+    kind = data.get("format") if isinstance(data, dict) else None
+    if not isinstance(kind, str) or kind not in _READERS:
+        raise ValueError(f'{path} is not a file that fastcount saved: its "format" is unknown')
+    if type(version := data.get("version")) is not int or version < 1:
+        raise ValueError(f'{path} is damaged: its "version" is {version!r}, not a whole number')
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"{path} has format version {version}, but fastcount {__version__} reads"
+            f" version {FORMAT_VERSION}; upgrade fastcount"
+        )
+    try:
+        return _READERS[kind](data)
+    except KeyError as error:
+        raise ValueError(f"{path} is damaged: it lacks {error}") from None
+    except (TypeError, ValueError, AttributeError) as error:
+        raise ValueError(f"{path} is damaged: {error}") from None
+
+
+def _read_detector(data: dict[str, Any]) -> Any:
+    return from_stored_form(data["detector"])
+
+
+def _read_calibration(data: dict[str, Any]) -> Calibration:
+    covariance = np.array(data["covariance"], float).reshape(3, 3)
+    if not np.isfinite(covariance).all() or (np.diag(covariance) < 0).any():
+        raise ValueError("its covariance is not one")
+    return Calibration(_read_detector(data), covariance, GoodnessOfFit(**data["fit"]))
+
+
+def _read_result(data: dict[str, Any]) -> Result:
+    p = np.array(data["p"], float).reshape(data["shape"])
+    status = np.vectorize(STATUS_NAMES.index, otypes=[float])(data["status"])
+    report = Report(
+        status=status,
+        refusal=np.zeros_like(status),
+        problem=np.vectorize(PROBLEM_NAMES.index, otypes=[float])(data["problem"]),
+        **{name: np.array(data[name], float) for name in FIGURES},
+    )
+    columns = (column.reshape(p.shape[:-1]) for column in report)
+    result = Result(
+        p,
+        Report._make(map(float, columns) if p.ndim == 1 else columns),
+        _read_detector(data),
+        checked_options(**data["options"]),
+        None if data["counts"] is None else np.array(data["counts"], float),
+        tuple(data["warnings"]),
+        Source(data["source"], tuple(data["runs"])),
+        data["fit"] and GoodnessOfFit(**data["fit"]),
+    )
+    if intervals := data["uncertainty"]:
+        curves: Any = {name: np.array(intervals[name], float) for name in ("p", "low", "high")}
+        ranges: Any = {
+            name: tuple(math.inf if end is None else end for end in intervals[name])
+            for name in ("mean", "g2")
+        }
+        result.uncertainty = Uncertainty(**curves, **ranges, level=intervals["level"])
+    return result
+
+
+_READERS = {
+    "fastcount-result": _read_result,
+    "fastcount-calibration": _read_calibration,
+    "fastcount-detector": _read_detector,
+}

@@ -1,0 +1,57 @@
+"""A result as CSV or JSON. See docs/formats.md."""
+
+import csv
+import io
+
+from fastcount._base.statistics import g2_of, mean_of
+from fastcount._base.stored import as_json
+from fastcount._detectors.base import stored_form
+from fastcount._results.data import (
+    ResultData,
+    moments_from_counts,
+    run_names,
+    source_of,
+    table_columns,
+)
+
+FIGURES = ("iterations", "residual", "misfit", "norm", "saturated", "shots")
+
+
+def as_csv(result: ResultData) -> str:
+    """Return a row for each photon number, and a column for each run or end of an interval."""
+    if result.p.ndim == 1:
+        columns = table_columns(result)
+    else:  # the prefix also keeps a spreadsheet from taking a run's name for a formula
+        names = [f"p {name}" for name in run_names(result)]
+        columns = list(zip(names, result.p.reshape(-1, result.p.shape[-1]), strict=True))
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(["n", *(name for name, _ in columns)])
+    writer.writerows(zip(range(result.p.shape[-1]), *(p.tolist() for _, p in columns), strict=True))
+    return text.getvalue()
+
+
+def result_as_json(result: ResultData) -> str:
+    """Return the whole result, which `load` reads back."""
+    fit, intervals = result.fit, result.uncertainty
+    body = {
+        "source": source_of(result).description,
+        "runs": source_of(result).runs,
+        "detector": stored_form(result.detector),
+        "options": result.options,
+        "status": result.status,
+        "problem": result.problem,
+        "warnings": result.warnings,
+        **{name: getattr(result, name) for name in FIGURES},
+        "undetermined_from": result.undetermined_from,
+        "fit": fit and fit._asdict(),
+        "mean": mean_of(result.p),
+        "g2": g2_of(result.p),
+        "from_counts": moments_from_counts(result),
+        "shape": result.p.shape,
+        "p": result.p,
+        "uncertainty": intervals and vars(intervals),
+        "counts": result.counts,
+        "pulls": result.pulls,
+    }
+    return as_json("result", body)

@@ -1,0 +1,68 @@
+"""Which photon numbers get a column of the response."""
+
+from fastcount._base.validation import MAX_LENGTH
+from fastcount._detectors.base import BaseDetector, response_of
+from fastcount._kernels.band import Band
+from fastcount._solving.options import Options
+
+# The cutoff is the first photon number that gives no more than the highest count seen with less
+# than this chance. Light beyond it would have shown a higher count in all but 1 shot of 1000.
+_CUTOFF_CHANCE = 1e-3
+# The same near a last bin, where from here on 19 shots of 20 land in it and columns look alike.
+_SATURATED_CHANCE = 0.05
+_AMPLE_CHANCE = 1e-9  # columns beyond this are the same to within any run's shot noise
+
+
+def automatic_cutoff(detector: BaseDetector, highest: int) -> int:
+    """Return a cutoff that covers the light behind counts up to `highest`."""
+    last = detector.max_counts
+    if last is None:
+        cutoff = response_of(detector).too_many_photons(highest, _CUTOFF_CHANCE) + 1
+    else:  # any brighter light fills the last bin alike, so more columns would invent a tail
+        cutoff = (
+            response_of(detector).too_many_photons(min(highest, last - 1), _SATURATED_CHANCE) + 1
+        )
+    if cutoff > MAX_LENGTH:
+        raise ValueError(
+            f"counts up to {highest:,} on {detector!r} need a cutoff past the limit of"
+            f" {MAX_LENGTH:,}"
+        )
+    return max(cutoff, 2)
+
+
+def _saturated_cutoff(detector: BaseDetector, cutoff: int) -> int:
+    """Return where the columns become all alike; a solver would spread weight over them evenly."""
+    assert detector.max_counts is not None
+    return max(
+        2,
+        response_of(detector).too_many_photons(detector.max_counts - 1, _SATURATED_CHANCE, cutoff)
+        + 1,
+    )
+
+
+def ample_cutoff(detector: BaseDetector, highest: int) -> int:
+    """Return `automatic_cutoff`, but with room for light that only fills a saturated bin."""
+    if highest != detector.max_counts:
+        return automatic_cutoff(detector, highest)
+    return min(MAX_LENGTH, response_of(detector).too_many_photons(highest - 1, _AMPLE_CHANCE) + 1)
+
+
+def build_band(detector: BaseDetector, options: Options, occupied: tuple[int, int] | None) -> Band:
+    """Return the response under the prior; with `occupied`, only what those counts allow."""
+    cutoff, response = options.cutoff, response_of(detector)
+    assert cutoff is not None
+    low, high = response.photon_range(*occupied, cutoff) if occupied else (0, cutoff)
+    if detector.max_counts is not None and options.support is None and options.iterations is None:
+        high = min(high, _saturated_cutoff(detector, cutoff))
+    photons = options.photons(low, high)
+    if not len(photons):
+        photons = options.photons(0, cutoff)
+    if not len(photons):
+        raise ValueError(f"the support is empty: support and parity allow no n below {cutoff}")
+    return response.band(photons, cutoff)
+
+
+def undetermined_from(detector: BaseDetector) -> int:
+    """Return the photon number from which most shots land in the last bin."""
+    assert detector.max_counts is not None
+    return response_of(detector).too_many_photons(detector.max_counts - 1, 0.5)

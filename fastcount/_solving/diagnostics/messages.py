@@ -1,0 +1,80 @@
+"""The warning for each problem."""
+
+import numpy as np
+
+from fastcount._base.validation import Floats
+from fastcount._detectors.base import BaseDetector, adjustable, response_of
+from fastcount._kernels.report import Problem, Report, Status
+from fastcount._solving.cutoff import undetermined_from
+from fastcount._solving.diagnostics.model_check import model_fit
+from fastcount._solving.options import Options
+from fastcount._solving.report import PROBLEM_NAMES, STATUS_NAMES
+
+_ALARMING = (Status.MAX_ITERATIONS, Status.INVALID, Status.UNSTABLE, Status.EMPTY)
+
+
+def explain(problem: int, detector: BaseDetector, options: Options, counts: Floats) -> str:
+    """Return the warning for a problem: the figure, the limit and the remedy."""
+    m, y = np.flatnonzero(counts), counts[counts > 0] / counts.sum()
+    mean = float(m @ y)
+    _, dark_mean, dark_variance, slope = response_of(detector).limits()
+    if problem == Problem.SATURATION:
+        return (
+            f"the detector saturates: {100 * y[-1]:.3g}% of the shots are in its last bin, so p is"
+            f" undetermined from n = {undetermined_from(detector)} on, and the mean may be far"
+            " higher; attenuate the light"
+        )
+    if problem == Problem.BELOW_NOISE:
+        return (
+            f"the mean count, {mean:.4g}, is below the {dark_mean:.4g} that the noise alone gives;"
+            " noise_counts is probably too high, so measure a dark run with the same gate"
+        )
+    if problem == Problem.TOO_NARROW:
+        return (
+            f"the counts are narrower than the loss allows: their variance is"
+            f" {(m - mean) ** 2 @ y:.4g}, and any light gives at least"
+            f" {dark_variance + slope * (mean - dark_mean):.4g}; the efficiency is probably too"
+            " low, or the detector saturates or has dead time"
+        )
+    if problem == Problem.STALLED:
+        return (
+            "p does not fit the counts, though some light might: the method stopped early; try"
+            ' method="em" or "adaptive", and check any prior'
+        )
+    if problem == Problem.CUTOFF:
+        return (
+            f"probability piles up at the cutoff: the counts need more than {options.cutoff}"
+            f" photon numbers; raise cutoff, or leave it out"
+        )
+    fit = model_fit(detector, options, counts)
+    if problem == Problem.PRIOR:
+        prior = f'parity="{options.parity}"' if options.support is None else "the support"
+        return (
+            f"the counts contradict {prior} ({fit}); drop the prior, or check that efficiency"
+            " includes every loss and noise_counts all background"
+        )
+    if not adjustable(detector):
+        return (
+            f"no light gives these counts on {detector!r} ({fit}); check the matrix, and that its"
+            " columns reach the light's highest photon number"
+        )
+    return (
+        f"no light gives these counts on this detector ({fit}); check efficiency and"
+        " noise_counts, and whether the detector saturates or has crosstalk"
+    )
+
+
+def batch_warnings(report: Report) -> dict[str, str]:
+    """Return a warning for each status or problem in a batch that calls for one, by its name."""
+    messages = {}
+    for field, names, codes, alarming in (
+        ("status", STATUS_NAMES, report.status, _ALARMING),
+        ("problem", PROBLEM_NAMES, report.problem, range(1, len(Problem))),
+    ):
+        tally = np.bincount(codes.astype(np.intp).ravel(), minlength=len(names))
+        for name, count in sorted((names[code], tally[code]) for code in alarming if tally[code]):
+            messages[name] = (
+                f'{count:,} of {codes.size:,} histograms have result.{field} "{name}";'
+                " reconstruct one alone for the details"
+            )
+    return messages

@@ -1,0 +1,1 @@
+"""The adaptive method: a Bayesian average over many priors."""

@@ -1,0 +1,69 @@
+"""The paper's inverse series, Eq. (6)."""
+
+import math
+
+import numpy as np
+
+from fastcount._base.validation import Floats
+from fastcount._detectors.base import BaseDetector
+from fastcount._kernels.report import Report, Status, refusal_report
+from fastcount._kernels.survey import HistogramSurvey
+from fastcount._solving.options import Options
+from fastcount._solving.plan import Plan
+
+_TOLERABLE = 0.05  # the relative error in p, beyond which the series is called unstable
+
+
+class InverseSeries(Plan):
+    """p = S^-1 P, with no regularisation."""
+
+    OPTIONS = frozenset()
+
+    def __init__(
+        self, detector: BaseDetector, options: Options, occupied: tuple[int, int] | None
+    ) -> None:
+        super().__init__(detector, options, None)  # the series gives weight to every photon number
+        detector.inverse_response(1, 1)  # refuses a detector that has no inverse series
+
+    def solve(
+        self, counts: Floats, shots: float, start: Floats | None, out: Floats
+    ) -> tuple[Report, str]:
+        seen = HistogramSurvey(counts, shots, False, self.limits)
+        if refusal := self.refusal(seen, counts):
+            return refusal_report(refusal), ""
+        y = counts[: seen.last + 1] / seen.total
+        out[:], warning = _summed(self.detector, y, seen.shots, self.band.cutoff)
+        return self.report(
+            seen, counts, out, Status.UNSTABLE if warning else Status.DIRECT, 0
+        ), warning
+
+
+def _summed(detector: BaseDetector, y: Floats, shots: float, cutoff: int) -> tuple[Floats, str]:
+    """Return p for the normalised counts `y`, and what makes it unreliable, if anything."""
+    try:
+        inverse = detector.inverse_response(len(y), cutoff)
+        with np.errstate(over="raise"):
+            p, squares = inverse @ y, np.square(inverse).sum(axis=0)
+    except (OverflowError, FloatingPointError):
+        raise OverflowError(
+            'the inverse series diverges so fast that method="direct" overflows; use an iterative'
+            " method"
+        ) from None
+    rounding = 1e-15 * float(np.sqrt(squares) @ y)
+    # For multinomial counts the variance of p[n] is (sum(inverse[n]^2 y) - p[n]^2) / shots.
+    noise = math.sqrt(max(0.0, float(squares @ y - p @ p)) / shots) if shots else 0.0
+    input_noise = math.sqrt(max(0.0, 1 - float(y @ y)) / shots) if shots else 0.0
+    tolerable = _TOLERABLE * min(1.0, float(np.linalg.norm(p)))
+    amplified = rounding > tolerable or noise > max(tolerable, 2 * input_noise)
+    negative = np.linalg.norm(np.minimum(p, 0)) > tolerable + 3 * noise
+    # The series for p[0] diverges if its largest term is above 1 and lies in its last third.
+    terms = np.abs(inverse[0]) * y
+    if (amplified or negative) and terms.max() > 1 and 3 * terms.argmax() >= 2 * (len(y) - 1):
+        cause = f"the inverse series diverges: its terms grow to {terms.max():.1g}"
+    elif amplified:
+        cause = f"the inverse series amplifies the noise to {noise + rounding:.2g} in p"
+    elif negative:
+        cause = f"the inverse series has not converged: it gives p[{p.argmin()}] = {p.min():.2g}"
+    else:
+        return p, ""
+    return p, f'{cause}; use method="landweber" or "adaptive"'

@@ -1,0 +1,16 @@
+"""Expectation-maximisation. The loop is in `_kernels/iterate.pyx`."""
+
+from fastcount._kernels.iterate import Workspace
+from fastcount._solving.methods.iterative import IterativePlan
+
+
+class ExpectationMaximisation(IterativePlan):
+    """p <- p S'(P / S p), from a flat p."""
+
+    OPTIONS = frozenset({"parity", "support", "entropy", "iterations", "max_iterations"})
+
+    def new_workspace(self) -> Workspace:
+        # EM has no step. Its stopping rule counts degrees of freedom as Landweber's safe one would.
+        step, entropy = 1 / self.band.bound, self.options.entropy or 0.0
+        automatic = self.options.iterations is None
+        return Workspace(self.band, self.limits, True, step, entropy, self.most_steps(), automatic)

@@ -1,0 +1,49 @@
+"""The list of methods, and the way from a user's options to a plan."""
+
+from typing import Any
+
+from fastcount._detectors.base import BaseDetector
+from fastcount._solving.cutoff import automatic_cutoff
+from fastcount._solving.methods.adaptive.plan import Adaptive
+from fastcount._solving.methods.direct import InverseSeries
+from fastcount._solving.methods.em import ExpectationMaximisation
+from fastcount._solving.methods.landweber import Landweber
+from fastcount._solving.options import Options, checked_values
+from fastcount._solving.plan import Plan
+
+METHODS: dict[str, type[Plan]] = {
+    "landweber": Landweber,
+    "em": ExpectationMaximisation,
+    "adaptive": Adaptive,
+    "direct": InverseSeries,
+}
+_FOREIGN = {
+    name: [
+        option
+        for option in Options._fields
+        if option not in {"method", "cutoff", "check", *method.OPTIONS}
+    ]
+    for name, method in METHODS.items()
+}
+
+
+def checked_options(method: Any, *values: Any, **named: Any) -> Options:
+    """Validate the fields of `Options`, and refuse those that the method would ignore."""
+    if not isinstance(method, str) or method not in METHODS:
+        raise ValueError(f"method must be one of {', '.join(METHODS)}; got {method!r}")
+    options = checked_values(method, *values, **named)
+    for name in _FOREIGN[method]:
+        if getattr(options, name) is not None:
+            raise ValueError(f'{name} does not apply to method="{method}"')
+    return options
+
+
+def plan_for(
+    detector: BaseDetector, options: Options, occupied: tuple[int, int] | None = None
+) -> Plan:
+    """Set up for counts within `occupied`, choosing the cutoff if none was given."""
+    if options.cutoff is None:
+        options = options._replace(
+            cutoff=automatic_cutoff(detector, occupied[1] if occupied else 0)
+        )
+    return METHODS[options.method](detector, options, occupied)
