@@ -1,0 +1,46 @@
+"""Settings of the manual: sphinx-build -W docs site."""
+
+import warnings
+
+import fastcount
+
+# Python would print the path of the machine that built the page.
+warnings.formatwarning = lambda message, kind, *_: f"{kind.__name__}: {message}\n"
+
+project = "fastcount"
+release = fastcount.__version__
+author = copyright = "The fastcount developers"
+extensions = [
+    "myst_parser",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "sphinx.ext.napoleon",
+    "sphinx_gallery.gen_gallery",
+]
+html_theme = "furo"
+html_title = f"fastcount {release}"
+templates_path = exclude_patterns = ["templates"]
+default_role = "py:obj"
+
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 3
+
+autodoc_typehints = "none"  # the docstrings give the types in words
+autodoc_member_order = "bysource"
+napoleon_use_ivar = True
+napoleon_use_rtype = False
+# Some file systems cannot tell these pages from those of the functions.
+autosummary_filename_map = {
+    f"fastcount.{name}": f"fastcount.{name}-class"
+    for name in fastcount.__all__
+    if name != name.lower() and name.lower() in fastcount.__all__
+}
+
+sphinx_gallery_conf = {
+    "examples_dirs": "../examples/gallery",
+    "gallery_dirs": "gallery",
+    "filename_pattern": r"\.py",
+    "within_subsection_order": "FileNameSortKey",
+    "download_all_examples": False,
+    "write_computation_times": False,
+}
