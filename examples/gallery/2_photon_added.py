@@ -23,11 +23,11 @@ result.plot(truth=truth)
 # detector, since it amplifies the shot noise. fastcount warns when that happens.
 
 counts = fc.simulate(truth, detector, shots=500_000, rng=0)
-series = fc.reconstruct(counts, detector, method="direct", cutoff=31, check=False)
+series = fc.reconstruct(counts, detector, method="direct", cutoff=13, check=False)
 
 _, ax = plt.subplots(figsize=(5.6, 3), layout="constrained")
 ax.plot(series.p, ".-", label="inverse series")
-ax.plot(truth[:31], color="black", label="true $p_n$")
+ax.plot(truth[:13], color="black", label="true $p_n$")
 ax.set(xlabel="photon number $n$", ylabel="probability")
 ax.legend(frameon=False)
 plt.show()

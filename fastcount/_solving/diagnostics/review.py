@@ -40,7 +40,7 @@ def review(plan: Plan, counts: Floats, report: Report) -> tuple[Report, dict[str
     """Return the report with its problem diagnosed, and the warning, if any, by its kind."""
     problem, messages = diagnose(plan, counts, report), {}
     if problem:
-        scaled = _as_shots(np.trim_zeros(counts, "b"), report)
+        scaled = _as_shots(counts, report)
         messages[PROBLEM_NAMES[problem]] = explain(problem, plan.detector, plan.options, scaled)
     # Not `_replace`, whose spare tuples Python hoards by the thousand in a live loop.
     return Report(**report._asdict() | {"problem": float(problem)}), messages
