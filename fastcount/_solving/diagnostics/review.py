@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from fastcount._base.validation import Floats
 from fastcount._kernels.report import Problem, Report, Status
 from fastcount._kernels.survey import ASSUMED_SHOTS
