@@ -50,7 +50,7 @@ def listed() -> list[Case]:
     return [Case(name, p, fc.Detector(eta, noise), *rest) for name, p, eta, noise, *rest in rows]
 
 
-def _spread(rng: np.random.Generator, low: float, high: float) -> float:
+def spread(rng: np.random.Generator, low: float, high: float) -> float:
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
@@ -64,19 +64,19 @@ def _flat_top(rng: np.random.Generator) -> Floats:
 
 
 def _multimode(rng: np.random.Generator) -> Floats:
-    modes, mean = _spread(rng, 1.2, 20), _spread(rng, 0.5, 30)
+    modes, mean = spread(rng, 1.2, 20), spread(rng, 0.5, 30)
     return stats.nbinom.pmf(np.arange(900), modes, modes / (modes + mean))
 
 
 def _displaced_fock(rng: np.random.Generator) -> Floats:
-    k, mean, n = rng.integers(1, 4), _spread(rng, 0.5, 15), np.arange(120)
+    k, mean, n = rng.integers(1, 4), spread(rng, 0.5, 15), np.arange(120)
     low, high = np.minimum(n, k), np.maximum(n, k)
     logs = special.gammaln(low + 1) - special.gammaln(high + 1) + (high - low) * np.log(mean)
     return np.exp(logs - mean) * special.eval_genlaguerre(low, high - low, mean) ** 2
 
 
 def _displaced_squeezed(rng: np.random.Generator) -> Floats:
-    alpha, r = np.sqrt(_spread(rng, 1, 20)), rng.uniform(-0.7, 0.9)
+    alpha, r = np.sqrt(spread(rng, 1, 20)), rng.uniform(-0.7, 0.9)
     amplitudes = [0.0, 1.0]
     for n in range(250):  # the state is an eigenvector of a cosh(r) + a' sinh(r)
         below = np.sinh(r) * np.sqrt(n) * amplitudes[-2]
@@ -87,20 +87,20 @@ def _displaced_squeezed(rng: np.random.Generator) -> Floats:
 
 
 def _fading(rng: np.random.Generator) -> Floats:
-    means = _spread(rng, 3, 30) * np.exp(
+    means = spread(rng, 3, 30) * np.exp(
         rng.uniform(0.1, 0.5) * stats.norm.ppf(np.arange(0.02, 1, 0.04))
     )
     return mixture(*((1, states.coherent(mean)) for mean in means))
 
 
 def _compass(rng: np.random.Generator) -> Floats:
-    p = states.coherent(_spread(rng, 2, 20))
+    p = states.coherent(spread(rng, 2, 20))
     return p * (np.arange(len(p)) % rng.integers(3, 5) == 0)
 
 
 def _bump(rng: np.random.Generator) -> Floats:
     shape = [states.coherent, states.photon_added_thermal][rng.integers(2)]
-    return shape(_spread(rng, 3, 20) / (1 if shape is states.coherent else 2))
+    return shape(spread(rng, 3, 20) / (1 if shape is states.coherent else 2))
 
 
 def _two(first: Floats, second: Floats, rng: np.random.Generator) -> Floats:
@@ -109,27 +109,27 @@ def _two(first: Floats, second: Floats, rng: np.random.Generator) -> Floats:
 
 
 FAMILIES: dict[str, Callable[[np.random.Generator], Floats]] = {
-    "thermal": lambda rng: states.thermal(_spread(rng, 0.2, 30)),
-    "coherent": lambda rng: states.coherent(_spread(rng, 0.5, 60)),
+    "thermal": lambda rng: states.thermal(spread(rng, 0.2, 30)),
+    "coherent": lambda rng: states.coherent(spread(rng, 0.5, 60)),
     "multimode thermal": _multimode,
     "laser plus thermal": lambda rng: np.convolve(
-        states.coherent(_spread(rng, 1, 20)), states.thermal(_spread(rng, 0.5, 6))
+        states.coherent(spread(rng, 1, 20)), states.thermal(spread(rng, 0.5, 6))
     ),
     "fading laser": _fading,
-    "photon-added": lambda rng: states.photon_added_thermal(_spread(rng, 0.2, 12)),
+    "photon-added": lambda rng: states.photon_added_thermal(spread(rng, 0.2, 12)),
     "binomial": lambda rng: binomial(rng.integers(2, 30), rng.uniform(0.4, 0.95)),
     "Fock": lambda rng: states.fock(rng.integers(1, 10)),
     "few photons": lambda rng: rng.dirichlet(np.full(rng.integers(2, 7), 0.7)),
     "squeezed": lambda rng: states.squeezed_vacuum(rng.uniform(0.3, 1.5)),
     "lossy squeezed": lambda rng: _lossy(states.squeezed_vacuum(rng.uniform(0.3, 1.5)), rng),
-    "cat": lambda rng: states.cat(_spread(rng, 1, 20), rng.choice(["even", "odd"])),
+    "cat": lambda rng: states.cat(spread(rng, 1, 20), rng.choice(["even", "odd"])),
     "displaced Fock": _displaced_fock,
     "displaced squeezed": _displaced_squeezed,
     "two lasers": lambda rng: _two(
-        states.coherent(_spread(rng, 0.5, 10)), states.coherent(_spread(rng, 10, 50)), rng
+        states.coherent(spread(rng, 0.5, 10)), states.coherent(spread(rng, 10, 50)), rng
     ),
     "thermal or laser": lambda rng: _two(
-        states.thermal(_spread(rng, 0.5, 8)), states.coherent(_spread(rng, 4, 30)), rng
+        states.thermal(spread(rng, 0.5, 8)), states.coherent(spread(rng, 4, 30)), rng
     ),
     "vacuum and bump": lambda rng: _two(states.fock(0), _bump(rng), rng),
     "Fock and bump": lambda rng: _two(states.fock(rng.integers(1, 7)), _bump(rng), rng),
@@ -139,7 +139,7 @@ FAMILIES: dict[str, Callable[[np.random.Generator], Floats]] = {
     ),
     "jagged": lambda rng: rng.dirichlet(np.full(rng.integers(8, 25), 2.0)),
     "compass": _compass,
-    "cut thermal": lambda rng: states.thermal(_spread(rng, 3, 20), rng.integers(5, 25)),
+    "cut thermal": lambda rng: states.thermal(spread(rng, 3, 20), rng.integers(5, 25)),
 }
 
 
@@ -149,6 +149,6 @@ def drawn(count: int, seed: int) -> list[Case]:
     for i in range(count):
         name = names[i % len(names)]
         p = FAMILIES[name](rng)
-        detector = fc.Detector(rng.uniform(0.25, 0.95), _spread(rng, 0.005, 1.5))
-        cases.append(Case(name, p / p.sum(), detector, int(_spread(rng, 3e3, 3e6))))
+        detector = fc.Detector(rng.uniform(0.25, 0.95), spread(rng, 0.005, 1.5))
+        cases.append(Case(name, p / p.sum(), detector, int(spread(rng, 3e3, 3e6))))
     return cases

@@ -8,7 +8,19 @@ import os
 import platform
 from pathlib import Path
 
-SUITES = ("speed", "limits", "pipelines", "counting", "reading", "accuracy", "intervals")
+SUITES = (
+    "speed",
+    "limits",
+    "pipelines",
+    "counting",
+    "reading",
+    "accuracy",
+    "default",
+    "intervals",
+    "rare",
+    "any_light",
+    "screening",
+)
 
 
 def main() -> None:

@@ -24,9 +24,12 @@ from fastcount._version import __version__
 
 if _typing.TYPE_CHECKING:
     from fastcount import metrics, states
+    from fastcount._analysis.bounds import bounds
     from fastcount._analysis.calibration import calibrate
     from fastcount._analysis.factorial_moments import factorial_moments
+    from fastcount._analysis.intervals.moment_intervals import moment_intervals
     from fastcount._analysis.intervals.uncertainty import uncertainty
+    from fastcount._analysis.nonclassicality import nonclassicality
     from fastcount._analysis.simulate import simulate
     from fastcount._counting.accumulator import Accumulator
     from fastcount._counting.gates import GateCounter
@@ -34,24 +37,31 @@ if _typing.TYPE_CHECKING:
     from fastcount._detectors.measured import MeasuredDetector
     from fastcount._reading.measurement import Measurement
     from fastcount._reading.reader import read_counts
+    from fastcount._results.bounds import Bounds, Nonclassicality
     from fastcount._results.calibration import Calibration
     from fastcount._results.loading import load
-    from fastcount._results.uncertainty import Uncertainty
+    from fastcount._results.uncertainty import MomentIntervals, Uncertainty
     from fastcount._solving.diagnostics.goodness import GoodnessOfFit
 
 # What a first solve does not need is imported on first use.
 _LAZY = {
     "Accumulator": "_counting.accumulator",
+    "Bounds": "_results.bounds",
     "Calibration": "_results.calibration",
+    "FactorialMoments": "_counts.moments",
     "GateCounter": "_counting.gates",
+    "GoodnessOfFit": "_solving.diagnostics.goodness",
     "MeasuredDetector": "_detectors.measured",
     "Measurement": "_reading.measurement",
-    "FactorialMoments": "_counts.moments",
-    "GoodnessOfFit": "_solving.diagnostics.goodness",
+    "MomentIntervals": "_results.uncertainty",
+    "Nonclassicality": "_results.bounds",
     "Uncertainty": "_results.uncertainty",
+    "bounds": "_analysis.bounds",
     "calibrate": "_analysis.calibration",
     "factorial_moments": "_analysis.factorial_moments",
     "load": "_results.loading",
+    "moment_intervals": "_analysis.intervals.moment_intervals",
+    "nonclassicality": "_analysis.nonclassicality",
     "read_counts": "_reading.reader",
     "simulate": "_analysis.simulate",
     "uncertainty": "_analysis.intervals.uncertainty",
@@ -59,6 +69,7 @@ _LAZY = {
 
 __all__ = [
     "Accumulator",
+    "Bounds",
     "Calibration",
     "ClickDetector",
     "Detector",
@@ -67,17 +78,22 @@ __all__ = [
     "GoodnessOfFit",
     "MeasuredDetector",
     "Measurement",
+    "MomentIntervals",
+    "Nonclassicality",
     "ReconstructionWarning",
     "Reconstructor",
     "Result",
     "Uncertainty",
     "__version__",
+    "bounds",
     "calibrate",
     "factorial_moments",
     "instruction_set",
     "instruction_sets",
     "load",
     "metrics",
+    "moment_intervals",
+    "nonclassicality",
     "read_counts",
     "reconstruct",
     "set_instruction_set",

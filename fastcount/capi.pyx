@@ -15,13 +15,13 @@ cdef class Solver:
     Parameters
     ----------
     reconstructor : Reconstructor
-        With method "landweber" or "em".
+        With method "auto", "landweber" or "em".
     """
 
     def __cinit__(self, reconstructor):
         plan = _plan_of(reconstructor)
         if not isinstance(plan, _IterativePlan):
-            raise ValueError('reconstructor must have method "landweber" or "em"')
+            raise ValueError('reconstructor must have method "auto", "landweber" or "em"')
         cdef Workspace workspace = plan.new_workspace()
         workspace.polls = False
         self._workspace, self.cutoff = workspace, plan.band.cutoff

@@ -25,6 +25,7 @@ from fastcount._solving.diagnostics.goodness import (
 
 _LOWEST = np.array([MIN_EFFICIENCY, 0, 0])
 _HIGHEST = np.array([1, math.inf, MAX_CROSSTALK])
+_MOST_POWER_ERROR = 0.25  # beyond this the efficiency's error is far from normal
 _USUAL_CROSSTALK = 0.05  # where its fit starts
 
 
@@ -35,6 +36,8 @@ def calibrate(
     crosstalk: bool = False,
     max_counts: int | None = None,
     channels: int | None = None,
+    power_error: float = 0.0,
+    drop_strays: bool = False,
 ) -> Calibration:
     """Fit efficiency and noise, and perhaps crosstalk, by maximum likelihood.
 
@@ -44,13 +47,17 @@ def calibrate(
         Whole counts from a run without light.
     coherent : mapping or sequence of pairs
         Runs with a laser, as ``{mean photon number: histogram}`` or ``[(mean, histogram)]``.
-        The means are taken as exact: a relative error in them is one in the efficiency.
     crosstalk : bool, default False
         Whether to fit crosstalk too.
     max_counts : int, optional
         As in `Detector`.
     channels : int, optional
         Fit a `ClickDetector` with this many channels.
+    power_error : float, default 0
+        The relative standard error that all the means share, such as 0.03 for a power meter good
+        to 3%. It becomes part of the efficiency's error.
+    drop_strays : bool, default False
+        As in `reconstruct`.
 
     Returns
     -------
@@ -63,9 +70,17 @@ def calibrate(
     """
     if channels is not None and (crosstalk or max_counts is not None):
         raise ValueError("channels describes a ClickDetector, which has no crosstalk or max_counts")
+    power_error = real_number("power_error", power_error, 0)
+    if power_error > _MOST_POWER_ERROR:
+        raise ValueError(
+            f"power_error is {power_error:g}, past the limit of {_MOST_POWER_ERROR}; for 3 percent,"
+            " pass 0.03"
+        )
     model = Detector(1, 0, max_counts) if channels is None else ClickDetector(channels, 1)
-    runs = _Runs(model, [(0.0, dark), *_checked_runs(coherent)])
+    runs = _Runs(model, [(0.0, dark), *_checked_runs(coherent)], drop_strays)
     values, covariance = _maximise(runs, 3 if crosstalk else 2)
+    # The counts fix efficiency x mean, so an error in every mean is one in the efficiency alone.
+    covariance[0, 0] += (power_error * values[0]) ** 2
     fit = runs.goodness(values, 3 if crosstalk else 2)
     if fit.p_value < ALARM:
         warn(
@@ -93,13 +108,15 @@ def _checked_runs(coherent: Any) -> list[tuple[float, Any]]:
 class _Runs:
     """The histograms end to end, each closed by an empty bin that takes all higher counts."""
 
-    def __init__(self, model: Detector | ClickDetector, runs: list[tuple[float, Any]]) -> None:
+    def __init__(
+        self, model: Detector | ClickDetector, runs: list[tuple[float, Any]], drop_strays: bool
+    ) -> None:
         self.model = model
         self.means = np.array([mean for mean, _ in runs])
         self.histograms = []
         for mean, run in runs:
             try:
-                self.histograms.append(one_histogram(run, None, model)[0])
+                self.histograms.append(one_histogram(run, None, model, drop_strays)[0])
             except (TypeError, ValueError) as error:
                 name = f"the coherent run of mean {mean:g}" if self.histograms else "dark"
                 raise type(error)(f"{name}: {error}") from None

@@ -1,26 +1,32 @@
 """The entry points: one call, or a solver that is set up once."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fastcount._analysis.arguments import as_detector
 from fastcount._base.distribution import as_distribution
 from fastcount._base.validation import Floats, NDArray, whole_number
 from fastcount._base.warn import warn_once
-from fastcount._counts.histogram import as_counts, is_measurement, warn_if_shots
+from fastcount._counts.histogram import as_counts, is_measurement
 from fastcount._counts.refusals import refuse
-from fastcount._detectors.base import BaseDetector, check_detector, response_of
+from fastcount._counts.screening import screening_for, screening_warnings
+from fastcount._detectors.base import BaseDetector, response_of
 from fastcount._detectors.chain import WORTH_TRIMMING
 from fastcount._kernels.survey import HistogramSurvey
 from fastcount._results.data import UNKNOWN_SOURCE, Source
 from fastcount._results.result import Result
+from fastcount._solving.cutoff import Occupied
 from fastcount._solving.diagnostics.messages import batch_warnings
-from fastcount._solving.diagnostics.review import needs_review, review
+from fastcount._solving.diagnostics.review import needs_review, review, solved_counts
 from fastcount._solving.methods.iterative import IterativePlan
 from fastcount._solving.methods.registry import checked_options, plan_for
 from fastcount._solving.plan import Plan
 from fastcount._solving.report import STATUS_NAMES, named
+
+if TYPE_CHECKING:
+    from fastcount._results.calibration import Calibration
 
 _FLOAT64 = np.dtype(np.float64)
 Progress = bool | Callable[[int, int], object] | None
@@ -28,9 +34,9 @@ Progress = bool | Callable[[int, int], object] | None
 
 def reconstruct(
     counts: Any,
-    detector: BaseDetector,
+    detector: "BaseDetector | Calibration",
     *,
-    method: str = "landweber",
+    method: str = "auto",
     cutoff: int | None = None,
     parity: str | None = None,
     support: Any = None,
@@ -39,6 +45,7 @@ def reconstruct(
     iterations: int | None = None,
     max_iterations: int | None = None,
     check: bool = True,
+    drop_strays: bool = False,
     shots: float | None = None,
     workers: int = 1,
     progress: Progress = None,
@@ -49,12 +56,13 @@ def reconstruct(
     ----------
     counts : array_like, mapping, Series, UHI histogram, Measurement or Dask array
         ``counts[m]`` is the number of shots with m counts. Shape (..., bins) is a batch.
-    detector : Detector, ClickDetector or MeasuredDetector
-    method : {"landweber", "em", "adaptive", "direct"}
-        The paper's projected iteration, which is the fastest; expectation-maximisation; the
-        Bayesian average, which is the most accurate; or the paper's unstable inverse series.
+    detector : Detector, ClickDetector, MeasuredDetector or Calibration
+    method : {"auto", "landweber", "em", "adaptive", "direct"}
+        "auto" gives the paper's Landweber iteration where that is sound, and
+        expectation-maximisation ("em") elsewhere; with `step` or `iterations` it is Landweber.
+        "adaptive" is a Bayesian average, and "direct" the paper's unstable inverse series.
     cutoff : int, optional
-        The length of ``p``. By default it covers the highest count.
+        The length of ``p``. By default it covers the highest count that is not a stray.
     parity : {"even", "odd"}, optional
         Allow only these photon numbers.
     support : array_like of bool, optional
@@ -69,7 +77,9 @@ def reconstruct(
     max_iterations : int, optional
         A cap on the automatic stop. The default allows about a second, and at least 2000 steps.
     check : bool, default True
-        Whether to check that the detector, prior and cutoff can explain the counts.
+        Whether to check the counts, and that the detector, prior, cutoff and p explain them.
+    drop_strays : bool, default False
+        Whether to leave out a few shots that lie far above all others.
     shots : float, optional
         The number of shots, when `counts` holds probabilities.
     workers : int, default 1
@@ -86,9 +96,18 @@ def reconstruct(
     ReconstructionWarning
         If the result should not be trusted as it is.
     """
-    check_detector(detector)
+    detector = as_detector(detector)
     options = checked_options(
-        method, cutoff, parity, support, step, entropy, iterations, max_iterations, check
+        method,
+        cutoff,
+        parity,
+        support,
+        step,
+        entropy,
+        iterations,
+        max_iterations,
+        check,
+        drop_strays,
     )
     workers = _checked_workers(workers)
     if _is_lazy(counts):
@@ -100,17 +119,23 @@ def reconstruct(
         from fastcount._solving.batch import occupied_bins
 
         needs_range = options.cutoff is None or options.cutoff >= WORTH_TRIMMING
-        plan = plan_for(detector, options, occupied_bins(array, detector) if needs_range else None)
+        plan = plan_for(
+            detector,
+            options,
+            occupied_bins(array, stated, detector, options) if needs_range else None,
+        )
         return _solve_batch(plan, array, stated, None, workers, progress, set(), _source(counts))
     histogram = np.array(array, dtype=np.float64)
-    seen = HistogramSurvey(histogram, stated, False, response_of(detector).limits())
+    screening = screening_for(options.check, options.drop_strays)
+    seen = HistogramSurvey(histogram, stated, False, screening, response_of(detector).limits())
     if seen.refusal:
         refuse(seen.refusal, histogram, stated, detector, iterates=False)
-    if options.check and detector.max_counts is None:  # clicks can be level to their last bin
-        warn_if_shots(histogram)
-    plan = plan_for(detector, options, (seen.first, seen.last))
+    warned: set[str] = set()
+    if seen.problem and options.check:  # now, as solving a list of shots may be slow or fail
+        warn_once(screening_warnings(seen, histogram), warned)
+    plan = plan_for(detector, options, Occupied(seen.first, seen.last, seen.bulk_last))
     p = np.empty(plan.band.cutoff)
-    return _solve_one(plan, histogram, stated, None, p, set(), _source(counts))
+    return _solve_one(plan, histogram, stated, None, p, warned, _source(counts))
 
 
 class Reconstructor:
@@ -121,10 +146,10 @@ class Reconstructor:
 
     Parameters
     ----------
-    detector : Detector, ClickDetector or MeasuredDetector
+    detector : Detector, ClickDetector, MeasuredDetector or Calibration
     cutoff : int
         The length of ``p``. It may be left out if `support` is given.
-    method, parity, support, step, entropy, iterations, max_iterations, check
+    method, parity, support, step, entropy, iterations, max_iterations, check, drop_strays
         As in `reconstruct`.
     """
 
@@ -132,10 +157,10 @@ class Reconstructor:
 
     def __init__(
         self,
-        detector: BaseDetector,
+        detector: "BaseDetector | Calibration",
         cutoff: int | None = None,
         *,
-        method: str = "landweber",
+        method: str = "auto",
         parity: str | None = None,
         support: Any = None,
         step: float | None = None,
@@ -143,10 +168,20 @@ class Reconstructor:
         iterations: int | None = None,
         max_iterations: int | None = None,
         check: bool = True,
+        drop_strays: bool = False,
     ) -> None:
-        check_detector(detector)
+        detector = as_detector(detector)
         options = checked_options(
-            method, cutoff, parity, support, step, entropy, iterations, max_iterations, check
+            method,
+            cutoff,
+            parity,
+            support,
+            step,
+            entropy,
+            iterations,
+            max_iterations,
+            check,
+            drop_strays,
         )
         if options.cutoff is None:
             raise TypeError("Reconstructor needs a cutoff, since it has no counts to choose one by")
@@ -243,14 +278,23 @@ def _solve_one(
 ) -> Result:
     report, about_status = plan.solve(counts, shots, start, p)
     if report.refusal:
-        refuse(report.refusal, counts, shots, plan.detector, iterates="iterations" in plan.OPTIONS)
+        refuse(
+            report.refusal, counts, shots, plan.detector, iterates=isinstance(plan, IterativePlan)
+        )
     messages: tuple[str, ...] = ()
     if about_status or needs_review(report):
-        report, by_kind = review(plan, counts, report)
-        if about_status:
-            by_kind[named(STATUS_NAMES, report.status)] = about_status
+        report, by_kind = review(plan, counts, p, report)
+        if about_status:  # it also explains a p that contradicts the counts
+            finding = by_kind.pop("stalled", "").partition(";")[0]
+            by_kind[named(STATUS_NAMES, report.status)] = ". ".join(
+                filter(None, (about_status, finding))
+            )
         messages = warn_once(by_kind, warned)
-    return Result(p, report, plan.detector, plan.options, counts, messages, source)
+    if report.strays:
+        counts = solved_counts(plan, counts, report)
+    return Result(
+        p, report, plan.detector, plan.options_used(report.choice), counts, messages, source
+    )
 
 
 def _solve_batch(
@@ -267,7 +311,9 @@ def _solve_batch(
 
     p, report = solve_batch(plan, counts, shots, out, workers, progress)
     messages = warn_once(batch_warnings(report), warned)
-    return Result(p, report, plan.detector, plan.options, None, messages, source)
+    return Result(
+        p, report, plan.detector, plan.options_used(report.choice), None, messages, source
+    )
 
 
 def _source(counts: Any) -> Source:
@@ -289,7 +335,7 @@ def _checked_workers(workers: Any) -> int:
 
 def _checked_start(start: Any, plan: Plan, dimensions: int) -> Floats:
     if dimensions > 1 or not isinstance(plan, IterativePlan):
-        raise ValueError('start applies to one histogram, with method "landweber" or "em"')
+        raise ValueError('start applies to one histogram, with method "auto", "landweber" or "em"')
     p = as_distribution("start", start, batch=False)
     if len(p) != plan.band.cutoff:
         raise ValueError(f"start has length {len(p)}, but the cutoff is {plan.band.cutoff}")

@@ -4,19 +4,23 @@ from typing import Any
 
 import numpy as np
 
+from fastcount._analysis.arguments import as_detector
 from fastcount._base.distribution import as_distribution
 from fastcount._base.validation import NDArray, random_generator, whole_number
-from fastcount._detectors.base import BaseDetector, check_detector
+from fastcount._detectors.base import BaseDetector
+from fastcount._results.calibration import Calibration
 
 
-def simulate(p: Any, detector: BaseDetector, shots: int, rng: Any = None) -> NDArray[np.int64]:
+def simulate(
+    p: Any, detector: BaseDetector | Calibration, shots: int, rng: Any = None
+) -> NDArray[np.int64]:
     """Draw the histogram that a detector would measure.
 
     Parameters
     ----------
     p : array_like, Result or QuTiP state
         The photon-number distribution. It must sum to 1 within 0.05, and is renormalised.
-    detector : Detector, ClickDetector or MeasuredDetector
+    detector : Detector, ClickDetector, MeasuredDetector or Calibration
     shots : int
         The number of measurements. The time taken does not depend on it.
     rng : int or numpy.random.Generator, optional
@@ -27,7 +31,7 @@ def simulate(p: Any, detector: BaseDetector, shots: int, rng: Any = None) -> NDA
     ndarray of int64
         The number of shots with each count, up to the highest that was drawn.
     """
-    check_detector(detector)
+    detector = as_detector(detector)
     shots = whole_number("shots", shots, 1)
     p = as_distribution("p", p, batch=False)
     if p.min() < -1e-12:

@@ -67,3 +67,11 @@ def from_ratios(
         terms[:peak] = np.cumprod(1 / ratios[:peak][::-1])[::-1]
         p /= p.sum()
     return p[: length or np.count_nonzero(np.cumsum(p[::-1]) >= _TAIL)].copy()
+
+
+def binomials(m: Any, order: int) -> Floats:
+    """Return "m choose k", with a row for each k up to `order`."""
+    rows = [np.ones(len(m))]
+    for k in range(order):
+        rows.append(rows[-1] * (m - k) / (k + 1))
+    return np.array(rows)

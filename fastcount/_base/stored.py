@@ -7,12 +7,13 @@ import numpy as np
 
 from fastcount._version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSIONS = {"fastcount-result": 2, "fastcount-detector": 1, "fastcount-calibration": 1}
 
 
 def as_json(kind: str, body: dict[str, Any]) -> str:
     """Return strict JSON of the format "fastcount-`kind`", with one line for each top-level key."""
-    head = {"format": f"fastcount-{kind}", "version": FORMAT_VERSION, "fastcount": __version__}
+    name = f"fastcount-{kind}"
+    head = {"format": name, "version": FORMAT_VERSIONS[name], "fastcount": __version__}
     lines = (
         f' "{key}": {json.dumps(_plain(value), allow_nan=False)}'
         for key, value in (head | body).items()

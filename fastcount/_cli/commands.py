@@ -5,10 +5,14 @@ import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import fastcount as fc
+from fastcount._base.digits import interval
 from fastcount._base.extras import require
 from fastcount._base.progress import progress_line
 from fastcount._base.writing import check_target, write_atomically
@@ -20,7 +24,7 @@ from fastcount._results.text import as_text
 
 _READING = ("layout", "column", "array", "shots", "runs", "decimal", "encoding")
 _GATING = ("channels", "window", "trigger", "delay", "width")
-_PRIOR = ("cutoff", "parity")
+_PRIOR = ("cutoff", "parity", "drop_strays")
 _SOLVER = ("method", "step", "entropy", "iterations", "max_iterations")
 _INTERVALS = ("level", "efficiency_error", "noise_error", "crosstalk_error")
 
@@ -32,16 +36,9 @@ def _reconstruct(args: Namespace) -> None:
     if args.plot is not None:
         check_target(args.plot, plot.SUFFIXES, inputs)
         require("matplotlib", "--plot")
-    described = described_detector(args)
-    detector = described.detector if isinstance(described, fc.Calibration) else described
-    measurement = _read(args.file, args)
-    prior, errors = _given(args, _PRIOR), _given(args, _INTERVALS)
-    if measurement.runs and (args.intervals or errors):
-        raise ValueError("intervals are for one histogram; choose a run with --column")
+    detector, measurement = described_detector(args), _read(args.file, args)
     with warnings.catch_warnings(action="ignore", category=fc.ReconstructionWarning):
-        result = fc.reconstruct(measurement, detector, **prior, **_given(args, _SOLVER))
-        if args.intervals or errors:
-            result.uncertainty = fc.uncertainty(measurement, described, **prior, **errors)
+        result = _analysed(measurement, detector, args)
     if args.output is not None:
         result.save(args.output)
     if args.plot is not None:
@@ -57,6 +54,50 @@ def _reconstruct(args: Namespace) -> None:
         say(as_text(result, table=False))
 
 
+def _analysed(measurement: fc.Measurement, detector: Any, args: Namespace) -> fc.Result:
+    """Return the result with all that the flags add to it."""
+    prior, solver, errors = (_given(args, names) for names in (_PRIOR, _SOLVER, _INTERVALS))
+    intervals = args.intervals or (errors and not args.bounds)
+    if measurement.runs and (intervals or args.bounds or args.nonclassicality):
+        raise ValueError(
+            "intervals, bounds and tests are for one histogram; choose a run with --column"
+        )
+    if intervals and solver == {"method": "auto"}:  # the estimate that the intervals surround
+        solver = {"method": "adaptive"}
+    result = fc.reconstruct(measurement, detector, **prior, **solver)
+    if intervals:
+        found = fc.uncertainty(measurement, detector, **prior, **errors)
+        result.uncertainty = replace(
+            found, low=np.minimum(found.low, result.p), high=np.maximum(found.high, result.p)
+        )
+    if args.bounds:
+        result.bounds = fc.bounds(measurement, detector, **prior, **errors)
+    if args.nonclassicality:
+        result.nonclassicality = fc.nonclassicality(
+            measurement, detector, drop_strays=args.drop_strays
+        )
+    return result
+
+
+def _moments(args: Namespace) -> None:
+    if args.output is not None:
+        check_target(args.output, (".csv",), _inputs(args.file, args.detector, args.response))
+    detector, measurement = described_detector(args), _read(args.file, args)
+    if measurement.runs:
+        raise ValueError("intervals are for one histogram; choose a run with --column")
+    found = fc.moment_intervals(
+        measurement, detector, drop_strays=args.drop_strays, **_given(args, _INTERVALS)
+    )
+    figures = {"mean": found.mean, "g2": found.g2, "mandel_q": found.mandel_q}
+    rows = (f"{name},{low!r},{high!r}\n" for name, (low, high) in figures.items())
+    _write("figure,low,high\n" + "".join(rows), args.output)
+    say(f"{'read':<11}{measurement.description}")
+    for name, ends in figures.items():
+        say(f"{name:<11}{100 * found.level:g}% interval {interval(*ends)}")
+    if found.assumption:
+        say(f"{'assuming':<11}that {found.assumption}")
+
+
 def _simulate(args: Namespace) -> None:
     if args.output is not None:
         check_target(args.output, (".csv",), _inputs(args.detector, args.response))
@@ -70,14 +111,9 @@ def _simulate(args: Namespace) -> None:
         "fock": fc.states.fock,
         "squeezed": fc.states.squeezed_vacuum,
     }[args.state]
-    counts = fc.simulate(
-        state(args.size), getattr(detector, "detector", detector), args.shots, args.seed
-    )
+    counts = fc.simulate(state(args.size), detector, args.shots, args.seed)
     text = "m,count\n" + "".join(f"{m},{count}\n" for m, count in enumerate(counts.tolist()))
-    if args.output is None:
-        print(text, end="")
-    else:
-        write_atomically(args.output, text.encode())
+    _write(text, args.output)
 
 
 def _calibrate(args: Namespace) -> None:
@@ -97,6 +133,8 @@ def _calibrate(args: Namespace) -> None:
         crosstalk=args.fit_crosstalk,
         max_counts=args.max_counts,
         channels=args.click_channels,
+        power_error=args.power_error,
+        drop_strays=args.drop_strays,
     )
     if args.output is None:
         print(calibration_as_json(calibration), end="", flush=True)
@@ -122,6 +160,7 @@ def _demo(args: Namespace) -> None:
 
 COMMANDS = {
     "reconstruct": _reconstruct,
+    "moments": _moments,
     "simulate": _simulate,
     "calibrate": _calibrate,
     "demo": _demo,
@@ -140,6 +179,13 @@ def _given(args: Namespace, names: Sequence[str]) -> dict[str, Any]:
 def _inputs(*paths: str | None) -> list[str]:
     # Standard input may be redirected from the very file that is to be written.
     return ["/dev/stdin" if path == "-" else path for path in paths if path is not None]
+
+
+def _write(text: str, path: str | None) -> None:
+    if path is None:
+        print(text, end="", flush=True)
+    else:
+        write_atomically(path, text.encode())
 
 
 def say(message: str) -> None:

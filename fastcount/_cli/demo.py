@@ -36,8 +36,9 @@ class Example(NamedTuple):
     def run(self, seed: int) -> Result:
         """Simulate and reconstruct one draw."""
         counts = simulate(self.p, self.true, self.shots, seed)
+        options: dict[str, Any] = {"method": "landweber", "check": False, **self.options}
         with warnings.catch_warnings(action="ignore", category=ReconstructionWarning):
-            return reconstruct(counts, self.assumed, check=False, **self.options)
+            return reconstruct(counts, self.assumed, **options)
 
 
 def examples() -> list[Example]:

@@ -9,6 +9,7 @@ from fastcount._detectors.linear import MAX_COUNTS
 from fastcount._solving.methods.registry import METHODS
 from fastcount._version import __version__
 
+_FILE = "text, .npy, .npz, .mat, HDF5, .xlsx or .ptu; - for stdin"
 STATES = ("thermal", "photon-added", "coherent", "even-cat", "odd-cat", "fock", "squeezed")
 
 
@@ -31,14 +32,19 @@ def parser() -> argparse.ArgumentParser:
         return commands.add_parser(name, help=summary, description=summary)
 
     reconstruct = command("reconstruct", "turn measured counts into a photon-number distribution")
-    reconstruct.add_argument(
-        "file", help="text, .npy, .npz, .mat, HDF5, .xlsx or .ptu; - for stdin"
-    )
+    reconstruct.add_argument("file", help=_FILE)
     add_detector_flags(reconstruct)
     _solver(reconstruct)
     _intervals(reconstruct)
     _output(reconstruct)
     _reading(reconstruct)
+
+    moments = command("moments", "give intervals of the mean, g2 and Mandel Q, without a solve")
+    moments.add_argument("file", help=_FILE)
+    moments.add_argument("--output", metavar="F", help="write this .csv instead of standard output")
+    add_detector_flags(moments)
+    _errors(moments.add_argument_group("intervals").add_argument)
+    _reading(moments)
 
     simulate = command("simulate", "draw the histogram that a detector would measure")
     add = simulate.add_argument
@@ -61,6 +67,7 @@ def parser() -> argparse.ArgumentParser:
         help="a laser run and its mean photon number; may be repeated",
     )
     add("--fit-crosstalk", action="store_true", help="fit crosstalk too")
+    add("--power-error", type=float, default=0.0, metavar="R", help="relative, of all the means")
     add_flag(add, MAX_COUNTS)
     add_flag(add, CHANNELS)
     add("--output", metavar="F", help="write this .json instead of standard output")
@@ -73,7 +80,12 @@ def parser() -> argparse.ArgumentParser:
 
 def _solver(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("solver").add_argument
-    add("--method", choices=METHODS, default="landweber", help="default: landweber")
+    add(
+        "--method",
+        choices=METHODS,
+        default="auto",
+        help="default: auto, or with --intervals adaptive",
+    )
     add("--parity", choices=("even", "odd"), help="allow only these photon numbers")
     add("--cutoff", type=int, metavar="N", help="the length of p (default: from the data)")
     add("--step", type=float, help="Landweber's relaxation parameter")
@@ -85,7 +97,13 @@ def _solver(command: argparse.ArgumentParser) -> None:
 def _intervals(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("intervals").add_argument
     add("--intervals", action="store_true", help="add intervals for p, the mean and g2")
-    add("--level", type=float, metavar="L", help="their probability (default: 0.95)")
+    add("--bounds", action="store_true", help="add limits that hold for any light")
+    add("--nonclassicality", action="store_true", help="test whether lasers could give the counts")
+    _errors(add)
+
+
+def _errors(add: Any) -> None:
+    add("--level", type=float, metavar="L", help="the probability of an interval (default: 0.95)")
     for name in ("efficiency", "noise", "crosstalk"):
         add(f"--{name}-error", type=float, metavar="S", help=f"the standard error of the {name}")
 
@@ -105,6 +123,7 @@ def _reading(command: argparse.ArgumentParser) -> None:
     add("--shots", type=float, metavar="N", help="the number of shots behind probabilities")
     add("--runs", choices=("columns", "rows"), help="which way the runs of a batch lie")
     add("--decimal", choices=(".", ","), metavar=".|,", help="the decimal mark")
+    add("--drop-strays", action="store_true", help="leave out a few shots far above the rest")
     add("--encoding", help="of a text without a byte-order mark")
     add = command.add_argument_group("reading time tags (.ptu); times in seconds").add_argument
     add("--channels", type=_channel_list, metavar="A,B", help="the inputs to count")

@@ -7,13 +7,12 @@ import numpy as np
 
 from fastcount._base.distribution import as_distribution, by_index, is_quantum_state
 from fastcount._base.validation import MAX_LENGTH, Floats, NDArray, numeric_array, real_number
-from fastcount._base.warn import warn
+from fastcount._base.warn import warn_once
 from fastcount._counts.refusals import check_open_bin, has_silent_counts, refuse
+from fastcount._counts.screening import screening_for, screening_warnings
 from fastcount._detectors.base import BaseDetector, response_of
 from fastcount._kernels.report import Refusal
 from fastcount._kernels.survey import HistogramSurvey
-
-_MANY_BINS = 500
 
 
 def as_counts(counts: Any, shots: Any, detector: BaseDetector) -> tuple[NDArray[Any], float]:
@@ -51,28 +50,29 @@ def check_shape(shape: tuple[int, ...]) -> None:
         raise ValueError(f"counts has {shape[-1]:,} bins, past the limit of {MAX_LENGTH:,}")
 
 
-def one_histogram(counts: Any, shots: Any, detector: BaseDetector) -> tuple[Floats, float]:
-    """Return one valid histogram, scaled to sum to its shots and without trailing zeros."""
+def one_histogram(
+    counts: Any,
+    shots: Any,
+    detector: BaseDetector,
+    drop_strays: bool = False,
+    warned: set[str] | None = None,
+) -> tuple[Floats, HistogramSurvey]:
+    """Return one valid histogram, scaled to sum to its shots and without trailing zeros.
+
+    It warns about strays and lists of shots, and adds those kinds to `warned`.
+    """
     array, stated = as_counts(counts, shots, detector)
     if array.ndim != 1:
         raise ValueError(f"counts must be one histogram, of shape (bins,); got {array.shape}")
     histogram = np.ascontiguousarray(array, dtype=np.float64)
     response = response_of(detector)
-    seen = HistogramSurvey(histogram, stated, True, response.limits())
+    seen = HistogramSurvey(
+        histogram, stated, True, screening_for(True, drop_strays), response.limits()
+    )
     if seen.refusal or has_silent_counts(histogram, response.silent_bins()):
         refuse(seen.refusal or Refusal.IMPOSSIBLE, histogram, stated, detector, iterates=False)
-    return histogram[: seen.last + 1] * (seen.shots / seen.total), seen.shots
-
-
-def warn_if_shots(counts: Floats) -> None:
-    """Warn about a long array that is level from end to end, as no histogram of counts is."""
-    if len(counts) >= _MANY_BINS:
-        quarters = np.array([part.mean() for part in np.array_split(counts, 4)])
-        if 0 < quarters.max() < 1.3 * quarters.min() and counts[-10:].mean() > 0.3 * quarters[0]:
-            warn(
-                f"counts has {len(counts):,} bins of about equal height, and looks like one number"
-                " for each shot; if it is, pass numpy.bincount(counts)"
-            )
+    warn_once(screening_warnings(seen, histogram), set() if warned is None else warned)
+    return histogram[: seen.last + 1] * (seen.shots / seen.total), seen
 
 
 def _unwrap(counts: Any, detector: BaseDetector) -> Any:

@@ -2,27 +2,32 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from fastcount._base.digits import with_error
 from fastcount._base.statistics import poisson
 from fastcount._base.validation import Floats
+from fastcount._counts.scores import photon_scores, tail_of
 from fastcount._detectors.base import BaseDetector, response_of
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class FactorialMoments:
-    """The light's factorial moments, with errors from shot noise alone.
+    """The light's factorial moments, with errors that leave out those of the detector.
 
     Attributes
     ----------
     values, errors : ndarray
         Entry k is ``<n (n - 1) ... (n - k + 1)>`` and its standard error; entry 1 is the mean.
+        NaN where k is above the detector's highest count.
     g2, g2_error : float
         ``values[2] / values[1] ** 2`` and its standard error; NaN unless the mean is positive.
     antibunching : float
         By how many standard errors g2 lies below 1; negative if it lies above.
+    assumption : str
+        What is assumed about light in the detector's last bin; empty if nothing is. Two errors
+        then span all that the assumption allows.
     """
 
     values: Floats
@@ -30,75 +35,60 @@ class FactorialMoments:
     g2: float
     g2_error: float
     antibunching: float
+    assumption: str = ""
+
+    def __repr__(self) -> str:
+        mean, g2 = with_error(self.values[1], self.errors[1]), with_error(self.g2, self.g2_error)
+        assuming = f", assuming that {self.assumption}" if self.assumption else ""
+        return f"<FactorialMoments: mean {mean}, g2 {g2}{assuming}>"
 
 
-def is_linear(detector: BaseDetector, histogram: Floats) -> bool:
-    """Tell whether the moments of a trimmed histogram determine those of the light."""
-    saturated = len(histogram) - 1 == detector.max_counts
-    return not saturated and response_of(detector).linear_parameters() is not None
-
-
-def linear_moments(histogram: Floats, detector: BaseDetector, order: int) -> FactorialMoments:
-    """Return the moments behind a histogram that sums to its shots and `is_linear`."""
-    parameters, shots = response_of(detector).linear_parameters(), histogram.sum()
-    assert parameters is not None
+def moments_if_known(
+    histogram: Floats, detector: BaseDetector, order: int
+) -> FactorialMoments | None:
+    """Return the moments behind a trimmed histogram of shots, if it determines them."""
+    last, shots = detector.max_counts, histogram.sum()
+    first_scores = photon_scores(detector, 2, 3)
+    if last == 1 or first_scores is None:
+        return None
+    tail = tail_of(histogram, detector, order)
+    if tail.is_open:
+        return None
 
     def averaged(y: Floats) -> tuple[Floats, Floats]:
-        each = to_photons(binomials(np.arange(len(y)), order), *parameters)
-        mean = each @ y
-        return mean, (each - mean[:, None]) * y @ (each - mean[:, None]).T / shots
+        scores = photon_scores(detector, order, len(y))
+        assert scores is not None
+        if len(y) - 1 == last:
+            scores[:, last] += tail.likely
+        mean = scores @ y
+        return mean, (scores - mean[:, None]) * y @ (scores - mean[:, None]).T / shots
 
     values, covariance = averaged(histogram / shots)
-    errors = np.sqrt(np.diag(covariance))
+    # The tail counts as one more error, half as large as the furthest that it can move a moment.
+    from_tail = histogram[-1] / shots * np.maximum(tail.likely, tail.most - tail.likely) / 2
+    errors = np.sqrt(np.diag(covariance) + from_tail**2)
     mean, pairs = float(values[1]), float(values[2])
+    if last is not None:
+        values[last + 1 :] = errors[last + 1 :] = math.nan
     if mean <= 0:
         return FactorialMoments(values, errors, math.nan, math.nan, math.nan)
     # The gradients of g2 = pairs / mean^2, and of the gap mean^2 - pairs, carry the errors over.
     g2_slope, gap_slope = np.array([-2 * pairs / mean, 1]) / mean**2, np.array([2 * mean, -1])
     # Without coincidences the sample shows no spread, so take at least that of a laser.
-    laser = averaged(detector.forward(poisson(mean)))[1]
-    gap_variance = max(gap_slope @ part[1:3, 1:3] @ gap_slope for part in (covariance, laser))
-    g2_variance = g2_slope @ covariance[1:3, 1:3] @ g2_slope
+    light = poisson(mean)[: response_of(detector).most_photons() + 1]
+    laser = averaged(detector.forward(light))[1]
+    gap_variance = (
+        max(gap_slope @ part[1:3, 1:3] @ gap_slope for part in (covariance, laser))
+        + from_tail[2] ** 2
+    )
+    g2_variance = g2_slope @ covariance[1:3, 1:3] @ g2_slope + (from_tail[2] / mean**2) ** 2
     # The error of g2 is never less than what one more coincidence would add to it.
-    one_pair = 2 / (shots * (mean * parameters[0]) ** 2)
+    one_pair = np.diff(first_scores[2], 2)[0] / (shots * mean**2)
     return FactorialMoments(
         values,
         errors,
         pairs / mean**2,
         math.sqrt(max(g2_variance, one_pair**2)),
         (mean**2 - pairs) / math.sqrt(gap_variance) if gap_variance > 0 else math.nan,
-    )
-
-
-def binomials(m: Any, order: int) -> Floats:
-    """Return "m choose k", with a row for each k up to `order`."""
-    rows = [np.ones(len(m))]
-    for k in range(order):
-        rows.append(rows[-1] * (m - k) / (k + 1))
-    return np.array(rows)
-
-
-def to_photons(moments: Floats, efficiency: Any, noise: Any, crosstalk: Any) -> Floats:
-    """Turn rows of binomial moments of the counts into factorial moments of the light.
-
-    With u = efficiency s and t = (1 - crosstalk) u / (1 + crosstalk u), the generating functions
-    obey <(1 + s)^n> = exp(-noise u) <(1 + t)^m>. This compares their series.
-    """
-    avalanches = [moments[0]]
-    for k in range(1, len(moments)):
-        avalanches.append(
-            sum(
-                math.comb(k - 1, j - 1)
-                * (1 - crosstalk) ** j
-                * (-crosstalk) ** (k - j)
-                * moments[j]
-                for j in range(1, k + 1)
-            )
-        )
-    return np.array(
-        [
-            sum(math.perm(k, j) * (-noise) ** (k - j) * avalanches[j] for j in range(k + 1))
-            / efficiency**k
-            for k in range(len(moments))
-        ]
+        tail.assumption,
     )

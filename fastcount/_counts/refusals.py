@@ -5,8 +5,10 @@ from typing import Any, NoReturn
 import numpy as np
 
 from fastcount._base.validation import Floats, NDArray
+from fastcount._counts.screening import SHOT_LIST_HINT
 from fastcount._detectors.base import BaseDetector, response_of
-from fastcount._kernels.report import Refusal
+from fastcount._kernels.report import Problem, Refusal, Screening
+from fastcount._kernels.survey import HistogramSurvey
 
 
 def has_silent_counts(counts: Floats, silent: NDArray[np.intp] | None) -> Any:
@@ -28,12 +30,20 @@ def refuse(
             f"counts[{bad[0]}] is {counts[bad[0]]:g}; counts must be finite and not negative"
         )
     if refusal == Refusal.IMPOSSIBLE:
+        seen = HistogramSurvey(counts, shots, False, Screening.FLAG, response_of(detector).limits())
+        if seen.problem == Problem.SHOT_LIST:
+            raise ValueError(f"counts has more bins than {detector!r}, and {SHOT_LIST_HINT}")
         m, silent = np.flatnonzero(counts)[-1], response_of(detector).silent_bins()
         if silent is not None and m <= (detector.max_counts or 0):
             m = next(m for m in silent if counts[m])
         raise ValueError(
             f"counts has shots with {m} counts, which {detector!r} cannot produce;"
             " check the detector's description and that the histogram starts at 0 counts"
+            + (
+                ", or pass drop_strays=True (--drop-strays)"
+                if seen.problem == Problem.STRAY_SHOTS
+                else ""
+            )
         )
     if refusal == Refusal.NO_NOISE_LEVEL:
         raise ValueError(

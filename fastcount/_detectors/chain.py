@@ -55,7 +55,8 @@ class ChainResponse(Response):
         chain = self.chain
         gain = 1 / (1 - chain.crosstalk)
         slope = gain * (1 + chain.crosstalk - chain.efficiency)
-        return Limits(-1, chain.noise * gain, chain.noise * gain**2 * (1 + chain.crosstalk), slope)
+        dark_variance = chain.noise * gain**2 * (1 + chain.crosstalk)
+        return Limits(-1, chain.noise * gain, dark_variance, slope)
 
     def _dark_limits(self) -> Limits:
         dark = self.forward(np.ones(1))
@@ -115,9 +116,17 @@ class ChainResponse(Response):
             return 0, cutoff
         return chain.fewest_photons(first), chain.too_many_photons(last, 1e-16, cutoff)
 
-    def linear_parameters(self) -> tuple[float, float, float] | None:
-        chain = self.chain
-        return None if chain.channels else (chain.efficiency, chain.noise, chain.crosstalk)
+    def moment_scores(self, order: int, bins: int) -> Floats:
+        # With i of C channels fired, a further click takes w[i] = C / (C - i) events on average.
+        # The product of (1 + s w[i]) over i < m averages to (1 + s)^events, and row k holds its
+        # coefficient of s^k. On a linear detector every w is 1, which gives binomial(m, k).
+        channels, fired = self.chain.channels, np.arange(bins - 1)
+        waits = channels / np.maximum(channels - fired, 1) if channels else 1
+        scores = np.zeros((order + 1, bins))
+        scores[0] = 1
+        for k in range(order):
+            scores[k + 1, 1:] = np.cumsum(waits * scores[k, :-1])
+        return scores
 
 
 class ChainDetector(BaseDetector):

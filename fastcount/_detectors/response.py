@@ -67,12 +67,21 @@ class Response(ABC):
         """Return the photon numbers worth a column when counts lie in [first, last]."""
         return 0, cutoff
 
+    def most_photons(self) -> int:
+        """Return the highest photon number for which S is known."""
+        return MAX_LENGTH - 1
+
     def silent_bins(self) -> NDArray[np.intp] | None:
         """Return the counts up to the highest that no light can give, if there may be any."""
         return None
 
-    def linear_parameters(self) -> tuple[float, float, float] | None:
-        """Return efficiency, noise and crosstalk, if each photon adds counts on its own."""
+    def moment_scores(self, order: int, bins: int) -> Floats | None:
+        """Return a score for each count m, in a row for each k up to `order`; if they are known.
+
+        Over the counts of any light, row k averages to that of binomial(j, k). Here j is the
+        photon number after the model's efficiency, noise_counts and crosstalk, if it has them.
+        Only light that overfills the last bin may fall short.
+        """
         return None
 
 

@@ -1,7 +1,7 @@
 from fastcount._kernels.band cimport Band
 from fastcount._kernels.dispatch cimport fc_rule, fc_sweep
 from fastcount._kernels.leverage cimport Leverage
-from fastcount._kernels.report cimport Record, Status
+from fastcount._kernels.report cimport Choice, Record, Screening, Status
 from fastcount._kernels.stopping cimport History
 from fastcount._kernels.survey cimport Limits, Survey
 
@@ -10,6 +10,7 @@ cdef struct Lane:
     # One histogram on its way through the loop.
     bint live
     Survey seen
+    Choice choice
     double outside  # the squares of the normalised counts that lie beyond the band
     History history
     double squares  # at the last checkpoint
@@ -23,6 +24,7 @@ cdef struct Block:
     fc_sweep job
     double* y  # the normalised counts P. In `job`, q is S p, and w is P - q or P / q.
     double* kept  # p at the last checkpoint
+    double* kept_q  # and S p there
     double* bias
 
 
@@ -32,14 +34,16 @@ cdef class Workspace:
     cdef Limits limits
     cdef fc_rule rule
     cdef double step, entropy
-    cdef long long limit
-    cdef bint automatic, polls
+    cdef long long limit, most_steps  # for the rule in use, and as asked for
+    cdef Screening screening
+    cdef bint automatic, chooses, checks, polls
     cdef Py_ssize_t work
     cdef object on_poll
     cdef list memory
     cdef Block single, batch
 
     cdef Block new_block(self, int lanes) except *
+    cdef void use(self, fc_rule rule) noexcept nogil
     cdef bint load(self, Block* block, Lane* lane, int index, const double* counts,
                    Py_ssize_t bins, double shots) noexcept nogil
     cdef void begin(self, Block* block, const double* start) noexcept nogil
@@ -50,10 +54,14 @@ cdef class Workspace:
     cdef int check_stop(self, Block* block, Lane* lanes, long long steps,
                         const double* leverage) noexcept nogil
     cdef void finish(self, Block* block, Lane* lane, int index, const double* p,
-                     Status status) noexcept nogil
+                     const double* q, Status status) noexcept nogil
     cdef bint overflows_cutoff(self, Block* block, int index, double shots) noexcept nogil
     cdef int finish_alone(self, Lane* lane, int index, long long steps,
                           Py_ssize_t checkpoint) except -1 nogil
     cdef int poll(self, Py_ssize_t work) except -1 nogil
+    cdef int run_one(self, const double* counts, Py_ssize_t bins, double shots,
+                     const double* start, double* out, Record* record) except -1 nogil
+    cdef int run_many(self, const double* counts, Py_ssize_t count, Py_ssize_t bins, double shots,
+                      double* out, Record* records, Band gram) except -1 nogil
     cdef int solve_one(self, const double* counts, Py_ssize_t bins, double shots,
                        const double* start, double* out, Record* record) except -1 nogil

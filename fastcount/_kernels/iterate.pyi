@@ -9,11 +9,15 @@ class Workspace:
         self,
         band: Band,
         limits: object,
-        em: bool,
         step: float,
-        entropy: float,
-        limit: int,
-        automatic: bool,
+        most_steps: int,
+        *,
+        em: bool = False,
+        chooses: bool = False,
+        entropy: float = 0,
+        automatic: bool = True,
+        screening: int = 0,
+        checks: bool = False,
     ) -> None: ...
     def solve(self, counts: Floats, shots: float, start: Floats | None, out: Floats) -> Report: ...
     def solve_many(

@@ -6,7 +6,8 @@ With the normalised counts P and the response S, a step is
     EM:                               p <- p (S'(P / S p) - entropy (log p - sum(p log p)))
 
 The band has no column for a photon number that the prior excludes, which is the rest of the
-paper's projector.
+paper's projector. A workspace that chooses runs Landweber first, and then EM on the histograms
+that this leaves with a `Choice` beyond SOUND.
 """
 
 cimport cython
@@ -15,15 +16,17 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport pow, sqrt
 from libc.string cimport memcpy, memmove, memset
 
+from fastcount._kernels.agreement cimport Agreement, agreement, contradicts
 from fastcount._kernels.arrays cimport aligned, doubles
 from fastcount._kernels.band cimport entry
+from fastcount._kernels.choosing cimport TRIAL_STEPS, choice_after, choice_before
 from fastcount._kernels.dispatch cimport (
     FC_ADJOINT, FC_EM, FC_FORWARD, FC_GRAM, FC_LANDWEBER, FC_LANES, FC_PANEL, fc_panel, fc_passes,
     fc_tally, padded, passes
 )
 from fastcount._kernels.leverage cimport next_checkpoint
 from fastcount._kernels.report cimport (
-    ITERATIONS, MAX_ITERATIONS, POOR_FIT, RUNNING, Problem, as_report, refused
+    ITERATIONS, MAX_ITERATIONS, POOR_FIT, REQUESTED, RUNNING, SOUND, Problem, as_report, refused
 )
 from fastcount._kernels.stopping cimport em_stop, landweber_stop, no_history
 from fastcount._kernels.survey cimport SHOTS_IF_UNKNOWN, as_limits, record_of, shot_noise, survey
@@ -46,35 +49,51 @@ cdef Py_ssize_t WORK_BETWEEN_POLLS = 1 << 28  # entries visited: some tens of mi
 cdef class Workspace:
     """All the memory of one solver. One thread may use it at a time."""
 
-    def __cinit__(self, Band band, limits, bint em, double step, double entropy,
-                  long long limit, bint automatic):
+    def __cinit__(self, Band band, limits, double step, long long most_steps, *, bint em=False,
+                  bint chooses=False, double entropy=0, bint automatic=True, int screening=0,
+                  bint checks=False):
         self.band, self.limits, self.memory = band, as_limits(limits), []
-        self.rule = FC_EM if em else FC_LANDWEBER
-        self.step, self.entropy, self.limit, self.automatic = step, entropy, limit, automatic
-        self.polls = True
+        self.step, self.entropy, self.most_steps = step, entropy, most_steps
+        self.automatic, self.chooses, self.checks = automatic, chooses, checks
+        self.screening, self.polls = <Screening>screening, True
         self.single = self.new_block(1)
+        self.use(FC_EM if em else FC_LANDWEBER)
         if automatic:
-            self.leverage = Leverage(band, step, limit)
+            self.leverage = Leverage(band, step, most_steps)
 
     cdef Block new_block(self, int lanes) except *:
         cdef Py_ssize_t rows = self.band.rows * lanes, columns = padded(self.band.columns) * lanes
-        cdef double* y = aligned(self.memory, 3 * rows + 3 * columns)
-        cdef double* p = y + 3 * rows
+        cdef double* y = aligned(self.memory, 4 * rows + 3 * columns)
+        cdef double* p = y + 4 * rows
         cdef Block block = Block(self.band.job(self.rule, lanes, y + rows, p, y + 2 * rows),
-                                 y, p + columns, p + 2 * columns)
+                                 y, p + columns, y + 3 * rows, p + 2 * columns)
         block.job.step = self.step
         block.job.bias = block.bias if self.entropy else NULL
         return block
 
+    cdef void use(self, fc_rule rule) noexcept nogil:
+        self.rule = self.single.job.rule = self.batch.job.rule = rule
+        self.limit = self.most_steps
+        if self.chooses and rule == FC_LANDWEBER:
+            self.limit = min(self.limit, TRIAL_STEPS)
+
     cdef bint load(self, Block* block, Lane* lane, int index, const double* counts,
                    Py_ssize_t bins, double shots) noexcept nogil:
-        """Normalise a histogram into a zeroed lane, or record why it is refused."""
+        """Normalise a histogram into a zeroed lane, or record why this rule does not solve it."""
         cdef Py_ssize_t m, row, lanes = block.job.lanes
-        lane.seen = survey(counts, bins, shots, self.automatic, &self.limits)
+        lane.seen = survey(counts, bins, shots, self.automatic, self.screening, &self.limits)
         lane.live, lane.history, lane.outside = not lane.seen.refusal, no_history(), 0
         if not lane.live:
             lane.record[0] = refused(lane.seen.refusal)
             return False
+        lane.choice = REQUESTED
+        if self.chooses and self.rule == FC_EM:
+            lane.choice = <Choice><int>lane.record.choice
+        elif self.chooses:
+            lane.choice = choice_before(counts, &lane.seen)
+            if lane.choice != SOUND:
+                lane.record.choice, lane.live = <int>lane.choice, False
+                return False
         cdef double share, scale = 1 / lane.seen.total
         for m in range(lane.seen.first, lane.seen.last + 1):
             row, share = m - self.band.first_row, counts[m] * scale
@@ -86,12 +105,13 @@ cdef class Workspace:
 
     cdef void begin(self, Block* block, const double* start) noexcept nogil:
         """Set p to its starting value, and q to S p."""
-        cdef Py_ssize_t j, lanes = block.job.lanes, columns = self.band.columns
+        cdef Py_ssize_t j, columns = self.band.columns
+        cdef int count = block.job.lanes
         cdef double x
-        cdef fc_sweep forward = self.band.job(FC_FORWARD, lanes, NULL, block.job.p, block.job.q)
+        cdef fc_sweep forward = self.band.job(FC_FORWARD, count, NULL, block.job.p, block.job.q)
         block.job.first, block.job.last = 0, self.band.panel_count
-        memset(block.job.p, 0, padded(columns) * lanes * sizeof(double))
-        memset(block.job.q, 0, self.band.rows * lanes * sizeof(double))
+        memset(block.job.p, 0, padded(columns) * count * sizeof(double))
+        memset(block.job.q, 0, self.band.rows * count * sizeof(double))
         if start:
             for j in range(columns):
                 x = start[self.band.photon_of[j]]
@@ -101,7 +121,7 @@ cdef class Workspace:
                     x *= LANDWEBER_START_WEIGHT
                 block.job.p[j] = x
         elif self.rule == FC_EM:
-            for j in range(columns * lanes):
+            for j in range(columns * count):
                 block.job.p[j] = 1.0 / columns
         if start or self.rule == FC_EM:
             passes().sweep(&forward)
@@ -187,23 +207,37 @@ cdef class Workspace:
                     status = landweber_stop(&lane.history, sums + index, &lane.seen, steps,
                                             self.step, energy[index])
                 if status != RUNNING:
-                    self.finish(block, lane, index, block.kept, status)
+                    self.finish(block, lane, index, block.kept, block.kept_q, status)
                     continue
             lane.squares, lane.steps = sums[index].squares, steps
             live += 1
             if not leverage:
-                self.finish(block, lane, index, block.job.p,
+                self.finish(block, lane, index, block.job.p, block.job.q,
                             MAX_ITERATIONS if self.automatic else ITERATIONS)
         if leverage and live:
             memcpy(block.kept, block.job.p, padded(self.band.columns) * count * sizeof(double))
+            memcpy(block.kept_q, block.job.q, self.band.rows * count * sizeof(double))
         return live
 
     cdef void finish(self, Block* block, Lane* lane, int index, const double* p,
-                     Status status) noexcept nogil:
+                     const double* q, Status status) noexcept nogil:
+        """Write out a lane's p and its record, for q = S p; or leave the lane to EM."""
         cdef Py_ssize_t j, lanes = block.job.lanes
         cdef const Survey* seen = &lane.seen
         cdef const Py_ssize_t* photon_of = self.band.photon_of
         cdef double norm = 0, squares = lane.squares + lane.outside, x
+        cdef Agreement found
+        cdef bint contradicted = False
+        lane.live = False
+        if seen.shots and (self.checks or lane.choice == SOUND):
+            found = agreement(block.y + index, q + index, lanes, self.band.first_row,
+                              self.band.rows, seen.mean, seen.shots, &self.limits)
+            contradicted = contradicts(&found)
+            if lane.choice == SOUND:
+                lane.choice = choice_after(status, &found, seen)
+                if lane.choice != SOUND:
+                    lane.record.choice = <int>lane.choice
+                    return
         if self.band.columns < self.band.cutoff:
             memset(lane.out, 0, self.band.cutoff * sizeof(double))
         for j in range(self.band.columns):
@@ -216,12 +250,15 @@ cdef class Workspace:
         cdef Problem problem = seen.problem
         if not problem and (
                 lane.outside
+                # Where EM cannot fit the counts, the model is the likely cause.
+                or (contradicted and self.automatic and self.rule == FC_EM)
                 or (self.automatic and squares * seen.shots
                     > shot_noise(seen) + SUSPICIOUS_RESIDUAL * sqrt(variance))
                 or self.overflows_cutoff(block, index, seen.shots or <double>SHOTS_IF_UNKNOWN)):
             problem = POOR_FIT
-        lane.record[0] = record_of(seen, status, problem, lane.steps, sqrt(squares), norm)
-        lane.live = False
+        lane.record[0] = record_of(seen, status, problem, lane.steps, sqrt(squares), norm,
+                                   contradicted)
+        lane.record.choice = <int>lane.choice
 
     cdef bint overflows_cutoff(self, Block* block, int index, double shots) noexcept nogil:
         """Tell whether the counts call for more photons than the last column stands for.
@@ -252,7 +289,7 @@ cdef class Workspace:
         block.job.first, block.job.last = 0, self.band.panel_count
         for i in range(self.band.rows):
             block.y[i] = self.batch.y[i * FC_LANES + index]
-            block.job.q[i] = self.batch.job.q[i * FC_LANES + index]
+            block.job.q[i] = block.kept_q[i] = self.batch.job.q[i * FC_LANES + index]
         for i in range(padded(self.band.columns)):
             block.job.p[i] = block.kept[i] = self.batch.job.p[i * FC_LANES + index]
         return self.run(block, lane, steps, checkpoint)
@@ -267,8 +304,8 @@ cdef class Workspace:
                     self.on_poll()
         return 0
 
-    cdef int solve_one(self, const double* counts, Py_ssize_t bins, double shots,
-                       const double* start, double* out, Record* record) except -1 nogil:
+    cdef int run_one(self, const double* counts, Py_ssize_t bins, double shots,
+                     const double* start, double* out, Record* record) except -1 nogil:
         cdef Lane lane
         lane.out, lane.record = out, record
         memset(self.single.y, 0, self.band.rows * sizeof(double))
@@ -278,6 +315,47 @@ cdef class Workspace:
         if self.rule == FC_LANDWEBER and not start:
             self.narrow(&lane.seen)
         return self.run(&self.single, &lane, 0, 0)
+
+    cdef int run_many(self, const double* counts, Py_ssize_t count, Py_ssize_t bins, double shots,
+                      double* out, Record* records, Band gram) except -1 nogil:
+        cdef Lane[FC_LANES] lanes
+        cdef Py_ssize_t i = 0
+        cdef int index, filled
+        cdef bint only_left_over = self.chooses and self.rule == FC_EM
+        while i < count:
+            memset(self.batch.y, 0, self.band.rows * FC_LANES * sizeof(double))
+            filled = 0
+            while i < count and filled < FC_LANES:
+                if not only_left_over or records[i].choice > <int>SOUND:
+                    lanes[filled].out = out + i * self.band.cutoff
+                    lanes[filled].record = records + i
+                    filled += self.load(&self.batch, lanes + filled, filled, counts + i * bins,
+                                        bins, shots)
+                i += 1
+            if not filled:
+                break
+            for index in range(filled, FC_LANES):
+                lanes[index].live = False
+            self.begin(&self.batch, NULL)
+            if filled >= FEWEST_LANES and gram is not None:
+                self.run_on_gram(gram)
+                self.check_stop(&self.batch, lanes, self.limit, NULL)
+            elif filled >= FEWEST_LANES:
+                self.run(&self.batch, lanes, 0, 0)
+            else:
+                for index in range(filled):
+                    self.finish_alone(lanes + index, index, 0, 0)
+        return 0
+
+    cdef int solve_one(self, const double* counts, Py_ssize_t bins, double shots,
+                       const double* start, double* out, Record* record) except -1 nogil:
+        if self.chooses:
+            self.use(FC_LANDWEBER)
+        self.run_one(counts, bins, shots, start, out, record)
+        if record.choice > <int>SOUND:
+            self.use(FC_EM)
+            self.run_one(counts, bins, shots, start, out, record)
+        return 0
 
     def solve(self, cnp.ndarray counts, double shots, cnp.ndarray start, cnp.ndarray out):
         """Solve one histogram into `out`, and return its `Report`."""
@@ -300,30 +378,15 @@ cdef class Workspace:
         cdef const double* histograms = doubles(counts)
         cdef double* p = doubles(out)
         cdef Record* record = <Record*>doubles(records)
-        cdef Py_ssize_t i = 0, count = len(counts), bins = cnp.PyArray_DIM(counts, 1)
-        cdef Lane[FC_LANES] lanes
-        cdef int index, filled
+        cdef Py_ssize_t count = len(counts), bins = cnp.PyArray_DIM(counts, 1)
         if self.batch.y == NULL:
             self.batch = self.new_block(FC_LANES)
         self.on_poll = on_poll
         with nogil:
-            while i < count:
-                memset(self.batch.y, 0, self.band.rows * FC_LANES * sizeof(double))
-                filled = 0
-                while i < count and filled < FC_LANES:
-                    lanes[filled].out, lanes[filled].record = p + i * self.band.cutoff, record + i
-                    filled += self.load(&self.batch, lanes + filled, filled,
-                                        histograms + i * bins, bins, shots)
-                    i += 1
-                for index in range(filled, FC_LANES):
-                    lanes[index].live = False
-                self.begin(&self.batch, NULL)
-                if filled >= FEWEST_LANES and gram is not None:
-                    self.run_on_gram(gram)
-                    self.check_stop(&self.batch, lanes, self.limit, NULL)
-                elif filled >= FEWEST_LANES:
-                    self.run(&self.batch, lanes, 0, 0)
-                else:
-                    for index in range(filled):
-                        self.finish_alone(lanes + index, index, 0, 0)
+            if self.chooses:
+                self.use(FC_LANDWEBER)
+            self.run_many(histograms, count, bins, shots, p, record, gram)
+            if self.chooses:
+                self.use(FC_EM)
+                self.run_many(histograms, count, bins, shots, p, record, gram)
         self.on_poll = None

@@ -33,12 +33,33 @@ cpdef enum Problem:
     CUTOFF
     PRIOR
     SATURATION
-    STALLED
+    STALLED  # p contradicts the counts
+    STRAY_SHOTS
+    SHOT_LIST
+
+
+cpdef enum Choice:
+    # Why this method ran. With "auto", SOUND means Landweber, and all after it mean EM.
+    REQUESTED
+    SOUND
+    FEW_BINS
+    SATURATED
+    SLOW
+    BIASED
+
+
+cpdef enum Screening:
+    # What to do about stray shots and lists of shots.
+    UNSCREENED
+    FLAG
+    DROP_STRAYS
 
 
 cdef struct Record:
     # All doubles, so that the records of a batch are the rows of a plain array.
     double status, refusal, problem, iterations, residual, misfit, norm, saturated, shots
+    double choice, strays
+    double contradicts  # 1 if p contradicts the counts, whatever `problem` is
 
 
 cdef Record refused(Refusal refusal) noexcept nogil

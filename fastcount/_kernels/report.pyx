@@ -29,7 +29,7 @@ cdef object as_report(const Record* record):
 cdef Record refused(Refusal refusal) noexcept nogil:
     return Record(status=<int>(EMPTY if refusal == NO_SHOTS else INVALID), refusal=<int>refusal,
                   problem=<int>NO_PROBLEM, iterations=0, residual=NAN, misfit=NAN, norm=NAN,
-                  saturated=NAN, shots=0)
+                  saturated=NAN, shots=0, choice=<int>REQUESTED, strays=0, contradicts=0)
 
 
 def refusal_report(int refusal):

@@ -1,4 +1,4 @@
-from fastcount._kernels.report cimport Problem, Record, Refusal, Status
+from fastcount._kernels.report cimport Problem, Record, Refusal, Screening, Status
 
 cdef enum:
     # Stands in for the shots behind bare probabilities, where only a short cutoff is checked.
@@ -16,7 +16,9 @@ cdef struct Survey:
     Refusal refusal
     Problem problem
     Py_ssize_t first, last  # the occupied bins, both included
-    double total
+    Py_ssize_t bulk_last  # the highest count that is not a stray
+    double strays  # the number of stray shots, whether they are dropped or not
+    double total, mean, variance
     double shots  # 0 where unknown
     double squares, cubes  # the sums of P^2 and P^3, for the normalised counts P
     double saturated  # the share in the detector's last bin
@@ -29,7 +31,7 @@ cdef inline double shot_noise(const Survey* seen) noexcept nogil:
 
 
 cdef Survey survey(const double* counts, Py_ssize_t bins, double shots, bint needs_shots,
-                   const Limits* limits) noexcept nogil
+                   Screening screening, const Limits* limits) noexcept nogil
 cdef Record record_of(const Survey* seen, Status status, Problem problem, double iterations,
-                      double distance, double norm) noexcept nogil
+                      double distance, double norm, bint contradicted) noexcept nogil
 cdef Limits as_limits(object limits) except *

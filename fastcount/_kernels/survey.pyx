@@ -1,26 +1,33 @@
-"""One look at a histogram: is it valid, and could any light have given its moments?"""
+"""One look at a histogram: is it valid, is it what it seems, and could any light give it?"""
 
 cimport numpy as cnp
 from libc.float cimport DBL_MAX
 from libc.math cimport NAN, fabs, sqrt
 from libc.string cimport memset
 
+from fastcount._kernels.agreement cimport (
+    LEAST_EXPECTED, MOMENT_ALARM, Agreement, agreement, contradicts
+)
 from fastcount._kernels.arrays cimport doubles
 from fastcount._kernels.report cimport (
-    ACCEPTED, BELOW_NOISE, IMPOSSIBLE, NO_NOISE_LEVEL, NO_PROBLEM, NO_SHOTS, NOT_A_COUNT,
-    OTHER_TOTAL, POOR_FIT, TOO_NARROW, as_report
+    ACCEPTED, BELOW_NOISE, DROP_STRAYS, IMPOSSIBLE, NO_NOISE_LEVEL, NO_PROBLEM, NO_SHOTS,
+    NOT_A_COUNT, OTHER_TOTAL, POOR_FIT, REQUESTED, SHOT_LIST, STRAY_SHOTS, TOO_NARROW, UNSCREENED,
+    as_report
 )
+from fastcount._kernels.screening cimport is_shot_list, last_before_strays
 
 cnp.import_array()
 
 ASSUMED_SHOTS = SHOTS_IF_UNKNOWN
+LEAST_PREDICTION = LEAST_EXPECTED
+MOMENT_SIGMAS = MOMENT_ALARM
 
 cdef double ALARM = 4  # standard errors: about one false alarm in 30,000
 cdef double ALL_WHOLE = 2.0 ** 53  # every double from here on is a whole number
 
 
 cdef Survey survey(const double* counts, Py_ssize_t bins, double shots, bint needs_shots,
-                   const Limits* limits) noexcept nogil:
+                   Screening screening, const Limits* limits) noexcept nogil:
     cdef Survey seen
     cdef Py_ssize_t m
     cdef double x, total = 0, mean = 0, second = 0, squares = 0, cubes = 0, place = 0
@@ -40,8 +47,6 @@ cdef Survey survey(const double* counts, Py_ssize_t bins, double shots, bint nee
         seen.refusal = NO_SHOTS
     elif not (valid and 1 / DBL_MAX < total <= DBL_MAX):
         seen.refusal = NOT_A_COUNT
-    elif 0 <= limits.last < seen.last:
-        seen.refusal = IMPOSSIBLE
     elif needs_shots and not shots and not whole:
         seen.refusal = NO_NOISE_LEVEL
     elif shots and whole and total != 1 and fabs(total - shots) > 1e-9 * shots:
@@ -50,18 +55,42 @@ cdef Survey survey(const double* counts, Py_ssize_t bins, double shots, bint nee
         return seen
 
     seen.total, seen.shots = total, shots if shots else total if whole else 0
-    total = 1 / total
+    seen.bulk_last = seen.last
+    if screening != UNSCREENED and seen.shots:
+        screen_strays(&seen, counts, screening == DROP_STRAYS)
+    if 0 <= limits.last < seen.last:
+        seen.refusal = IMPOSSIBLE
+    total = 1 / seen.total
     for m in range(seen.first, seen.last + 1):
         x = counts[m] * total
         mean, second = mean + place * x, second + place * place * x
         squares, cubes = squares + x * x, cubes + x * x * x
         place += 1
-    seen.squares, seen.cubes = squares, cubes
+    seen.mean, seen.squares, seen.cubes = seen.first + mean, squares, cubes
+    seen.variance = second - mean * mean
     if seen.last == limits.last:
         seen.saturated = counts[seen.last] * total
-    if seen.shots:
-        seen.problem = check_moments(seen.first + mean, second - mean * mean, seen.shots, limits)
+    # Up to a last bin, counts can be level by right.
+    if (screening != UNSCREENED and whole and not shots and not 0 <= bins - 1 <= limits.last
+            and is_shot_list(counts, bins, seen.total, seen.mean, seen.variance, squares)):
+        seen.problem, seen.bulk_last = SHOT_LIST, seen.last
+    elif seen.bulk_last < seen.last:
+        seen.problem = STRAY_SHOTS
+    elif seen.shots:
+        seen.problem = check_moments(seen.mean, seen.variance, seen.shots, limits)
     return seen
+
+
+cdef void screen_strays(Survey* seen, const double* counts, bint drop) noexcept nogil:
+    cdef double scale = seen.shots / seen.total, strays = 0
+    cdef Py_ssize_t m
+    seen.bulk_last = last_before_strays(counts, scale, seen.shots, seen.last)
+    for m in range(seen.bulk_last + 1, seen.last + 1):
+        strays += counts[m]
+    seen.strays = strays * scale
+    if drop:
+        seen.last, seen.total = seen.bulk_last, seen.total - strays
+        seen.shots -= seen.strays
 
 
 cdef Problem check_moments(double mean, double variance, double shots,
@@ -81,7 +110,7 @@ cdef Problem check_moments(double mean, double variance, double shots,
 
 
 cdef Record record_of(const Survey* seen, Status status, Problem problem, double iterations,
-                      double distance, double norm) noexcept nogil:
+                      double distance, double norm, bint contradicted) noexcept nogil:
     """Return the figures of a p with `distance` = |S p - P| and `norm` = sum(p).
 
     The residual is the paper's, |S p - P| / |P|. The misfit is |S p - P| over its size under
@@ -90,7 +119,8 @@ cdef Record record_of(const Survey* seen, Status status, Problem problem, double
     cdef double misfit = distance * sqrt(seen.shots / shot_noise(seen)) if seen.shots else NAN
     return Record(status=<int>status, refusal=<int>ACCEPTED, problem=<int>problem,
                   iterations=iterations, residual=distance / sqrt(seen.squares), misfit=misfit,
-                  norm=norm, saturated=seen.saturated, shots=seen.shots)
+                  norm=norm, saturated=seen.saturated, shots=seen.shots, choice=<int>REQUESTED,
+                  strays=seen.strays, contradicts=contradicted)
 
 
 cdef Limits as_limits(object limits) except *:
@@ -101,22 +131,44 @@ cdef class HistogramSurvey:
     """The `Survey` of a contiguous float64 histogram, for Python."""
 
     cdef Survey seen
-    cdef readonly int refusal
-    cdef readonly Py_ssize_t first, last
+    cdef Limits limits
+    cdef readonly int refusal, problem
+    cdef readonly Py_ssize_t first, last, bulk_last
     cdef readonly double total, shots
 
-    def __cinit__(self, cnp.ndarray counts, double shots, bint needs_shots, limits):
-        cdef Limits bounds = as_limits(limits)
-        self.seen = survey(doubles(counts), len(counts), shots, needs_shots, &bounds)
-        self.refusal, self.first, self.last = self.seen.refusal, self.seen.first, self.seen.last
-        self.total, self.shots = self.seen.total, self.seen.shots
+    def __cinit__(self, cnp.ndarray counts, double shots, bint needs_shots, int screening, limits):
+        self.limits = as_limits(limits)
+        cdef Survey seen = survey(doubles(counts), len(counts), shots, needs_shots,
+                                  <Screening>screening, &self.limits)
+        self.seen, self.refusal, self.problem = seen, seen.refusal, seen.problem
+        self.first, self.last, self.bulk_last = seen.first, seen.last, seen.bulk_last
+        self.total, self.shots = seen.total, seen.shots
 
-    def report(self, int status, double iterations, double distance, double norm):
-        """Return the report of a p from outside the fused loop.
+    def report(self, int status, double iterations, cnp.ndarray y, cnp.ndarray q, double distance,
+               double norm):
+        """Return the report of a p from outside the fused loop, for normalised counts y and S p.
 
         It always asks for the full check, which is cheap beside the methods that come here.
         """
         cdef Problem problem = self.seen.problem if self.seen.problem else POOR_FIT
+        cdef Agreement found = agreement(doubles(y), doubles(q), 1, 0, len(y), self.seen.mean,
+                                         self.shots, &self.limits)
         cdef Record record = record_of(&self.seen, <Status>status, problem, iterations, distance,
-                                       norm)
+                                       norm, self.shots > 0 and contradicts(&found))
         return as_report(&record)
+
+
+def occupied_range(cnp.ndarray rows, double shots, int screening, limits):
+    """Return the lowest count of the valid rows, their highest, and that without strays.
+
+    The last two are -1 if no row is valid.
+    """
+    cdef Limits bounds = as_limits(limits)
+    cdef Py_ssize_t i, bins = cnp.PyArray_DIM(rows, 1), first = bins, last = -1, bulk_last = -1
+    cdef Survey seen
+    for i in range(len(rows)):
+        seen = survey(doubles(rows) + i * bins, bins, shots, False, <Screening>screening, &bounds)
+        if not seen.refusal:
+            first, last = min(first, seen.first), max(last, seen.last)
+            bulk_last = max(bulk_last, seen.bulk_last)
+    return first, last, bulk_last

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fastcount._base.digits import with_error
 from fastcount._base.stored import as_json
 from fastcount._base.validation import Floats
 from fastcount._base.writing import write_atomically
@@ -18,7 +19,7 @@ from fastcount._solving.diagnostics.goodness import GoodnessOfFit
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Calibration:
-    """A fitted detector with its errors. `fastcount.uncertainty` takes it in a detector's place.
+    """A fitted detector with its errors. It can stand in a detector's place.
 
     Attributes
     ----------
@@ -61,7 +62,7 @@ class Calibration:
     def __repr__(self) -> str:
         errors = np.sqrt(np.diag(self.covariance))
         lines = [
-            f"{name:<14}{value:.6g} +- {error:.2g}"
+            f"{name:<14}{with_error(value, error)}"
             for name, value, error in zip(
                 PARAMETERS, parameter_values(self.detector), errors, strict=True
             )

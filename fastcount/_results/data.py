@@ -5,15 +5,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastcount._base.validation import Floats, NDArray
-from fastcount._counts.moments import is_linear, linear_moments
+from fastcount._counts.moments import FactorialMoments, moments_if_known
 from fastcount._detectors.base import BaseDetector
-from fastcount._kernels.report import Report
+from fastcount._kernels.report import Choice, Report
+from fastcount._results.bounds import Bounds, Nonclassicality
 from fastcount._results.uncertainty import Uncertainty
 from fastcount._solving.cutoff import undetermined_from
-from fastcount._solving.diagnostics.goodness import GoodnessOfFit, deviances
+from fastcount._solving.diagnostics.goodness import (
+    GoodnessOfFit,
+    pulls_of,
+    seen_and_fitted,
+)
 from fastcount._solving.diagnostics.model_check import model_fit
 from fastcount._solving.options import Options
-from fastcount._solving.report import PROBLEM_NAMES, STATUS_NAMES, named
+from fastcount._solving.report import PROBLEM_NAMES, REASON_NAMES, STATUS_NAMES, named
 
 _SLOW_TO_TEST = 20_000  # the cutoff beyond which the test of the model takes about a second
 
@@ -33,8 +38,10 @@ class ResultData:
     """The attributes of `Result`."""
 
     __slots__ = (
+        "_bounds",
         "_counts",
         "_fit",
+        "_nonclassicality",
         "_options",
         "_report",
         "_source",
@@ -58,6 +65,8 @@ class ResultData:
         self.p = p
         self.detector = detector
         self._uncertainty: Uncertainty | None = None
+        self._bounds: Bounds | None = None
+        self._nonclassicality: Nonclassicality | None = None
         self._report = report
         self._options = options
         self._counts = counts
@@ -78,11 +87,28 @@ class ResultData:
         return named(STATUS_NAMES, self._report.status)
 
     @property
+    def method(self) -> Any:
+        """The method that gave `p`. Under ``"auto"`` each histogram of a batch has its own."""
+        chosen = ("landweber" if choice == Choice.SOUND else "em" for choice in Choice if choice)
+        return named((self._options.method, *chosen), self._report.choice)
+
+    @property
+    def reason(self) -> Any:
+        """Why `method` ran.
+
+        ``"requested"``: it was asked for. ``"sound"``: Landweber agreed with the counts. Otherwise
+        EM ran, since the counts were in ``"few_bins"`` or ``"saturated"``, or since Landweber was
+        ``"slow"`` or ``"biased"``.
+        """
+        return named(REASON_NAMES, self._report.choice)
+
+    @property
     def problem(self) -> Any:
-        """What the check of the model found, or ``""``.
+        """What the checks found, or ``""``.
 
         One of ``"below_noise"``, ``"too_narrow"``, ``"poor_fit"``, ``"cutoff"``, ``"prior"``,
-        ``"saturation"`` and ``"stalled"``.
+        ``"saturation"``, ``"stalled"`` (p contradicts the counts), ``"stray_shots"`` and
+        ``"shot_list"``.
         """
         return named(PROBLEM_NAMES, self._report.problem)
 
@@ -118,6 +144,11 @@ class ResultData:
         return self._report.shots
 
     @property
+    def strays(self) -> Any:
+        """The number of stray shots. With ``drop_strays`` they are not among `shots`."""
+        return self._report.strays
+
+    @property
     def saturated(self) -> Any:
         """The share of shots in a saturating detector's last bin."""
         return self._report.saturated
@@ -129,12 +160,12 @@ class ResultData:
 
     @property
     def options(self) -> dict[str, Any]:
-        """The options of `reconstruct` that were in force, with the cutoff and step it chose."""
+        """The options of `reconstruct` in force, with the method, cutoff and step it chose."""
         return self._options._asdict()
 
     @property
     def counts(self) -> Floats | None:
-        """The histogram as it was given. A batch keeps none, to save memory."""
+        """The histogram as given, less any dropped strays. A batch keeps none."""
         return self._counts
 
     @property
@@ -158,12 +189,11 @@ class ResultData:
         """
         if self._counts is None or not self.shots:
             return None
-        seen = np.trim_zeros(self._counts, "b") * (self.shots / self._counts.sum())
-        fitted = self.shots * self.detector.forward(self.p)
-        bins = max(len(seen), len(np.trim_zeros(fitted >= 1, "b")))  # shots may be missing too
-        seen, fitted = (np.pad(x[:bins], (0, bins - len(x[:bins]))) for x in (seen, fitted))
-        fitted = np.maximum(fitted, np.minimum(seen, 0.1))
-        return np.sign(seen - fitted) * np.sqrt(deviances(seen, fitted))
+        return pulls_of(
+            *seen_and_fitted(
+                self.detector, self._counts * (self.shots / self._counts.sum()), self.p
+            )
+        )
 
     @property
     def uncertainty(self) -> Uncertainty | None:
@@ -172,14 +202,37 @@ class ResultData:
 
     @uncertainty.setter
     def uncertainty(self, intervals: Uncertainty | None) -> None:
-        if not isinstance(intervals, Uncertainty | None):
-            raise TypeError(f"uncertainty must be an Uncertainty, got {type(intervals).__name__}")
-        if intervals is not None and intervals.p.shape != self.p.shape:
-            raise ValueError(
-                f"uncertainty has shape {intervals.p.shape}, but p has {self.p.shape}; compute it"
-                " from the same counts and cutoff"
+        self._uncertainty = self._checked("uncertainty", intervals, Uncertainty)
+
+    @property
+    def bounds(self) -> Bounds | None:
+        """Set this to what `fastcount.bounds` returns, to print, plot and save them."""
+        return self._bounds
+
+    @bounds.setter
+    def bounds(self, bounds: Bounds | None) -> None:
+        self._bounds = self._checked("bounds", bounds, Bounds)
+
+    @property
+    def nonclassicality(self) -> Nonclassicality | None:
+        """Set this to what `fastcount.nonclassicality` returns, to print and save it."""
+        return self._nonclassicality
+
+    @nonclassicality.setter
+    def nonclassicality(self, test: Nonclassicality | None) -> None:
+        self._nonclassicality = self._checked("nonclassicality", test, Nonclassicality)
+
+    def _checked(self, name: str, value: Any, kind: type) -> Any:
+        if not (value is None or isinstance(value, kind)):
+            raise TypeError(
+                f"{name} must be what fastcount.{name} returns, got {type(value).__name__}"
             )
-        self._uncertainty = intervals
+        if (shape := getattr(value, "low", self.p).shape) != self.p.shape:
+            raise ValueError(
+                f"{name} has shape {shape}, but p has {self.p.shape}; compute it from the same"
+                " counts and cutoff"
+            )
+        return value
 
 
 def source_of(result: ResultData) -> Source:
@@ -197,26 +250,20 @@ def quick_fit(result: ResultData) -> GoodnessOfFit | None:
     return result.fit if result._fit or len(result.p) <= _SLOW_TO_TEST else None
 
 
-def moments_from_counts(result: ResultData) -> dict[str, float] | None:
+def moments_from_counts(result: ResultData) -> FactorialMoments | None:
     """Return the mean and g2 with their errors, where the counts alone give them."""
     if result.counts is None or not result.shots:
         return None
     histogram = np.trim_zeros(result.counts, "b") * (result.shots / result.counts.sum())
-    if not is_linear(result.detector, histogram):
-        return None
-    moments = linear_moments(histogram, result.detector, 2)
-    return {
-        "mean": float(moments.values[1]),
-        "mean_error": float(moments.errors[1]),
-        "g2": moments.g2,
-        "g2_error": moments.g2_error,
-    }
+    return moments_if_known(histogram, result.detector, 2)
 
 
 def table_columns(result: ResultData) -> list[tuple[str, Any]]:
     """Return the name and the values of each column of one histogram's table."""
     intervals = result.uncertainty
     ends = [("low", intervals.low), ("high", intervals.high)] if intervals else []
+    if result.bounds:
+        ends += [("bound_low", result.bounds.low), ("bound_high", result.bounds.high)]
     return [("p", result.p), *ends]
 
 

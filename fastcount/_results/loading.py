@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from fastcount._base.stored import FORMAT_VERSION
+from fastcount._base.stored import FORMAT_VERSIONS
 from fastcount._base.writing import PathLike
 from fastcount._detectors.registry import from_stored_form
 from fastcount._kernels.report import Report
+from fastcount._results.bounds import Bounds, Nonclassicality
 from fastcount._results.calibration import Calibration
 from fastcount._results.data import Source
 from fastcount._results.result import Result
@@ -18,7 +19,7 @@ from fastcount._results.saving import FIGURES
 from fastcount._results.uncertainty import Uncertainty
 from fastcount._solving.diagnostics.goodness import GoodnessOfFit
 from fastcount._solving.methods.registry import checked_options
-from fastcount._solving.report import PROBLEM_NAMES, STATUS_NAMES
+from fastcount._solving.report import PROBLEM_NAMES, REASON_NAMES, STATUS_NAMES
 from fastcount._version import __version__
 
 
@@ -43,10 +44,10 @@ def load(path: PathLike) -> Any:
         raise ValueError(f'{path} is not a file that fastcount saved: its "format" is unknown')
     if type(version := data.get("version")) is not int or version < 1:
         raise ValueError(f'{path} is damaged: its "version" is {version!r}, not a whole number')
-    if version > FORMAT_VERSION:
+    if version > FORMAT_VERSIONS[kind]:
         raise ValueError(
             f"{path} has format version {version}, but fastcount {__version__} reads"
-            f" version {FORMAT_VERSION}; upgrade fastcount"
+            f" version {FORMAT_VERSIONS[kind]}; upgrade fastcount"
         )
     try:
         return _READERS[kind](data)
@@ -69,10 +70,14 @@ def _read_calibration(data: dict[str, Any]) -> Calibration:
 
 def _read_result(data: dict[str, Any]) -> Result:
     p = np.array(data["p"], float).reshape(data["shape"])
+    if data["version"] == 1:
+        data = _from_version_1(data)
     status = np.vectorize(STATUS_NAMES.index, otypes=[float])(data["status"])
     report = Report(
         status=status,
         refusal=np.zeros_like(status),
+        contradicts=np.zeros_like(status),
+        choice=np.vectorize(REASON_NAMES.index, otypes=[float])(data["reason"]),
         problem=np.vectorize(PROBLEM_NAMES.index, otypes=[float])(data["problem"]),
         **{name: np.array(data[name], float) for name in FIGURES},
     )
@@ -88,13 +93,35 @@ def _read_result(data: dict[str, Any]) -> Result:
         data["fit"] and GoodnessOfFit(**data["fit"]),
     )
     if intervals := data["uncertainty"]:
-        curves: Any = {name: np.array(intervals[name], float) for name in ("p", "low", "high")}
-        ranges: Any = {
-            name: tuple(math.inf if end is None else end for end in intervals[name])
-            for name in ("mean", "g2")
-        }
-        result.uncertainty = Uncertainty(**curves, **ranges, level=intervals["level"])
+        finest = intervals.get("resolution") or math.inf
+        result.uncertainty = Uncertainty(**_with_ends(intervals | {"resolution": finest}))
+    if data["bounds"]:
+        result.bounds = Bounds(**_with_ends(data["bounds"]))
+    if data["nonclassicality"]:
+        result.nonclassicality = Nonclassicality(**data["nonclassicality"])
     return result
+
+
+def _from_version_1(data: dict[str, Any]) -> dict[str, Any]:
+    """Add what version 2 added. Version 1 always ran the method in its options."""
+    batch = data["shape"][:-1]
+    return data | {
+        "reason": np.full(batch, "requested"),
+        "strays": np.zeros(batch),
+        "bounds": None,
+        "nonclassicality": None,
+    }
+
+
+def _with_ends(saved: dict[str, Any]) -> dict[str, Any]:
+    """Turn the lists of intervals back into arrays, and into pairs in which null is infinity."""
+    fields = dict(saved)
+    for name, value in saved.items():
+        if name in ("p", "low", "high"):
+            fields[name] = np.array(value, float)
+        elif isinstance(value, list):
+            fields[name] = tuple(math.inf if end is None else end for end in value)
+    return fields
 
 
 _READERS = {

@@ -10,9 +10,10 @@ from fastcount._base.extras import require
 from fastcount._base.validation import Floats
 from fastcount._base.writing import PathLike, check_target, write_atomically
 from fastcount._results.data import ResultData, allowed_photons, run_names
+from fastcount._results.uncertainty import smoothness
 
 SUFFIXES = (".png", ".pdf", ".svg")
-_BLUE, _ORANGE = "#0072b2", "#d55e00"  # told apart with any colour vision
+_BLUE, _ORANGE, _GREEN = "#0072b2", "#d55e00", "#009e73"  # told apart with any colour vision
 _MOST_BARS = 70
 _MOST_MARKERS = 250
 _MOST_CURVES = 10
@@ -64,7 +65,7 @@ def plot_residuals(result: ResultData, ax: Any) -> Any:
     if (pulls := result.pulls) is None or result.counts is None:
         raise ValueError("residuals need one histogram, not a batch, with a known number of shots")
     ax = _pyplot_figure((_SIZE[0], 2)).subplots() if ax is None else ax
-    m = np.arange(np.flatnonzero(result.counts)[0], len(pulls))
+    m = np.arange(np.flatnonzero(result.counts)[0], len(_bulk(result) if result.strays else pulls))
     ax.axhspan(-2, 2, color="0.92", linewidth=0)
     ax.axhline(0, color="0.5", linewidth=0.6)
     ax.plot(m, pulls[m], ".", color=_ORANGE, markersize=_marker_size(len(m)))
@@ -81,8 +82,16 @@ def _pyplot_figure(size: tuple[float, float]) -> Any:
 def _draw_one(ax: Any, result: ResultData, truth: Floats | None) -> None:
     assert result.counts is not None
     measured = result.counts / result.counts.sum()
-    # On a linear scale, faint light would show nothing but its vacuum.
-    faint = 0.95 < measured[0] < 1 and result.p.min() >= 0 and result.p[0] > 0.5
+    # On a linear scale, faint light would show nothing but its vacuum, and single photons no p[2].
+    faint = (
+        result.p.min() >= 0
+        and measured[0] < 1
+        and (
+            (measured[0] > 0.95 and result.p[0] > 0.5) or result.p[:2].sum() > 0.95 * result.p.sum()
+        )
+    )
+    if result.strays:  # they would stretch the axis over the gap
+        measured = measured[: len(_bulk(result))]
     floor = 0.1 / (result.shots or 1e9) if faint else 2e-3
     low, high = _span(result.p, *([] if truth is None else [truth]), floor=floor)
     first, last = _span(measured, floor=floor)
@@ -90,8 +99,11 @@ def _draw_one(ax: Any, result: ResultData, truth: Floats | None) -> None:
     with_counts = low - first < max(30, 4 * (high - low))
     if with_counts:
         low, high = min(low, first), max(high, last)
+    if faint:
+        high = max(high, min(len(result.p) - 1, 3))
     size = _marker_size(high - low)
     handles = _draw_estimate(ax, result, low, high, floor if faint else 0)
+    handles += _draw_bounds(ax, result, low, high, floor if faint else 0)
     if truth is not None and high - low <= _MOST_MARKERS:
         style = {"color": "black", "markersize": 0.6 * size, "fillstyle": "none", "mew": 0.6}
         handles += ax.plot(truth, "o", label="true $p_n$", **style)
@@ -108,6 +120,13 @@ def _draw_one(ax: Any, result: ResultData, truth: Floats | None) -> None:
         ax.set(yscale="log", ylim=(floor, 2))
     elif result.p.min() >= 0:
         ax.set_ylim(bottom=0)
+    if result.uncertainty:
+        ax.set_title(
+            f"Intervals {smoothness(result.uncertainty)}",
+            fontsize="x-small",
+            loc="left",
+            color="0.35",
+        )
     _whole_ticks(ax, low, high)
     ax.legend(handles=handles, frameon=False, loc="best", markerscale=max(1, 5 / size))
 
@@ -130,6 +149,32 @@ def _draw_estimate(ax: Any, result: ResultData, low: int, high: int, floor: floa
     style = {"color": "black", "linewidth": 0.9, "capsize": _marker_size(high - low) / 3}
     middle, half = (bottom + top) / 2, (top - bottom) / 2
     return [*handles, ax.errorbar(n, middle, half, fmt="none", label=label, **style)]
+
+
+def _draw_bounds(ax: Any, result: ResultData, low: int, high: int, floor: float) -> list[Any]:
+    """Shade what any light could be, behind the estimate."""
+    if (bounds := result.bounds) is None:
+        return []
+    n = allowed_photons(result, low, min(high + 1, len(result.p)))
+    bottom, top = np.maximum(bounds.low[n], floor), np.maximum(bounds.high[n], floor)
+    style = {
+        "color": _GREEN,
+        "alpha": 0.25,
+        "linewidth": 0,
+        "zorder": 0.5,
+        "label": f"{100 * bounds.level:g}% bounds, any light",
+    }
+    if len(n) <= _MOST_BARS:
+        return [ax.bar(n, top - bottom, 1, bottom, **style)]
+    return [ax.fill_between(n, bottom, top, **style)]
+
+
+def _bulk(result: ResultData) -> Floats:
+    """Return the counts up to the highest that is not a stray."""
+    assert result.counts is not None
+    counts, kept = result.counts, not result.options["drop_strays"]
+    above = np.cumsum(counts[::-1])[::-1] * (result.shots / counts.sum())
+    return counts[above > result.strays * kept + 1e-6]
 
 
 def _draw_batch(ax: Any, result: ResultData) -> None:

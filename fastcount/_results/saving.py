@@ -14,7 +14,7 @@ from fastcount._results.data import (
     table_columns,
 )
 
-FIGURES = ("iterations", "residual", "misfit", "norm", "saturated", "shots")
+FIGURES = ("iterations", "residual", "misfit", "norm", "saturated", "shots", "strays")
 
 
 def as_csv(result: ResultData) -> str:
@@ -33,12 +33,14 @@ def as_csv(result: ResultData) -> str:
 
 def result_as_json(result: ResultData) -> str:
     """Return the whole result, which `load` reads back."""
-    fit, intervals = result.fit, result.uncertainty
+    fit, intervals, moments = result.fit, result.uncertainty, moments_from_counts(result)
     body = {
         "source": source_of(result).description,
         "runs": source_of(result).runs,
         "detector": stored_form(result.detector),
         "options": result.options,
+        "method": result.method,
+        "reason": result.reason,
         "status": result.status,
         "problem": result.problem,
         "warnings": result.warnings,
@@ -46,11 +48,20 @@ def result_as_json(result: ResultData) -> str:
         "undetermined_from": result.undetermined_from,
         "fit": fit and fit._asdict(),
         "mean": mean_of(result.p),
-        "g2": g2_of(result.p),
-        "from_counts": moments_from_counts(result),
+        "g2": None if result.detector.max_counts == 1 else g2_of(result.p),
+        "from_counts": moments
+        and {
+            "mean": moments.values[1],
+            "mean_error": moments.errors[1],
+            "g2": moments.g2,
+            "g2_error": moments.g2_error,
+            "assumption": moments.assumption,
+        },
         "shape": result.p.shape,
         "p": result.p,
         "uncertainty": intervals and vars(intervals),
+        "bounds": result.bounds and vars(result.bounds),
+        "nonclassicality": result.nonclassicality and result.nonclassicality._asdict(),
         "counts": result.counts,
         "pulls": result.pulls,
     }

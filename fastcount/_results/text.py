@@ -1,10 +1,13 @@
 """A result as text or HTML."""
 
 import html
+import math
 
 import numpy as np
 
+from fastcount._base.digits import interval, rounded, with_error
 from fastcount._base.statistics import g2_of, mean_of
+from fastcount._counts.scores import ON_OFF
 from fastcount._results.data import (
     ResultData,
     moments_from_counts,
@@ -12,10 +15,19 @@ from fastcount._results.data import (
     source_of,
     table_columns,
 )
+from fastcount._results.uncertainty import smoothness
 
 _ROWS_SHOWN = 10
 _RUNS_SHOWN = 8
+_LEAST_SHOWN = 1e-15
 _PULLS_SHOWN = 14
+_REASONS = {
+    "sound": "Landweber agrees with the counts",
+    "few_bins": "the counts fill too few bins for Landweber",
+    "saturated": "Landweber is not sound with shots in the last bin",
+    "slow": "Landweber converges too slowly here",
+    "biased": "Landweber missed a bin, the mean or g2 of the counts",
+}
 _STOPPED = {
     "noise_level": "stopped at the noise level after {}",
     "iterations": "ran the {} asked for",
@@ -30,7 +42,7 @@ def as_text(result: ResultData, table: bool = True) -> str:
     """Return the summary, and the likeliest photon numbers if `table`."""
     lines = [f"{label:<11}{value}" for label, value in _summary(result)]
     if table and (rows := _table(result)):
-        lines += ["", *("".join(f"{cell:>11}" for cell in row) for row in rows)]
+        lines += ["", *("".join(f"{cell:>12}" for cell in row) for row in rows)]
     return "\n".join(lines)
 
 
@@ -55,6 +67,7 @@ def _table(result: ResultData) -> list[list[str]]:
     if result.p.ndim > 1:
         return []
     size, columns = np.abs(result.p), table_columns(result)
+    size[size < _LEAST_SHOWN] = 0
     likeliest = np.argsort(-size, kind="stable")[:_ROWS_SHOWN]
     shown = np.sort(likeliest[size[likeliest] > 0])
     rows = [[str(n), *(f"{values[n]:.4g}" for _, values in columns)] for n in shown]
@@ -81,21 +94,23 @@ def _summary(result: ResultData) -> list[tuple[str, str]]:
 def _one(result: ResultData) -> list[tuple[str, str]]:
     steps = f"{result.iterations:,} step{'s' * (result.iterations != 1)}"
     noise = f" ({result.misfit:.2f} times the noise of {result.shots:,.0f} shots)"
-    lines = [
+    lines = [("chosen as", _REASONS[result.reason])] if result.reason in _REASONS else []
+    if result.strays and result.options["drop_strays"]:
+        lines.append(
+            ("left out", f"{result.strays:.0f} stray shot{'s' * (round(result.strays) != 1)}")
+        )
+    lines += [
         ("status", _STOPPED[result.status].format(steps)),
         ("residual", f"{result.residual:.3g}{noise if result.shots else ''}"),
         ("norm", f"{result.norm:.4f}"),
+        *_moments(result),
     ]
-    unbiased = moments_from_counts(result)
-    for name, figure in (("mean", mean_of), ("g2", g2_of)):
-        value = figure(result.p)
-        text = f"{value:.5g} from p" if np.isfinite(value) else "undefined"
-        if unbiased and np.isfinite(unbiased[name]):
-            text += f"; {unbiased[name]:.5g} +- {unbiased[f'{name}_error']:.2g} from the counts"
-        if intervals := result.uncertainty:
-            low, high = getattr(intervals, name)
-            text += f"; {100 * intervals.level:g}% interval {low:#.5g} to {high:#.5g}"
-        lines.append((name, text))
+    if result.uncertainty:
+        lines.append(("intervals", f"of p {smoothness(result.uncertainty)}"))
+    if result.bounds:
+        lines.append(("bounds", str(result.bounds)))
+    if result.nonclassicality:
+        lines.append(("classical", repr(result.nonclassicality)))
     if (hidden := result.undetermined_from) is not None:
         share = f"{100 * result.saturated:.2g}% of the shots"
         lines.append(("saturated", f"{share}, so p is undetermined from n = {hidden} on"))
@@ -110,10 +125,29 @@ def _one(result: ResultData) -> list[tuple[str, str]]:
         if len(pulls) > _PULLS_SHOWN:
             listed = f"largest {pulls[worst]:+.1f}, at m = {worst}"
         lines.append(("pulls", listed))
-        off = unbiased and abs(g2_of(result.p) - unbiased["g2"]) > 3 * unbiased["g2_error"]
-        rough = off or abs(pulls[worst]) > 4.5
-        if rough and result.status == "noise_level" and not result.problem:
-            lines.append(("note", 'the tail of p is rough; method "adaptive" fits it better'))
+    return lines
+
+
+def _moments(result: ResultData) -> list[tuple[str, str]]:
+    moments, intervals, lines = moments_from_counts(result), result.uncertainty, []
+    unknown = math.nan, math.nan
+    for name, value, (counted, error) in (
+        ("mean", mean_of(result.p), (moments.values[1], moments.errors[1]) if moments else unknown),
+        ("g2", g2_of(result.p), (moments.g2, moments.g2_error) if moments else unknown),
+    ):
+        digits = min(error, abs(value) / 10)  # and three significant ones, however large the error
+        text = f"{rounded(value, digits)} from p" if np.isfinite(value) else "undefined"
+        if np.isfinite(counted):
+            text += f"; {with_error(counted, error)} from the counts"
+        if intervals:
+            text += f"; {100 * intervals.level:g}% interval {interval(*getattr(intervals, name))}"
+        lines.append((name, ON_OFF if name == "g2" and result.detector.max_counts == 1 else text))
+    if intervals and intervals.mandel_q[1] < math.inf:
+        lines.append(
+            ("Mandel Q", f"{100 * intervals.level:g}% interval {interval(*intervals.mandel_q)}")
+        )
+    if assumption := (intervals and intervals.assumption) or (moments and moments.assumption):
+        lines.append(("assuming", f"that {assumption}"))
     return lines
 
 
@@ -121,17 +155,18 @@ def _many(result: ResultData) -> list[tuple[str, str]]:
     lines = [("batch", f"shape {result.p.shape[:-1]}")]
     if not isinstance(result.p, np.ndarray):
         return [*lines, ("status", "lazy: call .compute()")]
-    names, counts = np.unique(result.status, return_counts=True)
-    lines.append(
-        ("status", ", ".join(f"{n:,} {name}" for name, n in zip(names, counts, strict=True)))
-    )
+    for label, words in (("methods", result.method), ("status", result.status)):
+        tally = zip(*np.unique(words, return_counts=True), strict=True)
+        lines.append((label, ", ".join(f"{n:,} {word}" for word, n in tally)))
     for name, values in (
         ("misfit", result.misfit),
         ("norm", result.norm),
         ("mean", mean_of(result.p)),
         ("g2", g2_of(result.p)),
     ):
-        if values.size <= _RUNS_SHOWN:
+        if name == "g2" and result.detector.max_counts == 1:
+            lines.append((name, ON_OFF))
+        elif values.size <= _RUNS_SHOWN:
             lines.append((name, ", ".join(f"{value:.4g}" for value in values.flat)))
         elif len(known := values[np.isfinite(values)]):
             lines.append((name, f"{known.min():.4g} to {known.max():.4g}"))

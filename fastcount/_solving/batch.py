@@ -12,10 +12,17 @@ from numpy.typing import NDArray
 from fastcount._base.progress import progress_line
 from fastcount._base.validation import MAX_ENTRIES, Floats
 from fastcount._counts.refusals import refuse
-from fastcount._detectors.base import BaseDetector
+from fastcount._counts.screening import screening_for
+from fastcount._detectors.base import BaseDetector, response_of
 from fastcount._kernels.dispatch import LANES
 from fastcount._kernels.report import Refusal, Report
-from fastcount._solving.diagnostics.review import diagnose, needs_review
+from fastcount._kernels.survey import occupied_range
+from fastcount._solving.cutoff import Occupied
+from fastcount._solving.diagnostics.review import (
+    diagnose_many,
+)
+from fastcount._solving.methods.iterative import IterativePlan
+from fastcount._solving.options import Options
 from fastcount._solving.plan import Plan
 from fastcount._solving.report import FIELDS, columns_of
 
@@ -42,7 +49,11 @@ def solve_batch(
         i = int(about_shots.argmax())
         histogram = counts[np.unravel_index(i, shape)].astype(np.float64)
         refuse(
-            int(refusals[i]), histogram, shots, plan.detector, iterates="iterations" in plan.OPTIONS
+            int(refusals[i]),
+            histogram,
+            shots,
+            plan.detector,
+            iterates=isinstance(plan, IterativePlan),
         )
     return out, columns_of(records.reshape(*shape, FIELDS))
 
@@ -98,18 +109,19 @@ def fill(
     return records
 
 
-def occupied_bins(counts: NDArray[Any], detector: BaseDetector) -> tuple[int, int] | None:
-    """Return the lowest and highest count in the valid histograms."""
-    bins, last = counts.shape[-1], detector.max_counts
-    seen = np.zeros(bins, bool)
+def occupied_bins(
+    counts: NDArray[Any], shots: float, detector: BaseDetector, options: Options
+) -> Occupied | None:
+    """Return the range of the counts in the valid histograms."""
+    bins, limits = counts.shape[-1], response_of(detector).limits()
+    screening = screening_for(options.check, options.drop_strays)
+    found = Occupied(bins, -1, -1)
     for span in _shared_out(counts.size // bins, max(1, _SCAN_NUMBERS // bins), 1):
-        rows = _rows(counts, span)
-        valid = ((rows >= 0) & (rows < np.inf)).all(axis=1)
-        if last is not None:
-            valid &= ~rows[:, last + 1 :].any(axis=1)
-        seen |= rows[valid].any(axis=0)
-    occupied = np.flatnonzero(seen)
-    return (int(occupied[0]), int(occupied[-1])) if len(occupied) else None
+        first, last, bulk_last = occupied_range(_rows(counts, span), shots, screening, limits)
+        found = Occupied(
+            min(found.first, first), max(found.last, last), max(found.bulk_last, bulk_last)
+        )
+    return found if found.last >= 0 else None
 
 
 class _AbandonedError(Exception):
@@ -138,8 +150,5 @@ def _solve_chunk(
     plan: Plan, counts: Floats, shots: float, p: Floats, records: Floats, poll: Callable[[], None]
 ) -> None:
     plan.solve_many(counts, shots, p, records, poll)
-    report = columns_of(records)
-    p[report.refusal > 0] = np.nan
-    for i in np.flatnonzero(needs_review(report)):
-        poll()
-        report.problem[i] = diagnose(plan, counts[i], Report._make(records[i]))
+    p[columns_of(records).refusal > 0] = np.nan
+    diagnose_many(plan, counts, p, records, poll)

@@ -1,5 +1,7 @@
 """Which photon numbers get a column of the response."""
 
+from typing import NamedTuple
+
 from fastcount._base.validation import MAX_LENGTH
 from fastcount._detectors.base import BaseDetector, response_of
 from fastcount._kernels.band import Band
@@ -11,6 +13,14 @@ _CUTOFF_CHANCE = 1e-3
 # The same near a last bin, where from here on 19 shots of 20 land in it and columns look alike.
 _SATURATED_CHANCE = 0.05
 _AMPLE_CHANCE = 1e-9  # columns beyond this are the same to within any run's shot noise
+
+
+class Occupied(NamedTuple):
+    """The range of the counts that a solver is to be set up for."""
+
+    first: int
+    last: int
+    bulk_last: int  # the highest that is not a stray
 
 
 def automatic_cutoff(detector: BaseDetector, highest: int) -> int:
@@ -47,11 +57,13 @@ def ample_cutoff(detector: BaseDetector, highest: int) -> int:
     return min(MAX_LENGTH, response_of(detector).too_many_photons(highest - 1, _AMPLE_CHANCE) + 1)
 
 
-def build_band(detector: BaseDetector, options: Options, occupied: tuple[int, int] | None) -> Band:
+def build_band(detector: BaseDetector, options: Options, occupied: Occupied | None) -> Band:
     """Return the response under the prior; with `occupied`, only what those counts allow."""
     cutoff, response = options.cutoff, response_of(detector)
     assert cutoff is not None
-    low, high = response.photon_range(*occupied, cutoff) if occupied else (0, cutoff)
+    low, high = (
+        response.photon_range(occupied.first, occupied.last, cutoff) if occupied else (0, cutoff)
+    )
     if detector.max_counts is not None and options.support is None and options.iterations is None:
         high = min(high, _saturated_cutoff(detector, cutoff))
     photons = options.photons(low, high)

@@ -19,6 +19,7 @@ class Options(NamedTuple):
     iterations: int | None
     max_iterations: int | None
     check: bool
+    drop_strays: bool
 
     def photons(self, low: int, high: int) -> NDArray[np.intp]:
         """Return the photon numbers in [low, high) that the prior allows."""
@@ -39,6 +40,7 @@ def checked_values(
     iterations: Any,
     max_iterations: Any,
     check: Any,
+    drop_strays: Any = False,
 ) -> Options:
     """Validate the value of each option but the method."""
     if cutoff is not None:
@@ -61,7 +63,16 @@ def checked_values(
         if iterations is not None:
             raise ValueError("max_iterations caps the automatic stop; leave it out with iterations")
     return Options(
-        method, cutoff, parity, support, step, entropy, iterations, max_iterations, bool(check)
+        method,
+        cutoff,
+        parity,
+        support,
+        step,
+        entropy,
+        iterations,
+        max_iterations,
+        bool(check),
+        bool(drop_strays),
     )
 
 

@@ -3,16 +3,17 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from fastcount._base.validation import Floats
 from fastcount._counts.refusals import has_silent_counts
+from fastcount._counts.screening import screening_for
 from fastcount._detectors.base import BaseDetector, response_of
 from fastcount._kernels.report import Refusal, Report, refusal_report
 from fastcount._kernels.survey import HistogramSurvey
-from fastcount._solving.cutoff import build_band
+from fastcount._solving.cutoff import Occupied, build_band, undetermined_from
 from fastcount._solving.options import Options
 
 
@@ -23,16 +24,16 @@ class Plan(ABC):
     counts to come, if it is known; columns that cannot give them may then be left out.
     """
 
-    # Those of `Options` that the method takes, beside `cutoff` and `check`.
+    # Those of `Options` that the method takes, beside `cutoff`, `check` and `drop_strays`.
     OPTIONS: ClassVar[frozenset[str]]
 
-    def __init__(
-        self, detector: BaseDetector, options: Options, occupied: tuple[int, int] | None
-    ) -> None:
+    def __init__(self, detector: BaseDetector, options: Options, occupied: Occupied | None) -> None:
         response = response_of(detector)
         self.detector, self.options = detector, options
         self.band = build_band(detector, options, occupied)
         self.limits, self.silent = response.limits(), response.silent_bins()
+        self.screening = screening_for(options.check, options.drop_strays)
+        self._pair_weights: Floats | None = None
 
     @abstractmethod
     def solve(
@@ -59,6 +60,14 @@ class Plan(ABC):
         """Return the most histograms that one call of `solve_many` should get."""
         return 1
 
+    def options_used(self, choices: Any) -> Options:
+        """Return the options that would ask for what ran, given the reports' `choice`."""
+        return self.options
+
+    def survey(self, counts: Floats, shots: float, needs_shots: bool = False) -> HistogramSurvey:
+        """Take one look at a histogram, as the kernels do."""
+        return HistogramSurvey(counts, shots, needs_shots, self.screening, self.limits)
+
     def refusal(self, seen: HistogramSurvey, counts: Floats) -> int:
         """Return why the histogram cannot be solved on this detector, or 0."""
         return Refusal.IMPOSSIBLE if has_silent_counts(counts, self.silent) else seen.refusal
@@ -68,10 +77,18 @@ class Plan(ABC):
     ) -> Report:
         """Return the report of a `p` that did not come from the fused loop."""
         band = self.band
-        difference = np.zeros(max(seen.last + 1, band.first_row + band.rows))
-        difference[band.first_row :][: band.rows] = band.forward(p[band.photons])
-        difference[: seen.last + 1] -= counts[: seen.last + 1] / seen.total
-        return seen.report(status, steps, math.hypot(*difference), float(p.sum()))
+        y, q = np.zeros((2, max(seen.last + 1, band.first_row + band.rows)))
+        q[band.first_row :][: band.rows] = band.forward(p[band.photons])
+        y[: seen.last + 1] = counts[: seen.last + 1] / seen.total
+        return seen.report(status, steps, y, q, math.hypot(*(q - y)), float(p.sum()))
+
+    def pair_weights(self) -> Floats:
+        """Return two rows of n (n - 1): for every n, and for those well past the last bin."""
+        if self._pair_weights is None:
+            n = np.arange(self.band.cutoff, dtype=float)
+            far = n > max(undetermined_from(self.detector), 2 * self.limits.last)
+            self._pair_weights = np.array([n * (n - 1), n * (n - 1) * far])
+        return self._pair_weights
 
     def on_all_photons(self, values: Floats) -> Floats:
         """Spread values for the band's columns over every photon number below the cutoff."""

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from fastcount._kernels.report import Problem, Report, Status
+from fastcount._kernels.report import Choice, Problem, Report, Status
 
 STATUS_NAMES = tuple(status.name.lower() for status in Status)
 PROBLEM_NAMES = tuple(problem.name.lower() if problem else "" for problem in Problem)
+REASON_NAMES = tuple(choice.name.lower() for choice in Choice)
 FIELDS = len(Report._fields)
 
 

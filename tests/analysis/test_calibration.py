@@ -66,3 +66,20 @@ def test_bad_calibration_runs():
     ]:
         with pytest.raises((ValueError, TypeError), match=message):
             fc.calibrate(dark, runs)
+
+
+def test_a_calibration_carries_the_power_meter_and_stands_for_its_detector():
+    true = Detector(0.5, 0.05)
+    dark, laser, light = (fc.simulate(states.coherent(n), true, 10**7, n) for n in (0, 2, 3))
+    exact, loose = (fc.calibrate(dark, {2.04: laser}, power_error=x) for x in (0, 0.02))
+    assert loose.detector == exact.detector
+    assert loose.efficiency_error == pytest.approx(0.02 * 0.49, rel=0.01)
+    assert fc.moment_intervals(light, exact).mean[0] > 3 > fc.moment_intervals(light, loose).mean[0]
+    assert fc.bounds(light, loose).high[0] > np.exp(-3) > fc.bounds(light, exact).high[0] - 0.002
+    assert (
+        fc.reconstruct(light, loose).detector
+        == fc.Reconstructor(loose, 30).detector
+        == loose.detector
+    )
+    with pytest.raises(ValueError, match="percent"):
+        fc.calibrate(dark, {2: laser}, power_error=2)

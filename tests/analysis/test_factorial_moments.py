@@ -29,6 +29,6 @@ def test_significance_of_antibunching():
     assert max(significance(states.coherent(0.3), 1500, seed) for seed in range(300)) < 3
 
 
-def test_moments_refuse_a_nonlinear_detector():
+def test_moments_refuse_light_that_the_last_bin_hides():
     with pytest.raises(ValueError, match="do not determine"):
-        fc.factorial_moments([5, 3, 1], fc.ClickDetector(4, 0.5))
+        fc.factorial_moments([5, 30, 100], fc.ClickDetector(2, 0.5))

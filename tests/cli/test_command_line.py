@@ -123,3 +123,40 @@ def test_errors_are_one_line_and_write_nothing(run, tmp_path, flags, message):
 def test_a_missing_extra_gives_the_install_command(run, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     assert "pip install matplotlib" in run("reconstruct run.csv --efficiency 0.5 --plot a.png")[2]
+
+
+@pytest.mark.parametrize("method", ["", "--method landweber", "--method em", "--iterations 3"])
+def test_the_p_that_is_written_lies_inside_its_intervals(run, tmp_path, method):
+    (tmp_path / "source.csv").write_text("m,count\n0,849936\n1,150052\n2,11\n")
+    _, out, err = run(f"reconstruct source.csv --efficiency 0.15 --intervals {method}")
+    _, p, low, high = np.loadtxt(io.StringIO(out), delimiter=",", skiprows=1).T
+    assert ((low <= p) & (p <= high)).all()
+    assert "assume smooth light" in err
+
+
+def test_bounds_and_the_classical_test(run):
+    status, out, err = run(
+        "reconstruct run.csv --efficiency 0.5 --bounds --level 0.9 --nonclassicality --plot a.png"
+    )
+    assert (status, out.splitlines()[0]) == (0, "n,p,bound_low,bound_high")
+    assert "90% for any light" in err
+    assert "mixture of lasers" in err
+
+
+def test_moments(run, tmp_path):
+    (tmp_path / "hbt.csv").write_text("m,count\n0,951229\n1,48161\n2,610\n")
+    _, out, err = run("moments hbt.csv --efficiency 0.5 --click-channels 2")
+    rows = {name: ends for name, *ends in (line.split(",") for line in out.splitlines())}
+    assert 0.85 < float(rows["g2"][0]) < 1 < float(rows["g2"][1]) < 1.15
+    assert "assuming" in err
+
+
+def test_the_remedy_for_strays_works(run, tmp_path):
+    clean = run("reconstruct run.csv --efficiency 0.5")[1]
+    with (tmp_path / "run.csv").open("a") as file:
+        file.write("65535,1\n")
+    assert (
+        "--drop-strays" in run("reconstruct run.csv --efficiency 0.5 --intervals --plot a.png")[2]
+    )
+    _, out, err = run("reconstruct run.csv --efficiency 0.5 --drop-strays")
+    assert (out, "warning" in err) == (clean, False)

@@ -108,8 +108,8 @@ def test_a_band_too_large_for_the_cache():
     counts = fc.simulate(fc.states.coherent(1500), detector, 10_000, rng=0)
     wanted = reference.landweber(detector.response(1200, 2000), counts, 0.5, 4)
     for solve in (
-        fc.Reconstructor(detector, 2000, iterations=4).solve,
-        lambda counts: fc.reconstruct(counts, detector, cutoff=2000, iterations=4),
+        fc.Reconstructor(detector, 2000, iterations=4, check=False).solve,
+        lambda counts: fc.reconstruct(counts, detector, cutoff=2000, iterations=4, check=False),
     ):
         np.testing.assert_allclose(solve(counts).p, wanted, atol=1e-13)
 

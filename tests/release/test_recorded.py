@@ -10,6 +10,8 @@ import fastcount as fc
 from tests.release import record
 
 RELEASES = sorted(Path(__file__).parent.glob("v*_*"))
+# Defaults that changed to correct wrong results: the parameter and its released default.
+CORRECTED = {("method", "'landweber'"): "'auto'"}
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 
 
@@ -24,7 +26,8 @@ def test_names_and_parameters_remain(release):
         assert today[name][: len(positional)] == positional, name
         defaults = {parameter: default for parameter, _, default in today[name]}
         for parameter, _, default in released:
-            assert defaults.pop(parameter) == default, (name, parameter)
+            wanted = CORRECTED.get((parameter, default), default)
+            assert defaults.pop(parameter) == wanted, (name, parameter)
         assert None not in defaults.values(), f"{name} has a new required parameter"
 
 
@@ -61,6 +64,8 @@ def assert_holds(found, stored, where):
 def test_stored_files_open_whole(path, tmp_path):
     stored, loaded = json.loads(path.read_text()), fc.load(path)
     del stored["fastcount"], stored["version"]
+    if stored.get("from_counts", True) is None:  # derived, and since known for more detectors
+        del stored["from_counts"]
     loaded.save(tmp_path / "again.json")
     assert_holds(json.loads((tmp_path / "again.json").read_text()), stored, "saved again")
 

@@ -16,6 +16,7 @@ COUNTS = [500, 300, 140, 40, 20]
 STORED = Path(__file__).parent / "data"
 FIELDS = (
     "p status problem warnings iterations residual misfit norm shots saturated counts pulls fit"
+    " method reason strays nonclassicality"
 )
 
 
@@ -25,9 +26,18 @@ def with_intervals(counts, detector, **options):
     return result
 
 
+def with_everything():
+    counts, detector = {0: 9082, 1: 916, 2: 2, 300: 1}, fc.Detector(0.1)
+    result = with_intervals(counts, detector, drop_strays=True)
+    result.bounds = fc.bounds(counts, detector, weights=[1, 2], drop_strays=True)
+    result.nonclassicality = fc.nonclassicality(counts, detector, drop_strays=True)
+    return result
+
+
 @pytest.mark.parametrize(
     "make",
     [
+        with_everything,
         lambda: with_intervals(COUNTS, DETECTOR, support=np.arange(9) != 5),
         lambda: fc.reconstruct([0.7, 0.3], fc.ClickDetector(4, 0.5), method="em", iterations=3),
         lambda: fc.reconstruct([[COUNTS, [0] * 5]], fc.MeasuredDetector(DETECTOR.response(5, 9))),
@@ -41,9 +51,10 @@ def test_a_result_loads_back_whole(make, tmp_path):
     loaded = fc.load(tmp_path / "first.json")
     for name in [*FIELDS.split(), "options"]:
         np.testing.assert_equal(getattr(loaded, name), getattr(result, name), name)
-    np.testing.assert_equal(
-        *(vars(r.uncertainty) if r.uncertainty else None for r in (loaded, result))
-    )
+    for name in ("uncertainty", "bounds"):
+        np.testing.assert_equal(
+            *(getattr(r, name) and vars(getattr(r, name)) for r in (loaded, result))
+        )
     assert (loaded.detector, repr(loaded)) == (result.detector, repr(result))
     loaded.save(tmp_path / "second.json")
     assert (tmp_path / "second.json").read_text() == (tmp_path / "first.json").read_text()
@@ -129,4 +140,23 @@ def test_plots_use_the_given_axes_or_add_residuals(mean):
 def test_a_large_batch_is_an_image():
     result = fc.reconstruct([COUNTS] * 30 + [[0] * 5], DETECTOR)
     assert result.plot().images[0].get_array().shape[0] == 31
+    plt.close("all")
+
+
+def test_a_file_of_format_version_2_opens():
+    result = fc.load(STORED / "result_v2.json")
+    assert (result.method, result.reason, result.strays) == ("em", "few_bins", 1)
+    assert result.bounds.multiphoton[0] < result.p[2] < result.bounds.multiphoton[1]
+    assert result.uncertainty.counted_below == 7
+    assert result.nonclassicality.p_value < 1e-6
+
+
+def test_a_single_photon_plot_shows_p2_and_what_it_assumes():
+    result = with_everything()
+    ax = result.plot()
+    assert ax.get_yscale() == "log"
+    assert ax.get_ylim()[0] < result.p[2]
+    assert ax.get_xlim()[1] > 2
+    assert "assume smooth light" in ax.get_title("left")
+    assert "95% bounds, any light" in [text.get_text() for text in ax.get_legend().get_texts()]
     plt.close("all")

@@ -40,7 +40,7 @@ def test_the_papers_examples(case, parity, median, worst):
 
 
 @pytest.mark.parametrize(
-    ("method", "tolerance"), [("landweber", 0.05), ("em", 0.01), ("adaptive", 0.01)]
+    ("method", "tolerance"), [("landweber", 0.05), ("auto", 0.01), ("em", 0.01), ("adaptive", 0.01)]
 )
 @pytest.mark.parametrize(
     ("name", "efficiency", "parity", "mean", "g2"),
@@ -69,7 +69,8 @@ def test_borealis(measured, method, tolerance, name, efficiency, parity, mean, g
 )
 def test_adaptive_against_landweber_on_smooth_and_spiky_light(p, detector, ratio):
     case = p, detector, detector, 100_000, 7
-    assert np.median(errors(*case, method="adaptive")) < ratio * np.median(errors(*case))
+    adaptive, landweber = (np.median(errors(*case, method=x)) for x in ("adaptive", "landweber"))
+    assert adaptive < ratio * landweber
 
 
 def test_adaptive_follows_bright_light_with_narrow_peaks():
@@ -92,7 +93,7 @@ def test_adaptive_smooths_the_counts_of_a_perfect_detector():
 def test_em_with_entropy_stops_near_its_fixed_point():
     detector = Detector(0.5, 0.1)
     counts = fc.simulate(states.coherent(4), detector, 100_000, rng=0)
-    result = fc.reconstruct(counts, detector, method="em", entropy=1e-2)
+    result = fc.reconstruct(counts, detector, method="em", entropy=1e-2, check=False)
     allowed = np.ones(len(result.p), bool)
     limit = reference.em(detector.response(80, len(allowed)), counts, 5000, allowed, 1e-2)
     assert metrics.relative_error(result, limit) < 0.02

@@ -134,10 +134,13 @@ def test_a_batch_of_no_histograms():
 
 
 def test_working_memory_does_not_grow_with_the_batch():
-    solver, counts = fc.Reconstructor(DETECTOR, 50, iterations=3), histograms(1)[0].astype("i4")
+    solver, counts = (
+        fc.Reconstructor(DETECTOR, 50, iterations=3, check=False),
+        histograms(1)[0].astype("i4"),
+    )
     out = np.empty((100, 400, 50))
     _, peak = traced(lambda: solver.solve(np.broadcast_to(counts, (100, 400, 40)), out=out))
-    assert peak < 80 * 40_000 + 1e6  # the result has nine figures for each histogram
+    assert peak < 104 * 40_000 + 1e6  # the result has twelve figures for each histogram
 
 
 def test_an_error_in_any_worker_ends_the_batch():

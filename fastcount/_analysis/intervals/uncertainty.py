@@ -1,22 +1,21 @@
 """The entry point for intervals."""
 
-import math
 from typing import Any
 
 import numpy as np
 
+from fastcount._analysis.arguments import checked_level
 from fastcount._analysis.intervals.detector_errors import error_axes
-from fastcount._analysis.intervals.of_moments import moment_intervals
-from fastcount._analysis.intervals.of_probabilities import probability_intervals
-from fastcount._base.validation import random_generator, real_number
+from fastcount._analysis.intervals.of_moments import intervals_of_moments
+from fastcount._analysis.intervals.of_probabilities import probability_intervals, resolution
+from fastcount._base.validation import random_generator
 from fastcount._base.warn import warn_once
 from fastcount._counts.histogram import one_histogram
 from fastcount._detectors.base import BaseDetector
-from fastcount._kernels.survey import HistogramSurvey
 from fastcount._results.calibration import Calibration
 from fastcount._results.uncertainty import Uncertainty
-from fastcount._solving.cutoff import undetermined_from
-from fastcount._solving.diagnostics.review import SATURATION_ALARM, review
+from fastcount._solving.cutoff import Occupied, undetermined_from
+from fastcount._solving.diagnostics.review import review
 from fastcount._solving.methods.adaptive.plan import Adaptive
 from fastcount._solving.methods.registry import checked_options, plan_for
 
@@ -31,11 +30,14 @@ def uncertainty(
     parity: str | None = None,
     support: Any = None,
     shots: float | None = None,
+    drop_strays: bool = False,
     efficiency_error: float = 0.0,
     noise_error: float = 0.0,
     crosstalk_error: float = 0.0,
 ) -> Uncertainty:
-    """Return intervals for every ``p[n]``, the mean photon number and g2.
+    """Return intervals for every ``p[n]``, the mean photon number, g2 and Mandel's Q.
+
+    Those of p assume smooth light, unless it has only a few photons. `bounds` assumes nothing.
 
     Parameters
     ----------
@@ -47,7 +49,7 @@ def uncertainty(
         The probability that each interval holds the truth, at most 0.999.
     rng : int or numpy.random.Generator, default 0
         The seed of the draws behind the intervals of the mean and g2.
-    cutoff, parity, support, shots
+    cutoff, parity, support, shots, drop_strays
         As in `reconstruct`.
     efficiency_error, noise_error, crosstalk_error : float, default 0
         Independent standard errors of the detector's parameters.
@@ -61,28 +63,25 @@ def uncertainty(
     ReconstructionWarning
         If the model does not fit the counts, in which case the intervals mean little.
     """
-    level = real_number("level", level)
-    if not 0 < level <= 0.999:
-        raise ValueError(f"level must be in (0, 0.999], such as 0.95; got {level:g}")
-    generator = random_generator(rng)
+    level, generator, warned = checked_level(level), random_generator(rng), set[str]()
     detector, axes = error_axes(detector, efficiency_error, noise_error, crosstalk_error)
-    histogram, shots = one_histogram(counts, shots, detector)
+    histogram, seen = one_histogram(counts, shots, detector, drop_strays, warned)
     options = checked_options("adaptive", cutoff, parity, support, None, None, None, None, True)
-    occupied = int(np.flatnonzero(histogram)[0]), len(histogram) - 1
-    plan = plan_for(detector, options, occupied)
+    plan = plan_for(detector, options, Occupied(seen.first, seen.last, seen.bulk_last))
     assert isinstance(plan, Adaptive)
     p = np.empty(plan.band.cutoff)
-    report, belief = plan.infer(HistogramSurvey(histogram, shots, True, plan.limits), histogram, p)
-    warn_once(review(plan, histogram, report)[1], set())
+    report, belief = plan.infer(plan.survey(histogram, seen.shots), histogram, p)
+    if "shot_list" not in warned:
+        warn_once(review(plan, histogram, p, report)[1], warned)
 
-    low, high = probability_intervals(plan, histogram, belief, axes, level)
-    mean, g2 = moment_intervals(histogram, detector, plan.options, p, axes, level, generator)
+    low, high, counted_below = probability_intervals(plan, histogram, belief, axes, level)
     if report.saturated:
-        hidden = undetermined_from(detector)
-        open_ended = plan.options.photons(min(hidden, len(p)), len(p))
+        open_ended = plan.options.photons(min(undetermined_from(detector), len(p)), len(p))
         low[open_ended], high[open_ended] = 0, np.maximum(high[open_ended], report.saturated)
-        if report.saturated > SATURATION_ALARM:
-            # The fitted tail is a guess, so count it only as far as light that fills the last bin.
-            guessed = float((open_ended - hidden) @ p[open_ended])
-            mean, g2 = (max(0.0, mean[0] - guessed), math.inf), (0.0, math.inf)
-    return Uncertainty(p, low, high, mean, g2, level)
+    moments = intervals_of_moments(
+        histogram, detector, lambda: (plan.options, p), axes, level, generator
+    )
+    finest = resolution(plan.band, belief.estimate, seen.shots)
+    return Uncertainty(
+        p, low, high, **vars(moments), resolution=finest, counted_below=counted_below
+    )

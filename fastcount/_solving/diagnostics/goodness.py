@@ -6,7 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastcount._base.validation import Floats
+from fastcount._detectors.base import BaseDetector
 from fastcount._kernels.band import Band
+from fastcount._kernels.survey import LEAST_PREDICTION
 
 ALARM = 1e-3  # the p-value below which a model is rejected
 _FEWEST_SHOTS = 20  # in a group of bins, for the chi-squared law to hold
@@ -112,8 +114,26 @@ def likeliest(response: Floats, seen: Floats) -> tuple[Floats, float]:
 
 def goodness_of_fit(band: Band, counts: Floats) -> GoodnessOfFit:
     """Test whether any distribution on the band's photon numbers gives `counts`."""
-    response, seen = pooled(band, counts)
+    return fit_test(*pooled(band, counts))
+
+
+def fit_test(response: Floats, seen: Floats) -> GoodnessOfFit:
+    """Test whether any mixture of the columns of `response` gives the shots `seen`."""
     x, deviance = likeliest(response, seen)
     return chi2_test(
         deviance, int(np.count_nonzero(response @ x + seen > 1e-3) - np.count_nonzero(x))
     )
+
+
+def seen_and_fitted(detector: BaseDetector, counts: Floats, p: Floats) -> tuple[Floats, Floats]:
+    """Return the shots in each bin, and those that p predicts, as far as either has one."""
+    fitted = counts.sum() * detector.forward(p)
+    bins = max([0, *np.flatnonzero(counts)[-1:], *np.flatnonzero(fitted >= 1)[-1:]]) + 1
+    seen, fitted = (np.pad(x[:bins], (0, bins - len(x[:bins]))) for x in (counts, fitted))
+    return seen, fitted
+
+
+def pulls_of(seen: Floats, fitted: Floats) -> Floats:
+    """Return the signed root of each bin's deviance."""
+    fitted = np.maximum(fitted, np.minimum(seen, LEAST_PREDICTION))
+    return np.sign(seen - fitted) * np.sqrt(deviances(seen, fitted))

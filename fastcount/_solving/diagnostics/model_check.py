@@ -7,7 +7,7 @@ import numpy as np
 from fastcount._base.validation import Floats
 from fastcount._detectors.base import BaseDetector
 from fastcount._kernels.report import Problem
-from fastcount._solving.cutoff import ample_cutoff, automatic_cutoff, build_band
+from fastcount._solving.cutoff import Occupied, ample_cutoff, automatic_cutoff, build_band
 from fastcount._solving.diagnostics.goodness import ALARM, GoodnessOfFit, goodness_of_fit
 from fastcount._solving.options import Options
 
@@ -21,7 +21,9 @@ def model_fit(detector: BaseDetector, options: Options, counts: Floats) -> Goodn
     """Test the detector, prior and cutoff together on counts scaled to their shots."""
     occupied = np.flatnonzero(counts)
     first, last = int(occupied[0]), int(occupied[-1])
-    return goodness_of_fit(build_band(detector, options, (first, last)), counts[: last + 1])
+    return goodness_of_fit(
+        build_band(detector, options, Occupied(first, last, last)), counts[: last + 1]
+    )
 
 
 def find_cause(detector: BaseDetector, options: Options, counts: Floats) -> int:

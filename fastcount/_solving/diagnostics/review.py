@@ -1,48 +1,98 @@
 """From a solve's report to its problem and its warning."""
 
-from typing import Any
+from collections.abc import Callable
+
+import numpy as np
 
 from fastcount._base.validation import Floats
+from fastcount._counts.screening import screening_warnings
+from fastcount._detectors.base import BaseDetector
 from fastcount._kernels.report import Problem, Report, Status
 from fastcount._kernels.survey import ASSUMED_SHOTS
+from fastcount._solving.diagnostics.hidden_tail import contradicts_coincidences, has_far_pairs
 from fastcount._solving.diagnostics.messages import explain
 from fastcount._solving.diagnostics.model_check import find_cause
 from fastcount._solving.plan import Plan
-from fastcount._solving.report import PROBLEM_NAMES
+from fastcount._solving.report import PROBLEM_NAMES, columns_of
 
 SATURATION_ALARM = 0.01  # the share of shots in the last bin beyond which p is flagged
-_STALLED_MISFIT = 8  # far beyond shot noise, and beyond what stopping early leaves of a sound fit
 
 
-def needs_review(report: Report) -> Any:
-    """Tell, for each histogram, whether the kernel saw anything that may be a problem."""
-    return (report.problem > 0) | (report.saturated > SATURATION_ALARM)
+def saturation_alarm(detector: BaseDetector) -> float:
+    """Return the share in the last bin that is a problem: any, for one on/off detector."""
+    return 0.0 if detector.max_counts == 1 else SATURATION_ALARM
 
 
-def diagnose(plan: Plan, counts: Floats, report: Report) -> int:
-    """Return the problem of a solve, running the full check if the kernel was only suspicious."""
+def needs_review(report: Report) -> bool:
+    """Tell whether the kernel saw anything that may be a problem."""
+    return bool(report.problem or report.contradicts or report.saturated)
+
+
+def diagnose(plan: Plan, counts: Floats, p: Floats, report: Report) -> int:
+    """Return the problem of a solve, running the full check if the kernel was only suspicious.
+
+    Faults of the counts come first, then those of the model, and last those of p.
+    """
+    problem = int(report.problem)
     if not plan.options.check:
         return Problem.NO_PROBLEM
-    if report.saturated > SATURATION_ALARM:
+    if problem in (Problem.SHOT_LIST, Problem.STRAY_SHOTS):
+        return problem
+    if report.saturated > saturation_alarm(plan.detector):
         return Problem.SATURATION
-    if report.problem != Problem.POOR_FIT:
-        return int(report.problem)
-    problem = find_cause(plan.detector, plan.options, _as_shots(counts, report))
-    if not report.shots:  # with an assumed noise level, only a short cutoff can be told
-        return problem if problem == Problem.CUTOFF else Problem.NO_PROBLEM
-    stalled = report.status == Status.NOISE_LEVEL and report.misfit > _STALLED_MISFIT
-    return problem or (Problem.STALLED if stalled else Problem.NO_PROBLEM)
+    if problem == Problem.POOR_FIT:
+        problem = find_cause(plan.detector, plan.options, _as_shots(plan, counts, report))
+        if not report.shots and problem != Problem.CUTOFF:  # all else needs the true noise level
+            problem = Problem.NO_PROBLEM
+    if problem or report.status == Status.UNSTABLE:
+        return problem
+    hides_pairs = report.saturated and report.shots and has_far_pairs(plan, p)
+    if report.contradicts or (
+        hides_pairs and contradicts_coincidences(plan.detector, _as_shots(plan, counts, report), p)
+    ):
+        return Problem.STALLED
+    return Problem.NO_PROBLEM
 
 
-def review(plan: Plan, counts: Floats, report: Report) -> tuple[Report, dict[str, str]]:
+def diagnose_many(
+    plan: Plan, counts: Floats, p: Floats, records: Floats, poll: Callable[[], None]
+) -> None:
+    """Set the problem in each record, taking a closer look only where `diagnose` would."""
+    report = columns_of(records)
+    if not plan.options.check:
+        report.problem[:] = Problem.NO_PROBLEM
+        return
+    closer = (report.problem > 0) | (report.saturated > saturation_alarm(plan.detector))
+    if (report.saturated > 0).any():
+        closer |= (report.saturated > 0) & (report.contradicts == 0) & has_far_pairs(plan, p)
+    report.problem[~closer & (report.contradicts > 0)] = Problem.STALLED
+    for i in np.flatnonzero(closer):
+        poll()
+        report.problem[i] = diagnose(plan, counts[i], p[i], Report._make(records[i]))
+
+
+def review(plan: Plan, counts: Floats, p: Floats, report: Report) -> tuple[Report, dict[str, str]]:
     """Return the report with its problem diagnosed, and the warning, if any, by its kind."""
-    problem, messages = diagnose(plan, counts, report), {}
-    if problem:
-        scaled = _as_shots(counts, report)
-        messages[PROBLEM_NAMES[problem]] = explain(problem, plan.detector, plan.options, scaled)
-    # Not `_replace`, whose spare tuples Python hoards by the thousand in a live loop.
-    return Report(**report._asdict() | {"problem": float(problem)}), messages
+    problem, messages = diagnose(plan, counts, p, report), {}
+    if problem in (Problem.SHOT_LIST, Problem.STRAY_SHOTS):
+        stated = 0 if problem == Problem.SHOT_LIST else report.shots
+        messages = screening_warnings(plan.survey(counts, stated), counts)
+    elif problem:
+        options, scaled = plan.options_used(report.choice), _as_shots(plan, counts, report)
+        messages[PROBLEM_NAMES[problem]] = explain(problem, plan.detector, options, scaled, p)
+    if problem != report.problem:
+        # Not `_replace`, whose spare tuples Python hoards by the thousand in a live loop.
+        report = Report(**report._asdict() | {"problem": float(problem)})
+    return report, messages
 
 
-def _as_shots(counts: Floats, report: Report) -> Floats:
+def solved_counts(plan: Plan, counts: Floats, report: Report) -> Floats:
+    """Return the histogram without the strays that the solve left out."""
+    if not (report.strays and plan.options.drop_strays):
+        return counts
+    return counts[: plan.survey(counts, report.shots + report.strays).last + 1]
+
+
+def _as_shots(plan: Plan, counts: Floats, report: Report) -> Floats:
+    counts = solved_counts(plan, counts, report)
     return counts * ((report.shots or ASSUMED_SHOTS) / counts.sum())

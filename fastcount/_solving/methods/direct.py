@@ -7,7 +7,7 @@ import numpy as np
 from fastcount._base.validation import Floats
 from fastcount._detectors.base import BaseDetector
 from fastcount._kernels.report import Report, Status, refusal_report
-from fastcount._kernels.survey import HistogramSurvey
+from fastcount._solving.cutoff import Occupied
 from fastcount._solving.options import Options
 from fastcount._solving.plan import Plan
 
@@ -19,16 +19,14 @@ class InverseSeries(Plan):
 
     OPTIONS = frozenset()
 
-    def __init__(
-        self, detector: BaseDetector, options: Options, occupied: tuple[int, int] | None
-    ) -> None:
+    def __init__(self, detector: BaseDetector, options: Options, occupied: Occupied | None) -> None:
         super().__init__(detector, options, None)  # the series gives weight to every photon number
         detector.inverse_response(1, 1)  # refuses a detector that has no inverse series
 
     def solve(
         self, counts: Floats, shots: float, start: Floats | None, out: Floats
     ) -> tuple[Report, str]:
-        seen = HistogramSurvey(counts, shots, False, self.limits)
+        seen = self.survey(counts, shots)
         if refusal := self.refusal(seen, counts):
             return refusal_report(refusal), ""
         y = counts[: seen.last + 1] / seen.total

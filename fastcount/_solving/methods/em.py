@@ -11,6 +11,4 @@ class ExpectationMaximisation(IterativePlan):
 
     def new_workspace(self) -> Workspace:
         # EM has no step. Its stopping rule counts degrees of freedom as Landweber's safe one would.
-        step, entropy = 1 / self.band.bound, self.options.entropy or 0.0
-        automatic = self.options.iterations is None
-        return Workspace(self.band, self.limits, True, step, entropy, self.most_steps(), automatic)
+        return self.workspace_for(1 / self.band.bound, em=True, entropy=self.options.entropy or 0)

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
+from typing import Any
 
 from fastcount._base.validation import Floats
 from fastcount._counts.refusals import has_silent_counts
@@ -10,6 +11,7 @@ from fastcount._kernels.band import Band
 from fastcount._kernels.dispatch import LANES
 from fastcount._kernels.iterate import Workspace
 from fastcount._kernels.report import Refusal, Report, Status, refusal_report
+from fastcount._solving.cutoff import Occupied
 from fastcount._solving.options import Options
 from fastcount._solving.plan import Plan
 
@@ -23,9 +25,7 @@ _CHUNK_ENTRIES = 2**24  # entries visited in one step of a chunk, so that progre
 class IterativePlan(Plan):
     """Read-only after construction, but for a pool that lends each thread a workspace."""
 
-    def __init__(
-        self, detector: BaseDetector, options: Options, occupied: tuple[int, int] | None
-    ) -> None:
+    def __init__(self, detector: BaseDetector, options: Options, occupied: Occupied | None) -> None:
         super().__init__(detector, options, occupied)
         # A list's pop and append are atomic, so there is no lock for a fork to inherit.
         self._pool: list[Workspace] = []
@@ -34,12 +34,22 @@ class IterativePlan(Plan):
     def new_workspace(self) -> Workspace:
         """Allocate all that one thread needs."""
 
-    def most_steps(self) -> int:
-        """Return the steps that were asked for, or the cap on the automatic stop."""
-        if self.options.iterations is not None:
-            return self.options.iterations
-        affordable = _WORK_LIMIT / self.band.entries
-        return self.options.max_iterations or int(min(_MOST_STEPS, max(_FEWEST_STEPS, affordable)))
+    def workspace_for(self, step: float, **rule: Any) -> Workspace:
+        """Return a workspace under this plan's options; `rule` goes to its constructor."""
+        options, most_steps = self.options, self.options.iterations
+        if most_steps is None:
+            affordable = min(_MOST_STEPS, max(_FEWEST_STEPS, _WORK_LIMIT / self.band.entries))
+            most_steps = options.max_iterations or int(affordable)
+        return Workspace(
+            self.band,
+            self.limits,
+            step,
+            most_steps,
+            automatic=options.iterations is None,
+            screening=self.screening,
+            checks=options.check,
+            **rule,
+        )
 
     def gram(self) -> Band | None:
         """Return S'S, if a batch is faster on it than on S."""

@@ -5,6 +5,7 @@ import numpy as np
 from fastcount._detectors.base import BaseDetector
 from fastcount._kernels.band import Band, from_matrix
 from fastcount._kernels.iterate import Workspace
+from fastcount._solving.cutoff import Occupied
 from fastcount._solving.methods.iterative import IterativePlan
 from fastcount._solving.options import Options
 
@@ -20,9 +21,7 @@ class Landweber(IterativePlan):
 
     OPTIONS = frozenset({"parity", "support", "step", "iterations", "max_iterations"})
 
-    def __init__(
-        self, detector: BaseDetector, options: Options, occupied: tuple[int, int] | None
-    ) -> None:
+    def __init__(self, detector: BaseDetector, options: Options, occupied: Occupied | None) -> None:
         super().__init__(detector, options, occupied)
         if options.step is None:
             self.step = 1 / self.band.bound
@@ -36,8 +35,7 @@ class Landweber(IterativePlan):
         ) >= _GRAM_STEPS and self.band.columns <= _GRAM_COLUMNS
 
     def new_workspace(self) -> Workspace:
-        automatic = self.options.iterations is None
-        return Workspace(self.band, self.limits, False, self.step, 0, self.most_steps(), automatic)
+        return self.workspace_for(self.step)
 
     def gram(self) -> Band | None:
         # No lock, which a fork could inherit while it is held. At worst two threads build it.

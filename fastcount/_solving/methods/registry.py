@@ -3,8 +3,9 @@
 from typing import Any
 
 from fastcount._detectors.base import BaseDetector
-from fastcount._solving.cutoff import automatic_cutoff
+from fastcount._solving.cutoff import Occupied, automatic_cutoff
 from fastcount._solving.methods.adaptive.plan import Adaptive
+from fastcount._solving.methods.auto import Automatic
 from fastcount._solving.methods.direct import InverseSeries
 from fastcount._solving.methods.em import ExpectationMaximisation
 from fastcount._solving.methods.landweber import Landweber
@@ -12,6 +13,7 @@ from fastcount._solving.options import Options, checked_values
 from fastcount._solving.plan import Plan
 
 METHODS: dict[str, type[Plan]] = {
+    "auto": Automatic,
     "landweber": Landweber,
     "em": ExpectationMaximisation,
     "adaptive": Adaptive,
@@ -21,7 +23,7 @@ _FOREIGN = {
     name: [
         option
         for option in Options._fields
-        if option not in {"method", "cutoff", "check", *method.OPTIONS}
+        if option not in {"method", "cutoff", "check", "drop_strays", *method.OPTIONS}
     ]
     for name, method in METHODS.items()
 }
@@ -32,18 +34,19 @@ def checked_options(method: Any, *values: Any, **named: Any) -> Options:
     if not isinstance(method, str) or method not in METHODS:
         raise ValueError(f"method must be one of {', '.join(METHODS)}; got {method!r}")
     options = checked_values(method, *values, **named)
+    if method == "auto" and (options.step is not None or options.iterations is not None):
+        method = "landweber"  # these ask for the paper's loop
+        options = options._replace(method=method)
     for name in _FOREIGN[method]:
         if getattr(options, name) is not None:
             raise ValueError(f'{name} does not apply to method="{method}"')
     return options
 
 
-def plan_for(
-    detector: BaseDetector, options: Options, occupied: tuple[int, int] | None = None
-) -> Plan:
+def plan_for(detector: BaseDetector, options: Options, occupied: Occupied | None = None) -> Plan:
     """Set up for counts within `occupied`, choosing the cutoff if none was given."""
     if options.cutoff is None:
         options = options._replace(
-            cutoff=automatic_cutoff(detector, occupied[1] if occupied else 0)
+            cutoff=automatic_cutoff(detector, occupied.bulk_last if occupied else 0)
         )
     return METHODS[options.method](detector, options, occupied)

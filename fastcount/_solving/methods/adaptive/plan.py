@@ -19,7 +19,7 @@ class Adaptive(Plan):
     def solve(
         self, counts: Floats, shots: float, start: Floats | None, out: Floats
     ) -> tuple[Report, str]:
-        seen = HistogramSurvey(counts, shots, True, self.limits)
+        seen = self.survey(counts, shots, needs_shots=True)
         if refusal := self.refusal(seen, counts):
             return refusal_report(refusal), ""
         return self.infer(seen, counts, out)[0], ""

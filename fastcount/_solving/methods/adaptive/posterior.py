@@ -103,7 +103,7 @@ def _linearised(fit: Fit, weight: float) -> Component:
 
 def _iterated(band: Band, counts: Floats, em: bool, limit: int) -> Floats:
     out = np.empty(band.cutoff)
-    workspace = Workspace(band, _UNCHECKED, em, 1 / band.bound, 0, limit, True)
+    workspace = Workspace(band, _UNCHECKED, 1 / band.bound, limit, em=em)
     workspace.solve(counts, counts.sum(), None, out)
     p = out[band.photons] + 1e-30
     return p / p.sum()

@@ -1,0 +1,123 @@
+"""The default method against EM, on the experiments that laboratories do most."""
+
+import warnings
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+
+import laboratory
+import numpy as np
+from cases import Case, Floats
+from harness import Row, best_times
+
+import fastcount as fc
+from fastcount._cli.demo import examples
+
+CASES, SEED = 1200, 2028  # not a seed that the rule was set on
+RUNS = 400  # with fewer, chance alone moves a ratio of medians by a fifth
+MOST_STEPS = 20_000  # on both sides; at 1e12 shots EM would take a second for each run
+GOALS = {"p": 3, "the mean": 1.5, "g2": 1.5}
+TABLE = [
+    ([951229, 48161, 610], fc.ClickDetector(2, 0.5)),
+    ([9082, 916, 2], fc.Detector(0.1)),
+    ([849936, 150052, 11], fc.Detector(0.15)),
+    ([74, 22, 3], fc.Detector(0.1)),
+]
+MEASURED = {
+    "picoquant/hydraharp_v20_t3.ptu": fc.Detector(0.3),
+    "borealis/thermal_histogram.csv": fc.Detector(0.267),
+    "borealis/squeezed_histogram.csv": fc.Detector(0.1902),
+    "tes/laser_histogram.csv": fc.Detector(0.9, max_counts=10),
+    "spad/long_pulse_histogram.csv": fc.Detector(0.633),
+    "spad/short_pulse_histogram.csv": fc.Detector(0.633),
+}
+
+
+def compared(case: Case) -> Floats:
+    """Return the three ratios of median errors, and the share of runs left to Landweber."""
+    warnings.simplefilter("ignore")
+    errors = []
+    for seed in range(RUNS):
+        counts = fc.simulate(case.p, case.detector, case.shots, seed)
+        solve = partial(
+            fc.reconstruct, counts, case.detector, check=False, max_iterations=MOST_STEPS
+        )
+        default = solve()
+        errors.append(
+            [[*errors_of(x, case.p), x.method != "em"] for x in (default, solve(method="em"))]
+        )
+        if seed == 7 and not np.any(np.array(errors)[..., 3]):
+            break  # EM every time, so more runs would change nothing
+    ours, theirs = np.median(np.nan_to_num(errors)[..., :3], axis=0) + 1e-15
+    return np.append(ours / theirs, np.mean(errors, axis=0)[0, 3])
+
+
+def errors_of(result: fc.Result, truth: Floats) -> list[float]:
+    moments = (abs(figure(result) - figure(truth)) for figure in (fc.metrics.mean, fc.metrics.g2))
+    return [fc.metrics.relative_error(result, truth), *moments]
+
+
+def alarms(case: Case, method: str, runs: int) -> list[tuple[bool, bool]]:
+    """Return whether each unsaturated run was flagged, and whether it was sound."""
+    warnings.simplefilter("ignore")
+    options, found = {} if method == "adaptive" else {"max_iterations": MOST_STEPS}, []
+    for seed in range(runs):
+        counts = fc.simulate(case.p, case.detector, case.shots, seed)
+        result = fc.reconstruct(counts, case.detector, method=method, **options)
+        if result.problem != "saturation" and result.status != "max_iterations":
+            found.append((result.problem != "", not result.problem or is_sound(result, case)))
+    return found
+
+
+def is_sound(result: fc.Result, case: Case) -> bool:
+    """Tell whether p has no pull above 5, and a mean and g2 as near the truth as the counts allow."""
+    u = fc.moment_intervals(result.counts, case.detector)
+    allowed = [(high - low) / 2 for low, high in (u.mean, u.g2)]
+    return (
+        np.abs(result.pulls).max() < 5
+        and not np.greater(errors_of(result, case.p)[1:], allowed).any()
+    )
+
+
+def rows() -> Iterator[Row]:
+    warnings.simplefilter("ignore")
+    data = Path(__file__).resolve().parents[2] / "shared" / "data"
+    files = [
+        (fc.read_counts(data / name).counts, d) for name, d in MEASURED.items() if data.is_dir()
+    ]
+    costs = [
+        np.divide(*best_times(*(partial(fc.reconstruct, *run, method=m) for m in ("auto", "em"))))
+        for run in TABLE + files
+    ]
+    yield Row(f"cost over EM's, dearest of {len(costs)} runs", max(costs), goal="<= 5")
+    for example in examples():
+        if "method" not in example.options:
+            drawn = (fc.simulate(example.p, example.true, example.shots, s) for s in range(1000))
+            ran = [fc.reconstruct(x, example.assumed, **example.options).method for x in drawn]
+            yield Row(
+                f"Landweber kept: {example.name}, {example.shots:,} shots",
+                ran.count("landweber") / 10,
+                "%",
+            )
+
+    drawn = laboratory.drawn(CASES, SEED)
+    with ProcessPoolExecutor() as pool:
+        found = np.array(list(pool.map(compared, drawn, chunksize=8)))
+        yield Row(f"Landweber kept: {CASES} drawn experiments", 100 * found[:, 3].mean(), "%")
+        for ratios, (name, goal) in zip(found.T, GOALS.items(), strict=False):
+            worst = drawn[ratios.argmax()]
+            note = f"{(ratios > goal).sum()} above; {worst.name}, {worst.detector}, {worst.shots:,}"
+            yield Row(
+                f"median error of {name} over EM's, worst",
+                ratios.max(),
+                goal=f"<= {goal}",
+                note=note,
+            )
+        for method, runs in (("auto", 4), ("landweber", 2), ("adaptive", 1)):
+            lists = pool.map(partial(alarms, method=method, runs=runs), drawn, chunksize=8)
+            flagged, sound = np.transpose([run for found in lists for run in found])
+            note = f"of {sound.sum():,} sound runs; {flagged.mean():.1%} of all runs are flagged"
+            yield Row(
+                f"false alarms: {method}", 100 * flagged[sound].mean(), "%", None, "< 1", note
+            )

@@ -1,0 +1,89 @@
+# Whether p agrees with the counts where the physics is: in each bin, however rare, and in the
+# mean and g2. A Euclidean residual sees none of these.
+from libc.math cimport fabs, log, sqrt
+
+from fastcount._kernels.survey cimport Limits
+
+cdef extern from *:
+    """
+    #define MOMENT_ALARM 3.0 /* standard errors; a sound fit lies well within one */
+    #define PULL_ALARM 5.0 /* raised where there are so many bins that chance would reach it */
+    /* Regularising rounds a steep low edge, which overfills the first bins. That is an alarm only
+       from here on; the paper's photon-added state reaches 7 at 50,000 shots. */
+    #define ROUNDED_EDGE_ALARM 8.0
+    #define LEAST_EXPECTED 0.1 /* shots, so that one shot beyond a truncated tail is no alarm */
+    """
+    const double MOMENT_ALARM, PULL_ALARM, ROUNDED_EDGE_ALARM, LEAST_EXPECTED
+
+
+cdef struct Agreement:
+    double mean, g2  # those of p less those of the counts, in standard errors
+    bint bin_is_off
+
+
+cdef inline bint contradicts(const Agreement* found) noexcept nogil:
+    return found.bin_is_off or fabs(found.mean) > MOMENT_ALARM or fabs(found.g2) > MOMENT_ALARM
+
+
+cdef inline Agreement agreement(const double* y, const double* q, Py_ssize_t stride,
+                                Py_ssize_t first_row, Py_ssize_t rows, double mean, double shots,
+                                const Limits* limits) noexcept nogil:
+    # y holds the normalised counts, whose mean is about `mean`, and q = S p.
+    cdef Agreement found
+    cdef double[5] seen, fitted  # sums of (m - mean)^k, under y and under q
+    cdef double d = first_row - mean, a, b, alarm = max(PULL_ALARM ** 2, 2 * log(rows * 1e3))
+    cdef Py_ssize_t m, k
+    shots = min(shots, 1e18)  # beyond this, rounding would pass for a difference
+    found.mean, found.g2, found.bin_is_off = 0, 0, False
+    for k in range(5):
+        seen[k] = fitted[k] = 0
+    for m in range(rows):
+        a, b = y[m * stride], q[m * stride]
+        # The squared pull, 2 (a log(a / b) - a + b), is at most 2 (a - b)^2 / b.
+        if 2 * shots * (a - b) * (a - b) > alarm * b:
+            found.bin_is_off |= squared_pull(a * shots, b * shots) > (
+                ROUNDED_EDGE_ALARM ** 2 if b > a and d < -2 else alarm)
+        for k in range(5):
+            seen[k] += a
+            fitted[k] += b
+            a, b = a * d, b * d
+        d += 1
+    if not (seen[0] > 0 and fitted[0] > 0):
+        found.bin_is_off = True
+        return found
+    for k in range(4, -1, -1):
+        seen[k], fitted[k] = seen[k] / seen[0], fitted[k] / fitted[0]
+    # g2 - 1 = (variance - dark variance - s) / s^2, for the signal s = mean - dark mean. To first
+    # order it moves as the average of d^2 - c d does, with d = m - mean.
+    cdef double signal = mean - limits.dark_mean, c = 0
+    if signal > 0:
+        c = 2 * (seen[2] - limits.dark_variance) / signal - 1
+    found.mean = difference(seen, fitted, 0, 1, shots)
+    found.g2 = difference(seen, fitted, 1, -c, shots)
+    return found
+
+
+cdef inline double difference(const double* seen, const double* fitted, double a, double b,
+                              double shots) noexcept nogil:
+    # Compare the averages of a d^2 + b d, in standard errors. Either side may lack the rare counts,
+    # so the variance is the geometric mean of the two. With three shots added to the one seen, a
+    # few events raise the alarm as seldom as Poisson's law would.
+    cdef double one_shot = (a * a + b * b) / shots
+    cdef double both = max(score_variance(seen, a, b), 0.0) + 3 * one_shot
+    both *= max(score_variance(fitted, a, b), one_shot)
+    return (a * (fitted[2] - seen[2]) + b * (fitted[1] - seen[1])) * sqrt(shots / sqrt(both))
+
+
+cdef inline double score_variance(const double* powers, double a, double b) noexcept nogil:
+    cdef double mean = a * powers[2] + b * powers[1]
+    return a * a * powers[4] + 2 * a * b * powers[3] + b * b * powers[2] - mean * mean
+
+
+cdef inline double squared_pull(double seen, double expected) noexcept nogil:
+    if not seen > 0:
+        return 2 * expected
+    expected = max(expected, min(seen, LEAST_EXPECTED))
+    cdef double excess = (seen - expected) / expected
+    if fabs(excess) < 1e-4:  # the logarithm would cancel
+        return expected * excess * excess
+    return 2 * (seen * log(seen / expected) - seen + expected)

@@ -1,0 +1,1 @@
+"""What the counts say with no assumption about the shape of p."""
