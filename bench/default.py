@@ -71,7 +71,7 @@ def alarms(case: Case, method: str, runs: int) -> list[tuple[bool, bool]]:
 
 
 def is_sound(result: fc.Result, case: Case) -> bool:
-    """Tell whether p has no pull above 5, and a mean and g2 as near the truth as the counts allow."""
+    """Tell whether p has no pull above 5, and a mean and g2 as good as the counts allow."""
     u = fc.moment_intervals(result.counts, case.detector)
     allowed = [(high - low) / 2 for low, high in (u.mean, u.g2)]
     return (

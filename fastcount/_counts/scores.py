@@ -23,7 +23,8 @@ ON_OFF = "one on/off detector cannot measure g2; that takes two behind a splitte
 # quarter.
 _MARGIN = 0.5
 _MOST_G2 = 5.5  # for which g3 = 10 g2; faint squeezed light has 9
-_MOST_LIKELY_G2 = 4.0
+_MOST_LIKELY_G2 = 4.0  # for the estimate itself
+_PAIRS_FROM_G2 = 2.5  # between thermal and squeezed light
 _MOST_HIDDEN = 0.1  # the share of the mean that the heaviest tail may add, before it is called open
 _ROUNDS = 4
 
@@ -55,35 +56,48 @@ def tail_of(histogram: Floats, detector: BaseDetector, order: int) -> Tail:
     if plain[1] <= 0:
         return Tail(nothing, nothing, "", False)
 
-    def settled(tail_g2: Callable[[float], float]) -> tuple[Floats, float]:
-        extra, g2 = nothing, 1.0
+    def settled(tail_g2: Callable[[float], float]) -> Floats:
+        extra = nothing
         for _ in range(_ROUNDS):
             _, mean, pairs, *_ = plain + y[last] * extra
             g2 = tail_g2(pairs / mean**2)
             # Antibunched light has a lighter tail than any chaotic light.
-            extra = _overflow(detector, scores, min(mean, 2 * plain[1]), max(g2, 1)) * min(g2, 1)
-        return extra, g2
+            light = _chaotic(min(mean, 2 * plain[1]), max(g2, 1), last)
+            extra = _overflow(detector, scores, light) * min(g2, 1)
+        return extra
 
-    likely, _ = settled(lambda g2: min(max(g2, 0), _MOST_LIKELY_G2) if last > 1 else 1)
+    likely = settled(lambda g2: min(max(g2, 0), _MOST_LIKELY_G2) if last > 1 else 1)
     _, mean, pairs, *_ = plain + y[last] * likely
     heaviest = min(max(pairs / mean**2 + _MARGIN, 1), _MOST_G2) if last > 1 else _MOST_G2
-    most = np.maximum(likely, settled(lambda _: heaviest)[0])
+    most = np.maximum(likely, settled(lambda _: heaviest))
     assumption = (
         f"light that gives {last} count{'s' * (last > 1)} or more has a tail no heavier than that"
         f" of chaotic light of the same mean with g2 = {heaviest:.2g}"
     )
+    if pairs > _PAIRS_FROM_G2 * mean**2 and last > 1:
+        most = np.maximum(most, _overflow(detector, scores, _squeezed(mean, last)))
+        assumption += ", or than that of squeezed vacuum"
     return Tail(likely, most, assumption, bool(y[last] * most[1] > _MOST_HIDDEN * plain[1]))
 
 
-def _overflow(detector: BaseDetector, scores: Floats, mean: float, g2: float) -> Floats:
-    """Return what the scores miss of chaotic light's moments, for each shot in the last bin."""
-    order, last = len(scores) - 1, scores.shape[1] - 1
-    # A negative binomial law. Beyond this reach it holds less than 1e-15 of its tail.
-    excess, reach = g2 - 1, poisson_reach(mean) + last + 45 * mean * (g2 - 1)
-    reach = min(reach, response_of(detector).most_photons() + 1)
-    p = from_ratios(
+def _chaotic(mean: float, g2: float, last: int) -> Floats:
+    """Return the negative binomial law, as far as it holds 1e-15 of its tail beyond `last`."""
+    excess = g2 - 1
+    reach = poisson_reach(mean) + last + 45 * mean * excess
+    return from_ratios(
         lambda n: mean * (1 + (n - 1) * excess) / (n * (1 + mean * excess)), reach, math.ceil(reach)
     )
+
+
+def _squeezed(mean: float, last: int) -> Floats:
+    """Return squeezed vacuum, whose pairs are chaotic light with g2 = 3."""
+    return np.kron(_chaotic(mean / 2, 3, last), [1.0, 0.0])
+
+
+def _overflow(detector: BaseDetector, scores: Floats, p: Floats) -> Floats:
+    """Return what the scores miss of the moments of `p`, for each shot in the last bin."""
+    order, last = len(scores) - 1, scores.shape[1] - 1
+    p = p[: response_of(detector).most_photons() + 1]
     counts = detector.forward(p)
     if counts[last] < 1e-13:  # rounding would swamp the quotient
         return np.zeros(order + 1)

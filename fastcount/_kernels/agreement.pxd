@@ -58,23 +58,30 @@ cdef inline Agreement agreement(const double* y, const double* q, Py_ssize_t str
     cdef double signal = mean - limits.dark_mean, c = 0
     if signal > 0:
         c = 2 * (seen[2] - limits.dark_variance) / signal - 1
-    found.mean = difference(seen, fitted, 0, 1, shots)
-    found.g2 = difference(seen, fitted, 1, -c, shots)
+    # Either side may lack the rare counts, so each variance is a geometric mean of the two sides'.
+    # The fit's counts only up to that of the sample with Poisson events added to close the gap:
+    # a spurious tail must not excuse itself.
+    cdef double gap = fitted[1] - seen[1], of_seen = score_variance(seen, 0, 1)
+    cdef double of_fit = min(score_variance(fitted, 0, 1), of_seen + fabs(gap))
+    found.mean = in_errors(gap, of_seen, of_fit, 1, shots)
+    # A small sample that is narrow by chance must not look precise, so it counts as at least a
+    # normal law as wide as the fit.
+    of_fit = score_variance(fitted, 1, -c)
+    of_seen = max(score_variance(seen, 1, -c), min(of_fit, 2 * score_variance(fitted, 0, 1) ** 2))
+    found.g2 = in_errors(fitted[2] - seen[2] - c * gap, of_seen, of_fit, 1 + c * c, shots)
     return found
 
 
-cdef inline double difference(const double* seen, const double* fitted, double a, double b,
-                              double shots) noexcept nogil:
-    # Compare the averages of a d^2 + b d, in standard errors. Either side may lack the rare counts,
-    # so the variance is the geometric mean of the two. With three shots added to the one seen, a
-    # few events raise the alarm as seldom as Poisson's law would.
-    cdef double one_shot = (a * a + b * b) / shots
-    cdef double both = max(score_variance(seen, a, b), 0.0) + 3 * one_shot
-    both *= max(score_variance(fitted, a, b), one_shot)
-    return (a * (fitted[2] - seen[2]) + b * (fitted[1] - seen[1])) * sqrt(shots / sqrt(both))
+cdef inline double in_errors(double gap, double of_seen, double of_fit, double one_shot,
+                             double shots) noexcept nogil:
+    # `one_shot` is the squared score of a rare event. With three added to those seen, a few events
+    # raise the alarm as seldom as Poisson's law would.
+    cdef double both = (max(of_seen, 0.0) + 3 * one_shot / shots) * max(of_fit, one_shot / shots)
+    return gap * sqrt(shots / sqrt(both))
 
 
 cdef inline double score_variance(const double* powers, double a, double b) noexcept nogil:
+    # Of a d^2 + b d.
     cdef double mean = a * powers[2] + b * powers[1]
     return a * a * powers[4] + 2 * a * b * powers[3] + b * b * powers[2] - mean * mean
 

@@ -90,3 +90,10 @@ def test_a_measured_response_of_many_bins():
     detector = fc.MeasuredDetector(ClickDetector(12, 0.5).response(13, 80))
     u = fc.moment_intervals(fc.simulate(states.thermal(1), detector, 10**6, 0), detector, 0.99)
     assert 1.9 < u.g2[0] < 2 < u.g2[1] < 2.1
+
+
+@pytest.mark.parametrize("channels", [2, 3, 4])
+def test_g2_of_photon_pairs(channels):
+    p, detector = states.squeezed_vacuum(0.3), ClickDetector(channels, 0.8)
+    low, high = fc.moment_intervals(fc.simulate(p, detector, 10**9, 0), detector, 0.999).g2
+    assert low < metrics.g2(p) < high < 1.5 * low
