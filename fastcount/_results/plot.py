@@ -128,7 +128,10 @@ def _draw_one(ax: Any, result: ResultData, truth: Floats | None) -> None:
             color="0.35",
         )
     _whole_ticks(ax, low, high)
-    ax.legend(handles=handles, frameon=False, loc="best", markerscale=max(1, 5 / size))
+    # On a logarithmic scale the first bars fill the height, and their lower ends say nothing.
+    over_bars = {"loc": "lower left", "framealpha": 0.95, "fontsize": "small"}
+    placing = over_bars if faint and len(handles) > 2 else {"loc": "best", "frameon": False}
+    ax.legend(handles=handles, **placing, markerscale=max(1, 5 / size))
 
 
 def _draw_estimate(ax: Any, result: ResultData, low: int, high: int, floor: float) -> list[Any]:

@@ -84,7 +84,7 @@ def test_p_values_are_calibrated_on_a_correct_model():
         ([0, 5, 0, 3], Detector(1), {"parity": "even"}, "prior"),
         ({200: 1}, Detector(0.9), {"cutoff": 20}, "cutoff"),
         (GOOD.forward(states.thermal(2)), GOOD, {"cutoff": 3, "iterations": 100}, "cutoff"),
-        ([9_999_699, 301], Detector(1e-5), {"cutoff": 30}, "stalled"),
+        ([9_999_699, 301], Detector(1e-5), {"cutoff": 30, "method": "landweber"}, "stalled"),
     ],
 )
 def test_what_pooling_or_an_early_stop_could_hide(counts, detector, options, problem):
