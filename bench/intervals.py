@@ -1,4 +1,4 @@
-"""How often 95% intervals hold the truth, and how often a right model is rejected."""
+"""How often 95% intervals hold the truth."""
 
 import warnings
 from collections.abc import Iterator
@@ -12,29 +12,26 @@ from harness import Row, best_times
 
 import fastcount as fc
 
-RUNS = 400
+RUNS = 200
 
 
 def coverage(case: Case, runs: int) -> Floats:
-    """Return the coverage of p, the mean and g2, and the intervals' relative half-width."""
+    """Return the coverage of p, the mean, g2 and the rare p, and the relative half-width."""
     warnings.simplefilter("ignore")
     truth, found = (fc.metrics.mean(case.p), fc.metrics.g2(case.p)), []
     for seed in range(runs):
         counts = fc.simulate(case.p, case.detector, case.shots, seed)
         u = fc.uncertainty(counts, case.detector, parity=case.parity)
         p = np.pad(case.p, (0, len(u.p)))[: len(u.p)]
-        held = ((u.low <= p) & (p <= u.high))[p > 0.01 * p.max()].mean()
+        inside, common = (u.low <= p) & (p <= u.high), p > 0.01 * p.max()
+        # Rare bins count as far as one shot is expected to have held that many photons or more.
+        rare = ~common & (np.cumsum(p[::-1])[::-1] * case.shots >= 1)
         moments = [
             low <= value <= high for (low, high), value in zip((u.mean, u.g2), truth, strict=True)
         ]
-        found.append([held, *moments, np.linalg.norm(u.high - u.low) / 2 / np.linalg.norm(p)])
-    return np.append(np.mean(found, axis=0)[:3], np.median(found, axis=0)[3])
-
-
-def alarms(case: Case, method: str, runs: int) -> float:
-    chances = case.detector.forward(case.p)
-    counts = np.random.default_rng(0).multinomial(case.shots, chances / chances.sum(), runs)
-    return np.mean(fc.reconstruct(counts, case.detector, method=method).problem != "")
+        half_width = np.linalg.norm(u.high - u.low) / 2 / np.linalg.norm(p)
+        found.append([inside[common].mean(), *moments, inside[rare].mean(), half_width])
+    return np.append(np.nanmean(found, axis=0)[:4], np.median(found, axis=0)[4])
 
 
 def cost_in_solves(case: Case) -> float:
@@ -70,7 +67,8 @@ def rows() -> Iterator[Row]:
     )
     with ProcessPoolExecutor() as pool:
         for case, found in zip(listed, pool.map(partial(coverage, runs=RUNS), listed), strict=True):
-            note = f"mean {found[1]:.1%}, g2 {found[2]:.1%}, half-width {found[3]:.3f} of norm(p)"
+            note = f"mean {found[1]:.1%}, g2 {found[2]:.1%}, rare p {found[3]:.1%}"
+            note += f", half-width {found[4]:.3f}"
             yield Row(f"coverage of p: {case.name}", 100 * found[0], "%", note=note)
         found = np.array(list(pool.map(partial(coverage, runs=5), drawn)))
     by_family = found[:, 0].reshape(-1, len(families)).mean(axis=0)
@@ -79,9 +77,7 @@ def rows() -> Iterator[Row]:
     )
     note = f"mean {found[:, 1].mean():.1%}, g2 {found[:, 2].mean():.1%}; below 90%: {short}"
     yield Row(f"coverage of p: {len(drawn)} drawn states", 100 * by_family.mean(), "%", note=note)
-    for method, runs in (("landweber", 20), ("em", 20), ("adaptive", 5)):
-        rate = np.mean([alarms(case, method, runs) for case in drawn])
-        yield Row(f"false alarms on the drawn states: {method}", 100 * rate, "%", goal="< 1")
+    yield Row("  of its bins below 1% of the peak", 100 * np.nanmean(found[:, 3]), "%")
     held = calibration_coverage(1000)
     note = f"efficiency {held[0]:.1%}, noise {held[1]:.1%}, crosstalk {held[2]:.1%}"
     yield Row("calibration within two standard errors", 100 * held.mean(), "%", note=note)

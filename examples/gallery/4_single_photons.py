@@ -34,7 +34,6 @@ plt.show()
 pair = fc.ClickDetector(channels=2, efficiency=0.2, noise_counts=1e-5)
 clicks = fc.simulate(truth, pair, shots=100_000_000, rng=1)
 intervals = fc.moment_intervals(clicks, pair)
-print(
-    f"true g2 {fc.metrics.g2(truth):.5f}, 95% interval {intervals.g2[0]:.5f} to {intervals.g2[1]:.5f}"
-)
+low, high = intervals.g2
+print(f"true g2 {fc.metrics.g2(truth):.5f}, 95% interval {low:.5f} to {high:.5f}")
 print("assuming that", intervals.assumption)
