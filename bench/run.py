@@ -11,6 +11,7 @@ from pathlib import Path
 SUITES = (
     "speed",
     "limits",
+    "bright",
     "pipelines",
     "counting",
     "reading",

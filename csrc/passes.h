@@ -19,7 +19,7 @@ typedef enum {
     FC_EM,        /* p = p (S'w + bias),       then q += S p */
     FC_NORMAL,    /* p = step S'w,             then q += S p */
     FC_GRAM,      /* p = max(w + step (bias - S'w), 0), for lanes, with S a Gram matrix */
-    FC_ADJOINT,   /* p = S'w */
+    FC_ADJOINT,   /* p = S'w + bias */
     FC_FORWARD    /* q += S p */
 } fc_rule;
 
@@ -28,11 +28,13 @@ typedef enum {
 typedef struct {
     const fc_panel *panels;
     ptrdiff_t first, last; /* the panels to visit */
+    ptrdiff_t entries;     /* that they hold apart, which tells where they stay between sweeps */
     int lanes;
     fc_rule rule;
     double step;
     const double *bias; /* may be NULL */
     double *w, *p, *q;
+    double *scratch; /* for a response that takes several sweeps; the passes do not use it */
 } fc_sweep;
 
 /* Sums over the rows of one lane, from which the stopping rules are made. */

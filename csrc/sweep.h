@@ -13,8 +13,8 @@ SPECIALISED vec updated(const fc_sweep *job, fc_rule rule, vec gradient, ptrdiff
         return vmax(vfma(step, vsub(vload(bias + at), gradient), vload(job->w + at)), vset(0));
     if (rule == FC_LANDWEBER) return vmax(vfma(step, gradient, vload(p + at)), vset(0));
     if (rule == FC_NORMAL) return vmul(step, gradient);
-    if (rule == FC_ADJOINT) return gradient;
     if (bias) gradient = vadd(gradient, vload(bias + at));
+    if (rule == FC_ADJOINT) return gradient;
     return vmax(vmul(vload(p + at), gradient), vset(EM_FLOOR));
 }
 
@@ -70,7 +70,7 @@ SPECIALISED void sweep_both(const fc_sweep *job, fc_rule rule, residence band) {
 
 static void sweep_single(const fc_sweep *shared) {
     const fc_sweep job = *shared; /* a private copy cannot alias the stores */
-    const ptrdiff_t entries = job.panels[job.last - 1].tiles - job.panels[job.first].tiles;
+    const ptrdiff_t entries = job.entries;
     if (job.rule == FC_ADJOINT)
         for (ptrdiff_t k = job.first; k < job.last; k++) visit(&job, FC_ADJOINT, k, 1, 0, IN_L1);
     else if (job.rule == FC_FORWARD)

@@ -7,6 +7,7 @@ import numpy as np
 
 from fastcount._base.validation import MAX_ENTRIES, MAX_LENGTH, Floats, NDArray, real_number
 from fastcount._detectors.base import BaseDetector, Flag
+from fastcount._detectors.coarse_grid import compressed, is_worth_compressing
 from fastcount._detectors.response import Limits, Response, largest_row_sum
 from fastcount._kernels import log_matrices
 from fastcount._kernels.band import Band, from_chain
@@ -15,6 +16,7 @@ from fastcount._kernels.chain import Chain
 MIN_EFFICIENCY = 1e-9
 MAX_NOISE = 1e6
 WORTH_TRIMMING = 1024  # below this cutoff, finding the range of columns costs more than it saves
+_WORTH_A_GRID = 20_000  # photon numbers, from which one product pays for the coarse grid
 
 EFFICIENCY = Flag("--efficiency", "efficiency", float, "E", "in (0, 1], with all losses")
 NOISE_COUNTS = Flag(
@@ -80,7 +82,15 @@ class ChainResponse(Response):
         if not len(occupied):
             return np.zeros(1)
         first, last = int(occupied[0]), int(occupied[-1])
-        return self.chain.forward(p[first : last + 1], first, self._bins_needed(last))
+        bins, weights = self._bins_needed(last), p[first : last + 1]
+        # Narrow light costs little anyway, and so keeps the relative accuracy of its tails.
+        if last - first < _WORTH_A_GRID or not is_worth_compressing(
+            self.chain, photons := np.arange(first, last + 1)
+        ):
+            return self.chain.forward(weights, first, bins)
+        band = compressed(self.chain, photons, last + 1)
+        counts = np.pad(band.forward(weights), (band.first_row, 0))
+        return np.maximum(counts, 0) if weights.min() >= 0 else counts
 
     def _bins_needed(self, photons: int) -> int:
         bins = self.chain.bins_needed(photons)
@@ -88,10 +98,14 @@ class ChainResponse(Response):
             raise ValueError(f"{photons:,} photons give counts past the limit of {MAX_LENGTH:,}")
         return bins
 
-    def band(self, photons: NDArray[np.intp], cutoff: int) -> Band:
+    def band(self, photons: NDArray[np.intp], cutoff: int, exact: bool = False) -> Band:
         chain = self.chain
         self._bins_needed(cutoff - 1)
-        band = from_chain(chain, photons, cutoff, MAX_ENTRIES)
+        band: Band | None
+        if not exact and is_worth_compressing(chain, photons):
+            band = compressed(chain, photons, cutoff)
+        else:
+            band = from_chain(chain, photons, cutoff, MAX_ENTRIES)
         if band is None:
             raise ValueError(
                 f"the response up to cutoff {cutoff:,} is past the limit of {MAX_ENTRIES:,}"

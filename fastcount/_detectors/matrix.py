@@ -36,7 +36,7 @@ class MatrixResponse(Response):
             self._check_reach("p", len(p))
         return self.matrix[:, : len(p)] @ p[:columns]
 
-    def band(self, photons: NDArray[np.intp], cutoff: int) -> Band:
+    def band(self, photons: NDArray[np.intp], cutoff: int, exact: bool = False) -> Band:
         self._check_reach("cutoff", cutoff)
         band = from_matrix(self.matrix, photons, cutoff)
         band.bound = largest_row_sum(band)

@@ -44,8 +44,11 @@ class Response(ABC):
         """Return S p, up to a count beyond which it is negligible."""
 
     @abstractmethod
-    def band(self, photons: NDArray[np.intp], cutoff: int) -> Band:
-        """Return the columns `photons` in the form that the kernels sweep, with `bound` set."""
+    def band(self, photons: NDArray[np.intp], cutoff: int, exact: bool = False) -> Band:
+        """Return the columns `photons` in a form that the kernels sweep, with `bound` set.
+
+        Unless `exact`, it may be a compressed one that is right to about 1e-11.
+        """
 
     @abstractmethod
     def too_many_photons(self, count: int, chance: float, limit: int = MAX_LENGTH) -> int:

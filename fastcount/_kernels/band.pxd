@@ -15,12 +15,20 @@ cdef class Band:
     cdef readonly Py_ssize_t cutoff, columns, first_row, rows, entries
     cdef public double bound  # at least the square of the spectral norm
     cdef const Py_ssize_t* photon_of
-    cdef Py_ssize_t panel_count
+    cdef Py_ssize_t last_median, last_high  # the upper half of the last column, as rows
+    cdef Py_ssize_t scratch_length  # that a sweep needs for each lane
+    cdef Py_ssize_t panel_count, stored  # `stored` is `entries`, unless panels share tiles
     cdef fc_panel* panels
     cdef list memory
 
-    cdef fc_sweep job(self, fc_rule rule, int lanes, double* w, double* p,
-                      double* q) noexcept nogil
+    cdef fc_sweep job(self, fc_rule rule, int lanes, double* w, double* p, double* q,
+                      double* scratch) noexcept nogil
+    cdef void sweep(self, const fc_sweep* job) noexcept nogil
+    cdef void widen(self, fc_sweep* job) noexcept nogil
+    cdef void narrow(self, fc_sweep* job, Py_ssize_t first, Py_ssize_t last) noexcept nogil
+    cdef void keep_positive(self, const fc_sweep* job) noexcept nogil
+    cdef const fc_panel* rough_panels(self, list owner) except NULL
+    cdef void find_last_median(self) noexcept nogil
     cdef void cover(self, Py_ssize_t j, Py_ssize_t low, Py_ssize_t high) noexcept nogil
     cdef void allocate(self) except *
     cdef void store(self, Py_ssize_t j, const double* column, Py_ssize_t low,

@@ -5,6 +5,7 @@ Only the columns that the prior allows are kept, eight to a panel. Rows are coun
 """
 
 cimport numpy as cnp
+from cpython.exc cimport PyErr_CheckSignals
 from libc.string cimport memcpy, memset
 
 from fastcount._kernels.arrays cimport aligned, doubles
@@ -18,10 +19,34 @@ import numpy as np
 cnp.import_array()
 
 cdef double NEGLIGIBLE = 1e-16  # the rounding error of a column's sum, which is 1
+cdef double FAINT = 1e-5  # a row of a panel with less than this is far below an estimate's error
 
 
 cdef inline Py_ssize_t panel_size(const fc_panel* panel) noexcept nogil:
     return (padded(panel.high) - top_row(panel)) * FC_PANEL
+
+
+cdef fc_panel* new_panels(list owner, Py_ssize_t count) except NULL:
+    return <fc_panel*>aligned(owner, count * sizeof(fc_panel) // sizeof(double) + 1)
+
+
+cdef inline bint is_faint(const fc_panel* panel, Py_ssize_t m) noexcept nogil:
+    cdef const double* row = entry(panel, m, 0)
+    cdef double total = 0
+    cdef int column
+    for column in range(FC_PANEL):
+        total += row[column * FC_PANEL]
+    return total < FAINT
+
+
+cdef fc_panel core_of(const fc_panel* panel) noexcept nogil:
+    cdef fc_panel core = panel[0]
+    while core.high - core.low > 1 and is_faint(panel, core.low):
+        core.low += 1
+    while core.high - core.low > 1 and is_faint(panel, core.high - 1):
+        core.high -= 1
+    core.tiles = entry(panel, top_row(&core), 0)
+    return core
 
 
 cdef class Band:
@@ -29,11 +54,46 @@ cdef class Band:
         self.photons, self.cutoff, self.columns, self.memory = photons, cutoff, len(photons), []
         self.photon_of = <const Py_ssize_t*>cnp.PyArray_DATA(photons)
         self.panel_count = padded(self.columns) // FC_PANEL
-        self.panels = <fc_panel*>aligned(self.memory, self.panel_count * sizeof(fc_panel) // 8 + 1)
+        self.panels = new_panels(self.memory, self.panel_count)
 
-    cdef fc_sweep job(self, fc_rule rule, int lanes, double* w, double* p,
-                      double* q) noexcept nogil:
-        return fc_sweep(self.panels, 0, self.panel_count, lanes, rule, 0, NULL, w, p, q)
+    cdef fc_sweep job(self, fc_rule rule, int lanes, double* w, double* p, double* q,
+                      double* scratch) noexcept nogil:
+        return fc_sweep(self.panels, 0, self.panel_count, self.stored, lanes, rule, 0, NULL, w, p,
+                        q, scratch)
+
+    cdef void sweep(self, const fc_sweep* job) noexcept nogil:
+        passes().sweep(job)
+
+    cdef void widen(self, fc_sweep* job) noexcept nogil:
+        job.first, job.last, job.entries = 0, self.panel_count, self.stored
+
+    cdef void narrow(self, fc_sweep* job, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
+        """Let `job` skip the panels that give no count in [first, last]."""
+        while job.first < job.last and self.first_row + job.panels[job.first].high <= first:
+            job.first += 1
+        while job.first < job.last and self.first_row + job.panels[job.last - 1].low > last:
+            job.last -= 1
+        if job.first < job.last:
+            job.entries = job.panels[job.last - 1].tiles - job.panels[job.first].tiles
+
+    cdef void keep_positive(self, const fc_sweep* job) noexcept nogil:
+        """Make the q of the last sweep safe to divide by. Sums of positive terms already are."""
+
+    cdef const fc_panel* rough_panels(self, list owner) except NULL:
+        """Return the panels without their faint rows, about half of them, for an estimate."""
+        cdef fc_panel* rough = new_panels(owner, self.panel_count)
+        cdef Py_ssize_t k
+        for k in range(self.panel_count):
+            rough[k] = core_of(self.panels + k)
+        return rough
+
+    cdef void find_last_median(self) noexcept nogil:
+        cdef const fc_panel* panel = self.panels + self.panel_count - 1
+        cdef double above = 0
+        self.last_median = self.last_high = panel.high
+        while self.last_median > panel.low and above <= 0.5:
+            self.last_median -= 1
+            above += entry(panel, self.last_median, (self.columns - 1) % FC_PANEL)[0]
 
     cdef void cover(self, Py_ssize_t j, Py_ssize_t low, Py_ssize_t high) noexcept nogil:
         """Widen the panel of column j to rows [low, high), and count what that adds."""
@@ -47,7 +107,7 @@ cdef class Band:
     cdef void allocate(self) except *:
         cdef double* tiles = aligned(self.memory, self.entries)
         cdef Py_ssize_t k
-        self.first_row = top_row(self.panels)
+        self.stored, self.first_row = self.entries, top_row(self.panels)
         for k in range(self.panel_count):
             self.first_row = min(self.first_row, top_row(self.panels + k))
         for k in range(self.panel_count):
@@ -79,6 +139,8 @@ cdef class Band:
         cdef int lanes = 1 if vectors.ndim == 1 else FC_LANES
         table = vectors.reshape(len(vectors), -1)
         result = np.empty((self.rows if forward else self.columns, table.shape[1]))
+        cdef list memory = []
+        cdef double* scratch = aligned(memory, self.scratch_length * lanes)
         cdef fc_sweep job
         for start in range(0, table.shape[1], lanes):
             by_row = np.zeros((self.rows, lanes))
@@ -86,9 +148,11 @@ cdef class Band:
             source, target = (by_column, by_row) if forward else (by_row, by_column)
             width = min(lanes, table.shape[1] - start)
             source[:len(table), :width] = table[:, start:start + width]
-            job = self.job(rule, lanes, doubles(by_row), doubles(by_column), doubles(by_row))
+            job = self.job(rule, lanes, doubles(by_row), doubles(by_column), doubles(by_row),
+                           scratch)
             with nogil:
-                passes().sweep(&job)
+                self.sweep(&job)
+            PyErr_CheckSignals()
             result[:, start:start + width] = target[:len(result), :width]
         return result[:, 0] if lanes == 1 else result
 
@@ -125,6 +189,7 @@ def from_chain(Chain chain, cnp.ndarray photons, Py_ssize_t cutoff, Py_ssize_t l
             band.store(j, walker.column,
                        max(walker.low, band.first_row + band.panels[j // FC_PANEL].low),
                        min(walker.high, band.first_row + band.panels[j // FC_PANEL].high))
+    band.find_last_median()
     return band
 
 
@@ -147,4 +212,5 @@ def from_matrix(cnp.ndarray matrix, cnp.ndarray photons, Py_ssize_t cutoff):
                 band.store(j, column, low, high)
             else:
                 band.cover(j, low, high)
+    band.find_last_median()
     return band

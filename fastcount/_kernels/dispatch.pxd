@@ -17,7 +17,7 @@ cdef extern from "passes.h" nogil:
 
     ctypedef struct fc_sweep:
         const fc_panel* panels
-        Py_ssize_t first, last
+        Py_ssize_t first, last, entries
         int lanes
         fc_rule rule
         double step
@@ -25,6 +25,7 @@ cdef extern from "passes.h" nogil:
         double* w
         double* p
         double* q
+        double* scratch
 
     ctypedef struct fc_tally:
         double squares, divergence, penalty

@@ -47,7 +47,6 @@ cdef class Workspace:
     cdef bint load(self, Block* block, Lane* lane, int index, const double* counts,
                    Py_ssize_t bins, double shots) noexcept nogil
     cdef void begin(self, Block* block, const double* start) noexcept nogil
-    cdef void narrow(self, const Survey* seen) noexcept nogil
     cdef int run(self, Block* block, Lane* lanes, long long steps,
                  Py_ssize_t checkpoint) except -1 nogil
     cdef int run_on_gram(self, Band gram) except -1 nogil

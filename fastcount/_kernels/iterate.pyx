@@ -18,11 +18,10 @@ from libc.string cimport memcpy, memmove, memset
 
 from fastcount._kernels.agreement cimport Agreement, agreement, contradicts
 from fastcount._kernels.arrays cimport aligned, doubles
-from fastcount._kernels.band cimport entry
 from fastcount._kernels.choosing cimport TRIAL_STEPS, choice_after, choice_before
 from fastcount._kernels.dispatch cimport (
-    FC_ADJOINT, FC_EM, FC_FORWARD, FC_GRAM, FC_LANDWEBER, FC_LANES, FC_PANEL, fc_panel, fc_passes,
-    fc_tally, padded, passes
+    FC_ADJOINT, FC_EM, FC_FORWARD, FC_GRAM, FC_LANDWEBER, FC_LANES, fc_passes, fc_tally,
+    padded, passes
 )
 from fastcount._kernels.leverage cimport next_checkpoint
 from fastcount._kernels.report cimport (
@@ -65,8 +64,9 @@ cdef class Workspace:
         cdef Py_ssize_t rows = self.band.rows * lanes, columns = padded(self.band.columns) * lanes
         cdef double* y = aligned(self.memory, 4 * rows + 3 * columns)
         cdef double* p = y + 4 * rows
-        cdef Block block = Block(self.band.job(self.rule, lanes, y + rows, p, y + 2 * rows),
-                                 y, p + columns, y + 3 * rows, p + 2 * columns)
+        cdef double* scratch = aligned(self.memory, self.band.scratch_length * lanes)
+        cdef fc_sweep job = self.band.job(self.rule, lanes, y + rows, p, y + 2 * rows, scratch)
+        cdef Block block = Block(job, y, p + columns, y + 3 * rows, p + 2 * columns)
         block.job.step = self.step
         block.job.bias = block.bias if self.entropy else NULL
         return block
@@ -108,8 +108,9 @@ cdef class Workspace:
         cdef Py_ssize_t j, columns = self.band.columns
         cdef int count = block.job.lanes
         cdef double x
-        cdef fc_sweep forward = self.band.job(FC_FORWARD, count, NULL, block.job.p, block.job.q)
-        block.job.first, block.job.last = 0, self.band.panel_count
+        cdef fc_sweep forward = self.band.job(FC_FORWARD, count, NULL, block.job.p, block.job.q,
+                                              block.job.scratch)
+        self.band.widen(&block.job)
         memset(block.job.p, 0, padded(columns) * count * sizeof(double))
         memset(block.job.q, 0, self.band.rows * count * sizeof(double))
         if start:
@@ -124,16 +125,9 @@ cdef class Workspace:
             for j in range(columns * count):
                 block.job.p[j] = 1.0 / columns
         if start or self.rule == FC_EM:
-            passes().sweep(&forward)
-
-    cdef void narrow(self, const Survey* seen) noexcept nogil:
-        """Skip the panels that touch no count: from p = 0, Landweber leaves them at zero."""
-        cdef fc_sweep* job = &self.single.job
-        cdef Py_ssize_t first_row = self.band.first_row
-        while job.first < job.last and first_row + job.panels[job.first].high <= seen.first:
-            job.first += 1
-        while job.first < job.last and first_row + job.panels[job.last - 1].low > seen.last:
-            job.last -= 1
+            self.band.sweep(&forward)
+            if self.rule == FC_EM:
+                self.band.keep_positive(&forward)
 
     cdef int run(self, Block* block, Lane* lanes, long long steps,
                  Py_ssize_t checkpoint) except -1 nogil:
@@ -151,7 +145,9 @@ cdef class Workspace:
                 vector.entropy_bias(job.p, self.entropy, padded(columns), job.lanes, block.bias)
                 memset(block.bias + columns * job.lanes, 0,
                        (padded(columns) - columns) * job.lanes * sizeof(double))
-            vector.sweep(job)
+            self.band.sweep(job)
+            if self.rule == FC_EM:
+                self.band.keep_positive(job)
             steps += 1
             self.poll(cost)
             if steps == check_at:
@@ -168,17 +164,17 @@ cdef class Workspace:
     cdef int run_on_gram(self, Band gram) except -1 nogil:
         """Take all of a batch's steps as p <- max(p + step (S'P - (S'S) p), 0); then q = S p."""
         cdef Block* block = &self.batch
-        cdef fc_sweep job = self.band.job(FC_ADJOINT, FC_LANES, block.y, block.bias, NULL)
+        cdef fc_sweep job = self.band.job(FC_ADJOINT, FC_LANES, block.y, block.bias, NULL, NULL)
         cdef long long _
         passes().sweep(&job)
-        job = gram.job(FC_GRAM, FC_LANES, block.kept, block.job.p, NULL)
+        job = gram.job(FC_GRAM, FC_LANES, block.kept, block.job.p, NULL, NULL)
         job.step, job.bias = self.step, block.bias
         for _ in range(self.limit):
             job.w, job.p = job.p, job.w
             passes().sweep(&job)
             self.poll(2 * gram.entries)
         memmove(block.job.p, job.p, padded(self.band.columns) * FC_LANES * sizeof(double))
-        job = self.band.job(FC_FORWARD, FC_LANES, NULL, block.job.p, block.job.q)
+        job = self.band.job(FC_FORWARD, FC_LANES, NULL, block.job.p, block.job.q, NULL)
         passes().sweep(&job)
         return 0
 
@@ -267,18 +263,14 @@ cdef class Workspace:
         Only the counts in the upper half of the column's own distribution are tried.
         """
         cdef Py_ssize_t m, lanes = block.job.lanes, j = self.band.columns - 1
-        cdef const fc_panel* panel = self.band.panels + j // FC_PANEL
-        cdef double above = 0, seen = 0, fitted = 0
+        cdef double seen = 0, fitted = 0
         if block.job.p[j * lanes + index] * shots < 1:
             return False
-        for m in range(panel.high - 1, panel.low - 1, -1):
-            above += entry(panel, m, j % FC_PANEL)[0]
+        for m in range(self.band.last_high - 1, self.band.last_median - 1, -1):
             seen += block.y[m * lanes + index] * shots
             fitted += block.job.q[m * lanes + index] * shots
             if seen - fitted > SUSPICIOUS_TAIL * sqrt(fitted + 1):
                 return True
-            if above > 0.5:
-                break
         return False
 
     cdef int finish_alone(self, Lane* lane, int index, long long steps,
@@ -286,7 +278,7 @@ cdef class Workspace:
         """Move a lane of the batch to the single block, and run it to its end."""
         cdef Block* block = &self.single
         cdef Py_ssize_t i
-        block.job.first, block.job.last = 0, self.band.panel_count
+        self.band.widen(&block.job)
         for i in range(self.band.rows):
             block.y[i] = self.batch.y[i * FC_LANES + index]
             block.job.q[i] = block.kept_q[i] = self.batch.job.q[i * FC_LANES + index]
@@ -313,7 +305,8 @@ cdef class Workspace:
             return 0
         self.begin(&self.single, start)
         if self.rule == FC_LANDWEBER and not start:
-            self.narrow(&lane.seen)
+            # From p = 0, Landweber leaves the columns that touch no count at zero.
+            self.band.narrow(&self.single.job, lane.seen.first, lane.seen.last)
         return self.run(&self.single, &lane, 0, 0)
 
     cdef int run_many(self, const double* counts, Py_ssize_t count, Py_ssize_t bins, double shots,

@@ -79,6 +79,7 @@ cdef class Fitter:
     cdef double* hessian
     cdef double* direction
     cdef double* trial
+    cdef double* scratch
 
     def __cinit__(self, Band band, cnp.ndarray counts, Py_ssize_t capacity):
         cdef Py_ssize_t columns = padded(band.columns)
@@ -93,11 +94,14 @@ cdef class Fitter:
         self.hessian = aligned(self.memory, capacity * (capacity + 2))
         self.direction = self.hessian + capacity * capacity
         self.trial = self.direction + capacity
+        self.scratch = aligned(self.memory, band.scratch_length * FC_LANES)
 
     cdef void predict(self, int lanes, double* p, double* q) noexcept nogil:
-        cdef fc_sweep job = self.band.job(FC_FORWARD, lanes, NULL, p, q)
+        cdef fc_sweep job = self.band.job(FC_FORWARD, lanes, NULL, p, q, self.scratch)
         memset(q, 0, self.band.rows * lanes * sizeof(double))
-        passes().sweep(&job)
+        self.band.sweep(&job)
+        if lanes == 1:  # a distribution, and not its derivatives
+            self.band.keep_positive(&job)
 
     cdef double cost(self, const double* theta) noexcept nogil:
         """Set p, its slope and q = S p, and return minus the log posterior.

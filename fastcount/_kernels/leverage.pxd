@@ -14,13 +14,14 @@ cdef class Leverage:
     cdef double pace
     cdef Py_ssize_t degree, checkpoints
     cdef long long steps
-    cdef fc_panel* panels
+    cdef const fc_panel* panels
     cdef double* signs
     cdef double* moments
     cdef double* table
     cdef double* current
     cdef double* previous
     cdef double* scratch
+    cdef double* band_scratch
 
     cdef Py_ssize_t degree_for(self, long long steps) noexcept nogil
     cdef void raise_degree(self) noexcept nogil

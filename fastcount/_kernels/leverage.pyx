@@ -12,12 +12,10 @@ from libc.stdint cimport uint64_t
 from libc.string cimport memset
 
 from fastcount._kernels.arrays cimport aligned
-from fastcount._kernels.band cimport entry, top_row
 from fastcount._kernels.dispatch cimport FC_NORMAL, FC_PANEL, fc_sweep, padded, passes
 
 cnp.import_array()
 
-cdef double FAINT = 1e-5  # a row of a panel with less than this is far below the probes' own error
 # The Chebyshev coefficients of a k-th power fall as exp(-degree^2 / k): 1e-4 at 3 sqrt(k).
 cdef double DEGREE_PER_ROOT = 3
 
@@ -27,26 +25,6 @@ cdef inline double row_sign(uint64_t row) noexcept nogil:
     row = (row + 1) * <uint64_t>0x9E3779B97F4A7C15ULL
     row = (row ^ (row >> 31)) * <uint64_t>0xD6E8FEB86659FD93ULL
     return 1 if row >> 63 else -1
-
-
-cdef inline bint is_faint(const fc_panel* panel, Py_ssize_t m) noexcept nogil:
-    cdef const double* row = entry(panel, m, 0)
-    cdef double total = 0
-    cdef int column
-    for column in range(FC_PANEL):
-        total += row[column * FC_PANEL]
-    return total < FAINT
-
-
-cdef fc_panel core_of(const fc_panel* panel) noexcept nogil:
-    """Leave out the faint rows, about half of them: an estimate has no use for their digits."""
-    cdef fc_panel core = panel[0]
-    while core.high - core.low > 1 and is_faint(panel, core.low):
-        core.low += 1
-    while core.high - core.low > 1 and is_faint(panel, core.high - 1):
-        core.high -= 1
-    core.tiles = entry(panel, top_row(&core), 0)
-    return core
 
 
 cdef class Leverage:
@@ -64,9 +42,8 @@ cdef class Leverage:
         self.current = self.signs + rows
         self.previous = self.current + probes
         self.scratch = self.previous + probes
-        self.panels = <fc_panel*>aligned(self.memory, band.panel_count * sizeof(fc_panel) // 8 + 1)
-        for m in range(band.panel_count):
-            self.panels[m] = core_of(band.panels + m)
+        self.band_scratch = aligned(self.memory, band.scratch_length * FC_PANEL)
+        self.panels = band.rough_panels(self.memory)
         memset(self.current, 0, 2 * probes * sizeof(double))
         for m in range(rows):
             self.signs[m] = row_sign(band.first_row + m)
@@ -83,11 +60,12 @@ cdef class Leverage:
         cdef double* old = self.current
         cdef double twice = 2 if self.degree else 1
         # The recurrence is new = twice (old - 2 S S' old / bound) - new, and the sweep adds to new.
-        cdef fc_sweep job = self.band.job(FC_NORMAL, FC_PANEL, old, self.scratch, new)
+        cdef fc_sweep job = self.band.job(FC_NORMAL, FC_PANEL, old, self.scratch, new,
+                                          self.band_scratch)
         job.panels, job.step = self.panels, -2 * twice / self.band.bound
         for i in range(rows * FC_PANEL):
             new[i] = twice * old[i] - new[i]
-        passes().sweep(&job)
+        self.band.sweep(&job)
         self.current, self.previous = new, old
         self.degree += 1
         for m in range(rows):

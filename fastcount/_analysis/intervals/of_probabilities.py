@@ -64,7 +64,8 @@ def resolution(band: Band, p: Floats, shots: float) -> float:
     """
     n = band.photons - band.photons @ p
     counts, first, second = band.forward(np.column_stack([p, n * p, n * n * p])).T
-    variance = float((second - first**2 / np.maximum(counts, 1e-300)).sum())
+    likely = counts > 1e-9 * counts.max()
+    variance = float((second[likely] - first[likely] ** 2 / counts[likely]).sum())
     room = math.log(shots / (2 * _SHOWS)) / (2 * max(variance, 1e-9))  # the largest 1 - cos w
     return 2 * math.pi / math.acos(max(-1, 1 - room)) if room > 1e-15 else math.inf
 

@@ -34,7 +34,7 @@ def pooled_response(
     detector: BaseDetector, cell_of: Callable[[Any], Any], cells: int, length: int
 ) -> Floats:
     """Return the chance of each cell for n below `length`. `cell_of` maps counts to cells."""
-    band = response_of(detector).band(np.arange(length), length)
+    band = response_of(detector).band(np.arange(length), length, exact=True)
     members = cell_of(band.first_row + np.arange(band.rows))[:, None] == np.arange(cells)
     return band.adjoint(members).T
 

@@ -58,7 +58,7 @@ def _check_step(band: Band, step: float) -> None:
         # The power method on A = S'S. As A is not negative, its largest eigenvalue lies between
         # x'A x / x'x and the largest (A x)[n] / x[n].
         image = band.adjoint(band.forward(x))
-        lower, upper = float(x @ image / (x @ x)), float((image / x).max())
+        lower, upper = float(x @ image / (x @ x)), min(upper, float((image / x).max()))
         x = np.maximum(image / image.max(), 1e-100)
         if step * lower > 2.2:
             break

@@ -1,0 +1,64 @@
+"""Broad, bright light against the first release, which stored every column."""
+
+from collections.abc import Iterator
+
+from harness import Row, gap
+from released import Side, against_release
+
+STEPS = 20
+# Thermal light, cut and drawn so that its counts span the whole cutoff.
+SETUP = """
+cutoff, detector = {cutoff}, fc.Detector(0.5, 0.3)
+light = np.random.default_rng(0).exponential(cutoff / 8, 10**6)
+counts = np.bincount(np.random.default_rng(1).poisson(light[light < 0.97 * cutoff] / 2))
+def whole(**options):
+    return fc.reconstruct(counts, fc.Detector(0.5, 0.3), cutoff=cutoff, check=False, **options).p
+"""
+PREPARED = """
+many, none = (fc.Reconstructor(detector, cutoff, iterations=k, check=False) for k in ({steps}, 0))
+"""
+
+
+def rows() -> Iterator[Row]:
+    for cutoff, goal in ((10**4, ">= 25"), (10**5, ">= 100")):
+        setup = SETUP.format(cutoff=cutoff) + PREPARED.format(steps=STEPS)
+        many, none = against_release(
+            setup, "many.solve(counts).p", "none.solve(counts).p", rounds=3
+        )
+        old, new = ((a.seconds - b.seconds) / STEPS for a, b in zip(many, none, strict=True))
+        difference = gap(many[1].value, many[0].value)
+        yield Row(
+            f"a step at cutoff {cutoff:,}", old / new, "x", difference, goal, f"{1e3 * new:.3g} ms"
+        )
+
+    calls = {
+        f"{STEPS} Landweber steps": f"whole(iterations={STEPS})",
+        f"{STEPS} EM steps": f"whole(method='em', iterations={STEPS})",
+        "Landweber with its stop": "whole(method='landweber')",
+    }
+    timings = against_release(SETUP.format(cutoff=10**5), *calls.values(), rounds=2)
+    for name, (old, new), goal in zip(calls, timings, (">= 40", "", ""), strict=True):
+        note = f"{1e3 * new.seconds:.3g} ms"
+        yield Row(
+            f"a whole call at 100,000: {name}",
+            old.seconds / new.seconds,
+            "x",
+            gap(new.value, old.value),
+            goal,
+            note,
+        )
+
+    sides = [Side(SETUP.format(cutoff=cutoff), released=False) for cutoff in (10**5, 10**6)]
+    turns = [[side.time(f"whole(iterations={STEPS}).sum()") for side in sides] for _ in range(7)]
+    small, large = (min(each) for each in zip(*turns, strict=True))
+    yield Row(
+        "the first of those at 1,000,000, over 100,000",
+        large.seconds / small.seconds,
+        "x",
+        None,
+        "<= 14",
+        f"{1e3 * large.seconds:.3g} ms",
+    )
+    yield Row("  the whole process's peak memory", large.peak_bytes / 2**30, "GiB", None, "<= 1")
+    for side in sides:
+        side.close()

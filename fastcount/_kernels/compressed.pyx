@@ -1,0 +1,173 @@
+"""A response that is smooth on the scale of its blur, as the product S = A C B'.
+
+C is S on a coarse grid. B interpolates from the grid to every photon number, and A to every count.
+Each of the three is a band, so one sweep of S is five on the same vector passes. The update of p
+stays fused with B, whose equal blocks share their tiles.
+"""
+
+cimport numpy as cnp
+from libc.math cimport fabs
+from libc.string cimport memset
+
+from fastcount._kernels.arrays cimport aligned, doubles
+from fastcount._kernels.band cimport Band
+from fastcount._kernels.dispatch cimport (
+    FC_ADJOINT, FC_FORWARD, FC_PANEL, fc_panel, fc_sweep, padded, passes
+)
+
+import numpy as np
+
+cnp.import_array()
+
+# Interpolation leaves an error of either sign, about this share of the largest q nearby.
+cdef double NOISE = 1e-12
+cdef double NEGLIGIBLE = 1e-14  # of the largest entry of a panel of C
+cdef Py_ssize_t TILE = FC_PANEL * FC_PANEL
+
+
+cdef Band from_blocks(list blocks, photons, Py_ssize_t cutoff):
+    """Return the band of the blocks (top row, tiles), which lie side by side.
+
+    `tiles` is what `tiled` gives. It is not copied, so blocks may share it.
+    """
+    cdef Band band = Band(photons, cutoff)
+    cdef Py_ssize_t i, top, height, k = 0
+    cdef cnp.ndarray tiles
+    band.memory.append(blocks)
+    for top, tiles in blocks:
+        height = cnp.PyArray_DIM(tiles, 1) * FC_PANEL
+        for i in range(min(len(tiles), band.panel_count - k)):
+            band.panels[k] = fc_panel(doubles(tiles) + i * height * FC_PANEL, top, top + height)
+            band.entries += height * FC_PANEL
+            k += 1
+        band.rows, band.stored = max(band.rows, top + height), max(band.stored, tiles.size)
+    return band
+
+
+cdef void trim(Band band) noexcept nogil:
+    """Drop the negligible tiles at both ends of each panel."""
+    cdef Py_ssize_t k, size
+    cdef fc_panel* panel
+    cdef double least
+    for k in range(band.panel_count):
+        panel = band.panels + k
+        size = (panel.high - panel.low) * FC_PANEL
+        least = NEGLIGIBLE * largest(panel.tiles, size)
+        while size > TILE and largest(panel.tiles, TILE) < least:
+            panel.tiles, panel.low, size = panel.tiles + TILE, panel.low + FC_PANEL, size - TILE
+            band.entries -= TILE
+        while size > TILE and largest(panel.tiles + size - TILE, TILE) < least:
+            panel.high, size = panel.high - FC_PANEL, size - TILE
+            band.entries -= TILE
+
+
+cdef inline double largest(const double* x, Py_ssize_t length) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double found = 0
+    for i in range(length):
+        found = max(found, fabs(x[i]))
+    return found
+
+
+cdef const Py_ssize_t* ends_of(list blocks, list owner) except NULL:
+    """Return where each block ends, in tiles: along its points, and then along its nodes."""
+    ends = np.array([(len(x), top // FC_PANEL + x.shape[1]) for top, x in blocks], np.intp)
+    ends[:, 0] = ends[:, 0].cumsum()
+    owner.append(ends)
+    return <Py_ssize_t*>cnp.PyArray_DATA(ends)
+
+
+def tiled(matrix):
+    """Return a matrix as aligned panels of tiles, padded with zeros."""
+    cdef Py_ssize_t rows = padded(matrix.shape[0]), columns = padded(matrix.shape[1])
+    if matrix.shape != (rows, columns):
+        matrix = np.pad(matrix, ((0, rows - matrix.shape[0]), (0, columns - matrix.shape[1])))
+    cdef list memory = []
+    cdef double* start = aligned(memory, rows * columns)
+    tiles = memory[0][start - doubles(memory[0]):][:rows * columns]
+    tiles = tiles.reshape(columns // FC_PANEL, rows // FC_PANEL, FC_PANEL, FC_PANEL)
+    tiles[...] = matrix.reshape(-1, FC_PANEL, columns // FC_PANEL, FC_PANEL).transpose(2, 0, 3, 1)
+    return tiles
+
+
+cdef class CompressedBand(Band):
+    """Its own panels are those of B'."""
+
+    cdef Band of_photons, core, of_counts  # B', C and A'
+    cdef Py_ssize_t photon_blocks, count_blocks
+    cdef const Py_ssize_t* photon_ends  # as `ends_of` gives them
+    cdef const Py_ssize_t* count_ends
+
+    cdef void sweep(self, const fc_sweep* job) noexcept nogil:
+        cdef Py_ssize_t block, lanes = job.lanes, nodes = self.of_counts.rows * lanes
+        cdef bint gathers = job.rule != FC_FORWARD, scatters = job.rule != FC_ADJOINT
+        # w and q at the nodes of the counts, and then at those of the photons.
+        cdef double* q = job.scratch
+        cdef double* w = q + nodes
+        cdef fc_sweep part, fine = job[0]
+        fine.q = w + nodes
+        fine.w = fine.q + self.of_photons.rows * lanes
+        memset(q, 0, (2 * nodes + self.of_photons.rows * lanes) * sizeof(double))
+        if gathers:
+            part = self.of_counts.job(FC_FORWARD, lanes, w, job.w, w, NULL)
+            passes().sweep(&part)
+        # A block at a time, so that its part of C is still in cache for the second visit.
+        cdef fc_sweep down = self.core.job(FC_ADJOINT, lanes, w, fine.w, w, NULL)
+        cdef fc_sweep up = self.core.job(FC_FORWARD, lanes, q, fine.q, q, NULL)
+        fine.last = down.last = 0
+        for block in range(self.photon_blocks):
+            fine.first, fine.last = fine.last, min(self.photon_ends[2 * block], self.panel_count)
+            up.first, up.last = down.last, self.photon_ends[2 * block + 1]
+            down.first, down.last = up.first, up.last
+            if gathers:
+                passes().sweep(&down)
+            passes().sweep(&fine)
+            if scatters:
+                passes().sweep(&up)
+        if scatters:
+            part = self.of_counts.job(FC_ADJOINT, lanes, q, job.q, q, NULL)
+            part.bias = job.q
+            passes().sweep(&part)
+
+    cdef void narrow(self, fc_sweep* job, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
+        pass
+
+    cdef void keep_positive(self, const fc_sweep* job) noexcept nogil:
+        """Raise q to the level of its own noise, which the coarse q left in `scratch` tells."""
+        cdef Py_ssize_t block, i, lane, lanes = job.lanes, row, end = 0, low, high
+        cdef double floor
+        for block in range(self.count_blocks):
+            # Columns reach two blocks to either side.
+            low = FC_PANEL * self.count_ends[2 * (block - 3) + 1] if block > 2 else 0
+            high = FC_PANEL * self.count_ends[2 * min(block + 2, self.count_blocks - 1) + 1]
+            row, end = end, FC_PANEL * self.count_ends[2 * block]
+            for lane in range(lanes):
+                floor = 0
+                for i in range(low, high):
+                    floor = max(floor, NOISE * fabs(job.scratch[i * lanes + lane]))
+                for i in range(row, end):
+                    job.q[i * lanes + lane] = max(job.q[i * lanes + lane], floor)
+
+    cdef const fc_panel* rough_panels(self, list owner) except NULL:
+        return self.panels
+
+
+def compressed_band(cnp.ndarray photons, Py_ssize_t cutoff, list photon_blocks, list core_blocks,
+                    list count_blocks, Py_ssize_t first_row, Py_ssize_t last_median):
+    """Return the response from the blocks of B', C and A', each as `from_blocks` takes them.
+
+    The counts start at `first_row`. `last_median` is the median count of the last column.
+    """
+    cdef CompressedBand band = CompressedBand(photons, cutoff)
+    band.photon_ends, band.photon_blocks = ends_of(photon_blocks, band.memory), len(photon_blocks)
+    band.count_ends, band.count_blocks = ends_of(count_blocks, band.memory), len(count_blocks)
+    band.first_row, band.rows = first_row, FC_PANEL * band.count_ends[2 * band.count_blocks - 2]
+    band.last_median, band.last_high = max(0, last_median - first_row), band.rows
+    band.of_photons = from_blocks(photon_blocks, photons, cutoff)
+    band.core = from_blocks(core_blocks, np.arange(band.of_photons.rows), 0)
+    trim(band.core)
+    band.of_counts = from_blocks(count_blocks, np.arange(band.rows), 0)
+    band.panels, band.stored = band.of_photons.panels, band.of_photons.stored
+    band.entries = band.of_photons.entries + band.core.entries + band.of_counts.entries
+    band.scratch_length = 2 * (band.of_counts.rows + band.of_photons.rows)
+    return band
