@@ -12,6 +12,7 @@ SUITES = (
     "speed",
     "limits",
     "bright",
+    "waits",
     "pipelines",
     "counting",
     "reading",

@@ -7,6 +7,7 @@ import numpy as np
 
 from fastcount._analysis.arguments import as_detector
 from fastcount._base.distribution import as_distribution
+from fastcount._base.progress import StepLine
 from fastcount._base.validation import Floats, NDArray, whole_number
 from fastcount._base.warn import warn_once
 from fastcount._counts.histogram import as_counts, is_measurement
@@ -85,7 +86,8 @@ def reconstruct(
     workers : int, default 1
         Threads for a batch; -1 means one for each core.
     progress : bool or callable, optional
-        For a batch: True shows progress on standard error, and a callable gets (done, total).
+        True shows progress on standard error, and for a batch a callable gets (done, total). By
+        default one solve shows it on a terminal, once it has lasted a second.
 
     Returns
     -------
@@ -135,7 +137,7 @@ def reconstruct(
         warn_once(screening_warnings(seen, histogram), warned)
     plan = plan_for(detector, options, Occupied(seen.first, seen.last, seen.bulk_last))
     p = np.empty(plan.band.cutoff)
-    return _solve_one(plan, histogram, stated, None, p, warned, _source(counts))
+    return _solve_one(plan, histogram, stated, None, p, progress, warned, _source(counts))
 
 
 class Reconstructor:
@@ -213,7 +215,7 @@ class Reconstructor:
         Parameters
         ----------
         counts, shots, workers, progress
-            As in `reconstruct`.
+            As in `reconstruct`, but no progress is shown unless it is asked for.
         start : array_like or Result, optional
             Where Landweber or EM starts, for one histogram. With ``iterations`` it is taken as
             it is. Under the automatic stop it is weakened first, so that feeding each result
@@ -245,7 +247,9 @@ class Reconstructor:
         if array.ndim > 1:
             return _solve_batch(plan, array, stated, out, workers, progress, self._warned, source)
         p = np.empty(plan.band.cutoff) if out is None else out
-        return _solve_one(plan, array.astype(_FLOAT64), stated, start, p, self._warned, source)
+        return _solve_one(
+            plan, array.astype(_FLOAT64), stated, start, p, progress or False, self._warned, source
+        )
 
     def __repr__(self) -> str:
         method = self._plan.options.method
@@ -273,10 +277,15 @@ def _solve_one(
     shots: float,
     start: Floats | None,
     p: Floats,
+    progress: Progress,
     warned: set[str],
     source: Source,
 ) -> Result:
-    report, about_status = plan.solve(counts, shots, start, p)
+    if progress is False:
+        report, about_status = plan.solve(counts, shots, start, p)
+    else:
+        with StepLine(progress) as poll:
+            report, about_status = plan.solve(counts, shots, start, p, poll)
     if report.refusal:
         refuse(
             report.refusal, counts, shots, plan.detector, iterates=isinstance(plan, IterativePlan)

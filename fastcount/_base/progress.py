@@ -6,6 +6,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+# Called now and then during a solve, with its steps so far. It may raise to abandon the solve.
+Poll = Callable[[int], None]
+_PATIENCE = 1.0  # seconds before a solve shows its steps
+
 
 @contextmanager
 def progress_line(
@@ -31,3 +35,34 @@ def progress_line(
     finally:
         if shown:
             print(file=sys.stderr)
+
+
+class StepLine:
+    """A `Poll` that shows the steps of a solve once it has lasted a second.
+
+    `progress` is the user's option. None shows them only on a terminal.
+    """
+
+    __slots__ = ("_due", "_progress", "_shown")
+
+    def __init__(self, progress: Any) -> None:
+        self._progress, self._due, self._shown = progress, time.monotonic() + _PATIENCE, False
+
+    def __call__(self, steps: int) -> None:
+        if time.monotonic() < self._due:
+            return
+        self._due = time.monotonic() + 0.1
+        if self._progress is True or (self._progress is None and _is_terminal()):
+            print(f"\rsolving: step {steps:,} ", end="", file=sys.stderr, flush=True)
+            self._shown = True
+
+    def __enter__(self) -> "StepLine":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._shown:
+            print(file=sys.stderr)
+
+
+def _is_terminal() -> bool:
+    return sys.stderr is not None and not sys.stderr.closed and sys.stderr.isatty()

@@ -14,15 +14,15 @@ cdef class Chain:
 cdef class Walker:
     cdef Chain chain
     cdef list memory
-    cdef Py_ssize_t rows, photons, low, high
+    cdef Py_ssize_t rows, photons, low, high, work
     cdef double tiny
     cdef double* stay
     cdef double* arrive
     cdef double* column  # valid on rows [low, high)
     cdef double* buffers[3]
 
-    cdef void restart(self, Py_ssize_t photons) noexcept nogil
+    cdef int restart(self, Py_ssize_t photons) except -1 nogil
     cdef void jump(self, Py_ssize_t photons) noexcept nogil
     cdef void trim(self) noexcept nogil
-    cdef void add_photon(self, double* to) noexcept nogil
-    cdef void walk_to(self, Py_ssize_t photons) noexcept nogil
+    cdef int add_photon(self, double* to) except -1 nogil
+    cdef int walk_to(self, Py_ssize_t photons) except -1 nogil

@@ -11,6 +11,7 @@ from libc.string cimport memcpy, memset
 
 from fastcount._kernels.arrays cimport aligned, doubles, empty_columns, zeros
 from fastcount._kernels.dispatch cimport passes
+from fastcount._kernels.interrupts cimport answer_signals
 from fastcount._kernels.logspace cimport (
     Wide, balanced, is_less, plain, plus, times, wide, wide_exp
 )
@@ -122,6 +123,7 @@ cdef class Chain:
                 if walker.high < bins:
                     memset(out + walker.high, 0, (bins - walker.high) * sizeof(double))
                 out += bins
+                answer_signals(&walker.work, bins)
         return matrix
 
     def forward(self, cnp.ndarray p, Py_ssize_t first, Py_ssize_t bins):
@@ -185,7 +187,7 @@ cdef class Walker:
             self.buffers[i] = self.stay + (2 + i) * rows
         chain.weights(rows, self.stay, self.arrive)
 
-    cdef void restart(self, Py_ssize_t photons) noexcept nogil:
+    cdef int restart(self, Py_ssize_t photons) except -1 nogil:
         cdef Wide* dark = <Wide*>self.buffers[1]  # spans the second and third buffers
         cdef Py_ssize_t m
         self.column, self.photons, self.low = self.buffers[0], 0, 0
@@ -195,7 +197,7 @@ cdef class Walker:
         self.trim()
         if photons >= WORTH_A_JUMP and self.chain.last < 0 and not self.chain.crosstalk:
             self.jump(photons)
-        self.walk_to(photons)
+        return self.walk_to(photons)
 
     cdef void jump(self, Py_ssize_t photons) noexcept nogil:
         """Go from the dark column to any other, by convolving it with a binomial.
@@ -235,14 +237,15 @@ cdef class Walker:
         while self.high > self.low and self.column[self.low] < self.tiny:
             self.low += 1
 
-    cdef void add_photon(self, double* to) noexcept nogil:
+    cdef int add_photon(self, double* to) except -1 nogil:
         cdef double* column = self.column
         cdef Py_ssize_t m = 0, low = self.low, high = self.high
         cdef double carried = 0, spread = self.chain.crosstalk
         self.photons += 1
         self.column = to
+        answer_signals(&self.work, high - low)
         if low == high:
-            return
+            return 0
         if spread:  # a photon adds j counts with a chance that falls as spread^(j - 1)
             for m in range(low, self.rows):
                 to[m] = self.arrive[m] * carried
@@ -261,7 +264,9 @@ cdef class Walker:
                 to[high] = self.arrive[high] * column[high - 1]
                 self.high += 1
         self.trim()
+        return 0
 
-    cdef void walk_to(self, Py_ssize_t photons) noexcept nogil:
+    cdef int walk_to(self, Py_ssize_t photons) except -1 nogil:
         while self.photons < photons:
             self.add_photon(self.buffers[self.column == self.buffers[0]])
+        return 0

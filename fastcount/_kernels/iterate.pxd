@@ -57,7 +57,7 @@ cdef class Workspace:
     cdef bint overflows_cutoff(self, Block* block, int index, double shots) noexcept nogil
     cdef int finish_alone(self, Lane* lane, int index, long long steps,
                           Py_ssize_t checkpoint) except -1 nogil
-    cdef int poll(self, Py_ssize_t work) except -1 nogil
+    cdef int poll(self, Py_ssize_t work, long long steps) except -1 nogil
     cdef int run_one(self, const double* counts, Py_ssize_t bins, double shots,
                      const double* start, double* out, Record* record) except -1 nogil
     cdef int run_many(self, const double* counts, Py_ssize_t count, Py_ssize_t bins, double shots,

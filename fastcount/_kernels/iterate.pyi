@@ -19,7 +19,14 @@ class Workspace:
         screening: int = 0,
         checks: bool = False,
     ) -> None: ...
-    def solve(self, counts: Floats, shots: float, start: Floats | None, out: Floats) -> Report: ...
+    def solve(
+        self,
+        counts: Floats,
+        shots: float,
+        start: Floats | None,
+        out: Floats,
+        on_poll: Callable[[int], None] | None = None,
+    ) -> Report: ...
     def solve_many(
         self,
         counts: Floats,
@@ -27,5 +34,5 @@ class Workspace:
         out: Floats,
         records: Floats,
         gram: Band | None,
-        on_poll: Callable[[], None],
+        on_poll: Callable[[int], None],
     ) -> None: ...

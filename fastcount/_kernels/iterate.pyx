@@ -41,7 +41,7 @@ cdef double EM_START_POWER = 0.25
 cdef double SUSPICIOUS_RESIDUAL = 4
 cdef double SUSPICIOUS_TAIL = 3
 cdef int FEWEST_LANES = 6  # with fewer still running, single sweeps are quicker
-cdef Py_ssize_t WORK_BETWEEN_POLLS = 1 << 28  # entries visited: some tens of milliseconds
+cdef Py_ssize_t WORK_BETWEEN_POLLS = 1 << 27  # entries visited: a tenth of a second at most
 
 
 @cython.final
@@ -149,8 +149,11 @@ cdef class Workspace:
             if self.rule == FC_EM:
                 self.band.keep_positive(job)
             steps += 1
-            self.poll(cost)
+            self.poll(cost, steps)
             if steps == check_at:
+                while self.leverage.is_behind(steps):
+                    self.leverage.raise_degree()
+                    self.poll(3 * self.band.entries, steps)
                 live = self.check_stop(block, lanes, steps, self.leverage.at(checkpoint))
                 check_at, checkpoint = next_checkpoint(steps), checkpoint + 1
                 if live < min(job.lanes, FEWEST_LANES):
@@ -172,7 +175,7 @@ cdef class Workspace:
         for _ in range(self.limit):
             job.w, job.p = job.p, job.w
             passes().sweep(&job)
-            self.poll(2 * gram.entries)
+            self.poll(2 * gram.entries, 0)
         memmove(block.job.p, job.p, padded(self.band.columns) * FC_LANES * sizeof(double))
         job = self.band.job(FC_FORWARD, FC_LANES, NULL, block.job.p, block.job.q, NULL)
         passes().sweep(&job)
@@ -286,14 +289,14 @@ cdef class Workspace:
             block.job.p[i] = block.kept[i] = self.batch.job.p[i * FC_LANES + index]
         return self.run(block, lane, steps, checkpoint)
 
-    cdef inline int poll(self, Py_ssize_t work) except -1 nogil:
+    cdef inline int poll(self, Py_ssize_t work, long long steps) except -1 nogil:
         self.work += work
         if self.work > WORK_BETWEEN_POLLS and self.polls:
             self.work = 0
             with gil:
                 PyErr_CheckSignals()
                 if self.on_poll is not None:
-                    self.on_poll()
+                    self.on_poll(steps)
         return 0
 
     cdef int run_one(self, const double* counts, Py_ssize_t bins, double shots,
@@ -350,16 +353,21 @@ cdef class Workspace:
             self.run_one(counts, bins, shots, start, out, record)
         return 0
 
-    def solve(self, cnp.ndarray counts, double shots, cnp.ndarray start, cnp.ndarray out):
-        """Solve one histogram into `out`, and return its `Report`."""
+    def solve(self, cnp.ndarray counts, double shots, cnp.ndarray start, cnp.ndarray out,
+              on_poll=None):
+        """Solve one histogram into `out`, and return its `Report`.
+
+        `on_poll` is called now and then with the steps so far.
+        """
         cdef const double* histogram = doubles(counts)
         cdef const double* first = NULL if start is None else doubles(start)
         cdef double* p = doubles(out)
         cdef Py_ssize_t bins = cnp.PyArray_SIZE(counts)
         cdef Record record
-        self.on_poll = None
+        self.on_poll = on_poll
         with nogil:
             self.solve_one(histogram, bins, shots, first, p, &record)
+        self.on_poll = None
         return as_report(&record)
 
     def solve_many(self, cnp.ndarray counts, double shots, cnp.ndarray out, cnp.ndarray records,

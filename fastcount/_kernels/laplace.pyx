@@ -12,6 +12,7 @@ from libc.string cimport memcpy, memset
 from fastcount._kernels.arrays cimport aligned, doubles, empty, empty_columns
 from fastcount._kernels.band cimport Band
 from fastcount._kernels.dispatch cimport FC_FORWARD, FC_LANES, fc_sweep, padded, passes
+from fastcount._kernels.interrupts cimport answer_signals
 
 cnp.import_array()
 
@@ -65,7 +66,7 @@ cdef class Fitter:
     cdef Band band
     cdef list memory
     cdef readonly long long steps
-    cdef Py_ssize_t size
+    cdef Py_ssize_t size, work
     cdef double knee
     cdef const double* basis
     cdef const double* offset
@@ -96,14 +97,15 @@ cdef class Fitter:
         self.trial = self.direction + capacity
         self.scratch = aligned(self.memory, band.scratch_length * FC_LANES)
 
-    cdef void predict(self, int lanes, double* p, double* q) noexcept nogil:
+    cdef int predict(self, int lanes, double* p, double* q) except -1 nogil:
         cdef fc_sweep job = self.band.job(FC_FORWARD, lanes, NULL, p, q, self.scratch)
         memset(q, 0, self.band.rows * lanes * sizeof(double))
         self.band.sweep(&job)
         if lanes == 1:  # a distribution, and not its derivatives
             self.band.keep_positive(&job)
+        return answer_signals(&self.work, self.band.entries)
 
-    cdef double cost(self, const double* theta) noexcept nogil:
+    cdef double cost(self, const double* theta) except? -1 nogil:
         """Set p, its slope and q = S p, and return minus the log posterior.
 
         For the counts y that is sum(q - y - y log(q / y)) + sum(precision theta^2) / 2.
@@ -138,7 +140,7 @@ cdef class Fitter:
             total += 0.5 * self.precision[i] * theta[i] * theta[i]
         return total
 
-    cdef void linearise(self, const double* theta, Py_ssize_t stride) noexcept nogil:
+    cdef int linearise(self, const double* theta, Py_ssize_t stride) except -1 nogil:
         """Set the Hessian J'J + precision and the gradient J' (y - q) / sqrt(q) - precision theta.
 
         J = diag(1 / sqrt(q)) S diag(slope) basis, so J'J is the Fisher information.
@@ -169,8 +171,9 @@ cdef class Fitter:
         for i in range(self.size):
             self.hessian[i * stride + i] += self.precision[i]
             self.direction[i] -= self.precision[i] * theta[i]
+        return 0
 
-    cdef double descend(self, double* theta, Py_ssize_t stride, double* cost) noexcept nogil:
+    cdef double descend(self, double* theta, Py_ssize_t stride, double* cost) except? -1 nogil:
         """Move theta to the mode; return half the log determinant of the Hessian there."""
         cdef Py_ssize_t i
         cdef double volume = 0, promised, length = 1, lower

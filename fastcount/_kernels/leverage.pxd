@@ -25,4 +25,5 @@ cdef class Leverage:
 
     cdef Py_ssize_t degree_for(self, long long steps) noexcept nogil
     cdef void raise_degree(self) noexcept nogil
+    cdef bint is_behind(self, long long steps) noexcept nogil
     cdef const double* at(self, Py_ssize_t checkpoint) noexcept nogil

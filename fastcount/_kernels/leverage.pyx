@@ -71,15 +71,18 @@ cdef class Leverage:
         for m in range(rows):
             self.moments[self.degree * rows + m] = self.signs[m] * new[m * FC_PANEL + m % FC_PANEL]
 
+    cdef bint is_behind(self, long long steps) noexcept nogil:
+        """Tell whether the table needs `raise_degree` to reach `steps`."""
+        return self.degree < self.degree_for(steps)
+
     cdef const double* at(self, Py_ssize_t checkpoint) noexcept nogil:
+        """Return the leverages at a checkpoint that the table is not behind."""
         cdef Py_ssize_t j, m, degree, rows = self.band.rows
         cdef double power, weight, total
         cdef double* out
         while self.checkpoints <= checkpoint:
             self.steps = next_checkpoint(self.steps)
             degree, power = self.degree_for(self.steps), self.steps * self.pace
-            while self.degree < degree:
-                self.raise_degree()
             # I - H is about ((1 + B) / 2)^power, in which the Chebyshev polynomial T_j(B) has the
             # weight binomial(2 power, power - j), doubled for j > 0.
             out, weight, total = self.table + self.checkpoints * rows, 2, 1

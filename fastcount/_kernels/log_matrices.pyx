@@ -5,6 +5,7 @@ from libc.math cimport isinf
 
 from fastcount._kernels.arrays cimport aligned, doubles, empty_columns
 from fastcount._kernels.chain cimport Chain
+from fastcount._kernels.interrupts cimport answer_signals
 from fastcount._kernels.logspace cimport Wide, plain, plus, times, wide, wide_exp, wide_log
 
 cnp.import_array()
@@ -27,7 +28,7 @@ def log_response(Chain chain, Py_ssize_t bins, Py_ssize_t cutoff):
     cdef list memory = []
     cdef double* stay = aligned(memory, 2 * bins)
     cdef Wide* column = <Wide*>aligned(memory, 2 * bins)
-    cdef Py_ssize_t m, n
+    cdef Py_ssize_t m, n, work = 0
     with nogil:
         chain.weights(bins, stay, stay + bins)
         for m in range(chain.dark_column(bins, 0, column), bins):
@@ -36,6 +37,7 @@ def log_response(Chain chain, Py_ssize_t bins, Py_ssize_t cutoff):
             for m in range(bins):
                 out[n * bins + m] = wide_log(column[m])
             advance(column, bins, stay, stay + bins, chain.crosstalk)
+            answer_signals(&work, 4 * bins)
     return matrix
 
 
@@ -53,7 +55,7 @@ def inverse(Chain chain, Py_ssize_t bins, Py_ssize_t cutoff, bint logs):
     cdef double* arrive = stay + cutoff
     cdef Wide* column = <Wide*>aligned(memory, 2 * cutoff)
     cdef double kept = chain.efficiency, rate = chain.noise / kept, entry
-    cdef Py_ssize_t m, n
+    cdef Py_ssize_t m, n, work = 0
     cdef bint overflowed = False
     with nogil:
         for n in range(cutoff):
@@ -69,4 +71,5 @@ def inverse(Chain chain, Py_ssize_t bins, Py_ssize_t cutoff, bint logs):
                     entry = 0 - entry if (n + m) & 1 else entry
                 out[m * cutoff + n] = entry
             advance(column, cutoff, stay, arrive, 0)
+            answer_signals(&work, 4 * cutoff)
     return matrix, overflowed

@@ -20,7 +20,7 @@ from fastcount._solving.diagnostics.model_check import model_fit
 from fastcount._solving.options import Options
 from fastcount._solving.report import PROBLEM_NAMES, REASON_NAMES, STATUS_NAMES, named
 
-_SLOW_TO_TEST = 20_000  # the cutoff beyond which the test of the model takes about a second
+_SLOW_TO_TEST = 2000  # the cutoff beyond which the test of the model is a noticeable wait
 
 
 class Source(NamedTuple):

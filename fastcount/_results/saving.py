@@ -9,6 +9,7 @@ from fastcount._detectors.base import stored_form
 from fastcount._results.data import (
     ResultData,
     moments_from_counts,
+    quick_fit,
     run_names,
     source_of,
     table_columns,
@@ -33,7 +34,7 @@ def as_csv(result: ResultData) -> str:
 
 def result_as_json(result: ResultData) -> str:
     """Return the whole result, which `load` reads back."""
-    fit, intervals, moments = result.fit, result.uncertainty, moments_from_counts(result)
+    fit, intervals, moments = quick_fit(result), result.uncertainty, moments_from_counts(result)
     body = {
         "source": source_of(result).description,
         "runs": source_of(result).runs,

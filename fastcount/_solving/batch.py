@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastcount._base.progress import progress_line
+from fastcount._base.progress import Poll, progress_line
 from fastcount._base.validation import MAX_ENTRIES, Floats
 from fastcount._counts.refusals import refuse
 from fastcount._counts.screening import screening_for
@@ -73,7 +73,7 @@ def fill(
     spans = _shared_out(len(p), plan.longest_chunk(counts.shape[-1]), workers)
     lock, abandoned, done = threading.Lock(), threading.Event(), 0
 
-    def poll() -> None:
+    def poll(_: int) -> None:
         if abandoned.is_set():
             raise _AbandonedError
 
@@ -81,7 +81,7 @@ def fill(
         nonlocal done
         try:
             while True:
-                poll()
+                poll(0)
                 with lock:
                     span = next(spans, None)
                 if span is None:
@@ -147,7 +147,7 @@ def _rows(counts: NDArray[Any], span: slice) -> Floats:
 
 
 def _solve_chunk(
-    plan: Plan, counts: Floats, shots: float, p: Floats, records: Floats, poll: Callable[[], None]
+    plan: Plan, counts: Floats, shots: float, p: Floats, records: Floats, poll: Poll
 ) -> None:
     plan.solve_many(counts, shots, p, records, poll)
     p[columns_of(records).refusal > 0] = np.nan

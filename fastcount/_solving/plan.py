@@ -2,11 +2,11 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
 
+from fastcount._base.progress import Poll
 from fastcount._base.validation import Floats
 from fastcount._counts.refusals import has_silent_counts
 from fastcount._counts.screening import screening_for
@@ -37,7 +37,12 @@ class Plan(ABC):
 
     @abstractmethod
     def solve(
-        self, counts: Floats, shots: float, start: Floats | None, out: Floats
+        self,
+        counts: Floats,
+        shots: float,
+        start: Floats | None,
+        out: Floats,
+        poll: Poll | None = None,
     ) -> tuple[Report, str]:
         """Solve one histogram into `out`, which a refused one leaves untouched.
 
@@ -46,13 +51,13 @@ class Plan(ABC):
         """
 
     def solve_many(
-        self, counts: Floats, shots: float, out: Floats, records: Floats, poll: Callable[[], None]
+        self, counts: Floats, shots: float, out: Floats, records: Floats, poll: Poll
     ) -> None:
-        """Solve each row of `counts`. `poll` is called now and then, and may raise."""
+        """Solve each row of `counts`."""
         for i, histogram in enumerate(counts):
-            poll()
+            poll(0)
             try:
-                records[i] = self.solve(histogram, shots, None, out[i])[0]
+                records[i] = self.solve(histogram, shots, None, out[i], poll)[0]
             except OverflowError:
                 records[i] = refusal_report(Refusal.IMPOSSIBLE)
 

@@ -160,3 +160,12 @@ def test_a_single_photon_plot_shows_p2_and_what_it_assumes():
     assert "assume smooth light" in ax.get_title("left")
     assert "95% bounds, any light" in [text.get_text() for text in ax.get_legend().get_texts()]
     plt.close("all")
+
+
+def test_saving_bright_light_runs_no_test_of_the_model(tmp_path):
+    detector = fc.Detector(0.5)
+    result = fc.reconstruct(fc.simulate(fc.states.thermal(300), detector, 10**5, 0), detector)
+    result.save(tmp_path / "p.json")
+    assert json.loads((tmp_path / "p.json").read_text())["fit"] is None
+    assert fc.load(tmp_path / "p.json").fit == result.fit
+    assert result.fit.p_value > 0.001

@@ -251,3 +251,28 @@ def test_a_fork_while_another_thread_prepares_a_batch(monkeypatch):
     child.join(60)
     child.kill()
     assert child.exitcode == 0
+
+
+@pytest.mark.parametrize("progress", [True, None, False])
+@pytest.mark.parametrize("options", [{"iterations": 400_000}, {"method": "adaptive"}])
+def test_a_long_solve_shows_its_steps(options, progress, monkeypatch, capsys):
+    monkeypatch.setattr("fastcount._base.progress._PATIENCE", 0)
+    counts = histograms(1)[0]
+    fc.reconstruct(counts, DETECTOR, progress=progress, **options)
+    assert ("solving: step" in capsys.readouterr().err) == (progress is True)
+    monkeypatch.setattr("fastcount._base.progress._is_terminal", lambda: True)
+    fc.reconstruct(counts, DETECTOR, progress=progress, **options)
+    assert capsys.readouterr().err.endswith("\n") == (progress is not False)
+
+
+@pytest.mark.parametrize(
+    ("bins", "efficiency", "error"), [(60_000, 0.5, ValueError), (3000, 0.5, OverflowError)]
+)
+def test_the_inverse_series_refuses_before_it_allocates(bins, efficiency, error):
+    counts = 1 + np.arange(bins)[::-1]
+
+    def refused():
+        with pytest.raises(error, match="use an iterative method"):
+            fc.reconstruct(counts, fc.Detector(efficiency), method="direct")
+
+    assert traced(refused)[1] < 1e7

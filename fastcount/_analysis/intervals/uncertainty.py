@@ -8,6 +8,7 @@ from fastcount._analysis.arguments import checked_level
 from fastcount._analysis.intervals.detector_errors import error_axes
 from fastcount._analysis.intervals.of_moments import intervals_of_moments
 from fastcount._analysis.intervals.of_probabilities import probability_intervals, resolution
+from fastcount._base.progress import StepLine
 from fastcount._base.validation import random_generator
 from fastcount._base.warn import warn_once
 from fastcount._counts.histogram import one_histogram
@@ -70,7 +71,8 @@ def uncertainty(
     plan = plan_for(detector, options, Occupied(seen.first, seen.last, seen.bulk_last))
     assert isinstance(plan, Adaptive)
     p = np.empty(plan.band.cutoff)
-    report, belief = plan.infer(plan.survey(histogram, seen.shots), histogram, p)
+    with StepLine(None) as poll:
+        report, belief = plan.infer(plan.survey(histogram, seen.shots), histogram, p, poll)
     if "shot_list" not in warned:
         warn_once(review(plan, histogram, p, report)[1], warned)
 

@@ -13,6 +13,8 @@ from fastcount._kernels.survey import LEAST_PREDICTION
 ALARM = 1e-3  # the p-value below which a model is rejected
 _FEWEST_SHOTS = 20  # in a group of bins, for the chi-squared law to hold
 _MOST_GROUPS = 100  # keeps the fit to about a millisecond
+_MOST_COLUMNS = 1000  # of one fit; brighter light changes little from one column to the next
+_CLOSER = 4
 _SETTLED = 0.2  # a change in deviance that moves no p-value much
 
 
@@ -112,6 +114,21 @@ def likeliest(response: Floats, seen: Floats) -> tuple[Floats, float]:
     return best
 
 
+def _likeliest_of_many(response: Floats, seen: Floats) -> tuple[Floats, float]:
+    """Do as `likeliest`, first on every so many columns, and then ever closer to those in use."""
+    columns = response.shape[1]
+    stride = -(-columns // _MOST_COLUMNS)
+    tried = spread_out = np.union1d(np.arange(0, columns, stride), columns - 1)
+    while True:
+        x = np.zeros(columns)
+        x[tried], deviance = likeliest(response[:, tried], seen)
+        if stride == 1 or deviance < _SETTLED:
+            return x, deviance
+        stride = -(-stride // _CLOSER)
+        near = np.flatnonzero(x)[:, None] + stride * np.arange(-_CLOSER, _CLOSER + 1)
+        tried = np.union1d(spread_out, np.clip(near, 0, columns - 1))
+
+
 def goodness_of_fit(band: Band, counts: Floats) -> GoodnessOfFit:
     """Test whether any distribution on the band's photon numbers gives `counts`."""
     return fit_test(*pooled(band, counts))
@@ -119,7 +136,7 @@ def goodness_of_fit(band: Band, counts: Floats) -> GoodnessOfFit:
 
 def fit_test(response: Floats, seen: Floats) -> GoodnessOfFit:
     """Test whether any mixture of the columns of `response` gives the shots `seen`."""
-    x, deviance = likeliest(response, seen)
+    x, deviance = _likeliest_of_many(response, seen)
     return chi2_test(
         deviance, int(np.count_nonzero(response @ x + seen > 1e-3) - np.count_nonzero(x))
     )

@@ -1,9 +1,8 @@
 """From a solve's report to its problem and its warning."""
 
-from collections.abc import Callable
-
 import numpy as np
 
+from fastcount._base.progress import Poll
 from fastcount._base.validation import Floats
 from fastcount._counts.screening import screening_warnings
 from fastcount._detectors.base import BaseDetector
@@ -54,9 +53,7 @@ def diagnose(plan: Plan, counts: Floats, p: Floats, report: Report) -> int:
     return Problem.NO_PROBLEM
 
 
-def diagnose_many(
-    plan: Plan, counts: Floats, p: Floats, records: Floats, poll: Callable[[], None]
-) -> None:
+def diagnose_many(plan: Plan, counts: Floats, p: Floats, records: Floats, poll: Poll) -> None:
     """Set the problem in each record, taking a closer look only where `diagnose` would."""
     report = columns_of(records)
     if not plan.options.check:
@@ -67,7 +64,7 @@ def diagnose_many(
         closer |= (report.saturated > 0) & (report.contradicts == 0) & has_far_pairs(plan, p)
     report.problem[~closer & (report.contradicts > 0)] = Problem.STALLED
     for i in np.flatnonzero(closer):
-        poll()
+        poll(0)
         report.problem[i] = diagnose(plan, counts[i], p[i], Report._make(records[i]))
 
 

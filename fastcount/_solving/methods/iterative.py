@@ -1,9 +1,9 @@
 """What the methods on the fused loop share: workspaces, the cap on steps, and batches."""
 
 from abc import abstractmethod
-from collections.abc import Callable
 from typing import Any
 
+from fastcount._base.progress import Poll
 from fastcount._base.validation import Floats
 from fastcount._counts.refusals import has_silent_counts
 from fastcount._detectors.base import BaseDetector
@@ -56,12 +56,17 @@ class IterativePlan(Plan):
         return None
 
     def solve(
-        self, counts: Floats, shots: float, start: Floats | None, out: Floats
+        self,
+        counts: Floats,
+        shots: float,
+        start: Floats | None,
+        out: Floats,
+        poll: Poll | None = None,
     ) -> tuple[Report, str]:
         if self.silent is not None and has_silent_counts(counts, self.silent):
             return refusal_report(Refusal.IMPOSSIBLE), ""
         workspace = self._borrow()
-        report = workspace.solve(counts, shots, start, out)
+        report = workspace.solve(counts, shots, start, out, poll)
         self._pool.append(workspace)
         if report.status != Status.MAX_ITERATIONS:
             return report, ""
@@ -71,7 +76,7 @@ class IterativePlan(Plan):
         )
 
     def solve_many(
-        self, counts: Floats, shots: float, out: Floats, records: Floats, poll: Callable[[], None]
+        self, counts: Floats, shots: float, out: Floats, records: Floats, poll: Poll
     ) -> None:
         workspace = self._borrow()
         workspace.solve_many(counts, shots, out, records, self.gram(), poll)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastcount._base.progress import Poll
 from fastcount._base.validation import Floats
 from fastcount._kernels.laplace import Fitter
 from fastcount._solving.methods.adaptive.priors import ABSENT, SQUARE, Feature, Prior, Shapes
@@ -38,8 +39,8 @@ class Fit(NamedTuple):
 class Search:
     """Collects the fits of one histogram."""
 
-    def __init__(self, fitter: Fitter, shapes: Shapes) -> None:
-        self._fitter, self._shapes = fitter, shapes
+    def __init__(self, fitter: Fitter, shapes: Shapes, poll: Poll | None) -> None:
+        self._fitter, self._shapes, self._poll = fitter, shapes, poll
         self._signs = np.ones(len(shapes.n))
         self._fits: list[Fit] = []
         self._best = -math.inf
@@ -71,6 +72,8 @@ class Search:
         )
         fit = Fit(prior, evidence + prior.log_odds, theta, shots, factor)
         self._fits.append(fit)
+        if self._poll is not None:
+            self._poll(self._fitter.steps)
         self._best = max(self._best, fit.log_weight)
         return fit
 

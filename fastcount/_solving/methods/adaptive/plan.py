@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from fastcount._base.progress import Poll
 from fastcount._base.validation import Floats
 from fastcount._kernels.report import Report, Status, refusal_report
 from fastcount._kernels.survey import HistogramSurvey
@@ -17,19 +18,24 @@ class Adaptive(Plan):
     OPTIONS = frozenset({"parity", "support"})
 
     def solve(
-        self, counts: Floats, shots: float, start: Floats | None, out: Floats
+        self,
+        counts: Floats,
+        shots: float,
+        start: Floats | None,
+        out: Floats,
+        poll: Poll | None = None,
     ) -> tuple[Report, str]:
         seen = self.survey(counts, shots, needs_shots=True)
         if refusal := self.refusal(seen, counts):
             return refusal_report(refusal), ""
-        return self.infer(seen, counts, out)[0], ""
+        return self.infer(seen, counts, out, poll)[0], ""
 
     def infer(
-        self, seen: HistogramSurvey, counts: Floats, out: Floats
+        self, seen: HistogramSurvey, counts: Floats, out: Floats, poll: Poll | None
     ) -> tuple[Report, "Posterior"]:
         """Solve an accepted histogram into `out`, and keep the posterior for intervals."""
         from fastcount._solving.methods.adaptive.posterior import posterior  # imports SciPy
 
-        belief = posterior(self.band, counts[: seen.last + 1] / seen.total * seen.shots)
+        belief = posterior(self.band, counts[: seen.last + 1] / seen.total * seen.shots, poll)
         out[:] = self.on_all_photons(belief.estimate)
         return self.report(seen, counts, out, Status.CONVERGED, belief.steps), belief

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from fastcount._base.progress import Poll
 from fastcount._base.validation import Floats
 from fastcount._detectors.response import Limits
 from fastcount._kernels.band import Band
@@ -42,7 +43,7 @@ class Posterior(NamedTuple):
     steps: int
 
 
-def posterior(band: Band, counts: Floats) -> Posterior:
+def posterior(band: Band, counts: Floats, poll: Poll | None = None) -> Posterior:
     """Fit `counts`, which sum to the number of shots."""
     rows = np.zeros(band.rows)
     seen = counts[band.first_row :][: band.rows]
@@ -54,7 +55,7 @@ def posterior(band: Band, counts: Floats) -> Posterior:
     def deviance(p: Floats) -> float:
         return float(deviances(rows, band.forward(p) * shapes.shots).sum())
 
-    fits = Search(fitter, shapes).run(max(0, np.count_nonzero(rows) - deviance(pilot)))
+    fits = Search(fitter, shapes, poll).run(max(0, np.count_nonzero(rows) - deviance(pilot)))
     parts = components(fits, 1)
     mean = np.sum([part.weight * part.p for part in parts], axis=0)
     variance = sum(
