@@ -79,7 +79,13 @@ def bounds(
         If no light gives the counts. The limits then exclude nothing.
     """
     level, beyond = checked_level(level), real_number("beyond", beyond)
-    weights = None if weights is None else as_distribution("weights", weights, batch=False)
+    if weights is not None:
+        is_mask = np.asarray(weights).dtype == bool
+        weights = as_distribution(
+            "weights", np.multiply(weights, 1.0) if is_mask else weights, batch=False
+        )
+    elif beyond:
+        raise ValueError("beyond continues weights, so give weights too")
     detector, axes = error_axes(detector, efficiency_error, noise_error, crosstalk_error)
     histogram, seen = one_histogram(counts, shots, detector, drop_strays)
     options = checked_options("em", cutoff, parity, support, None, None, None, None, True)

@@ -1,14 +1,19 @@
 """The entry point for factorial moments."""
 
+import math
+from dataclasses import replace
 from typing import Any
 
-from fastcount._analysis.arguments import as_detector
+import numpy as np
+
+from fastcount._analysis.intervals.detector_errors import error_axes, moved_along
 from fastcount._base.validation import whole_number
 from fastcount._counts.histogram import one_histogram
 from fastcount._counts.moments import FactorialMoments, moments_if_known
 from fastcount._counts.scores import ON_OFF
 from fastcount._detectors.base import BaseDetector
 from fastcount._results.calibration import Calibration
+from fastcount._solving.diagnostics.impossible_moments import warn_if_impossible
 
 
 def factorial_moments(
@@ -28,7 +33,8 @@ def factorial_moments(
     counts : histogram
         As in `reconstruct`, but not a batch.
     detector : detector or Calibration
-        If shots reach its last bin, the result states what it assumes about them.
+        A `Calibration` brings the errors of its parameters. If shots reach the last bin, the
+        result states what it assumes about them.
     order : int, default 4
         The highest moment, from 2 to 12.
     shots, drop_strays
@@ -38,13 +44,26 @@ def factorial_moments(
     -------
     FactorialMoments
     """
-    detector, order = as_detector(detector), whole_number("order", order, 2, 12)
-    histogram, _ = one_histogram(counts, shots, detector, drop_strays)
+    order = whole_number("order", order, 2, 12)
+    detector, axes = error_axes(detector, 0.0, 0.0, 0.0)
+    histogram, seen = one_histogram(counts, shots, detector, drop_strays)
     if detector.max_counts == 1:
         raise ValueError(f"{ON_OFF}. fastcount.moment_intervals gives the mean")
     if (moments := moments_if_known(histogram, detector, order)) is None:
         raise ValueError(
             f"the moments of these counts on {detector!r} do not determine those of the light, as"
             " its response is not linear enough; fastcount.moment_intervals gives what can be said"
+        )
+    warn_if_impossible(seen, histogram, detector, moments)
+    for axis in axes:
+        up, down = (
+            moments_if_known(histogram, x, order) or moments for x in moved_along(detector, axis)
+        )
+        g2_error = math.hypot(moments.g2_error, (up.g2 - down.g2) / 2)
+        moments = replace(
+            moments,
+            errors=np.hypot(moments.errors, (up.values - down.values) / 2),
+            g2_error=g2_error,
+            antibunching=moments.antibunching * moments.g2_error / g2_error,
         )
     return moments

@@ -1,18 +1,22 @@
 """The entry point for the test of classical light."""
 
+import itertools
 from typing import Any
 
 import numpy as np
 
-from fastcount._analysis.arguments import as_detector
+from fastcount._analysis.intervals.detector_errors import error_axes
 from fastcount._base.warn import warn
 from fastcount._counts.histogram import one_histogram
 from fastcount._detectors.base import BaseDetector
+from fastcount._detectors.parameters import parameter_values, with_parameters
 from fastcount._results.bounds import Nonclassicality
 from fastcount._results.calibration import Calibration
-from fastcount._solving.any_light.lasers import best_mixture
-from fastcount._solving.any_light.region import photons_needed, pooled_response
-from fastcount._solving.diagnostics.goodness import ALARM, chi2_test, fit_test, groups_of
+from fastcount._solving.any_light.lasers import excess_deviance
+from fastcount._solving.diagnostics.goodness import ALARM, chi2_test
+
+_STEPS_DOWN = (0.5, 1, 1.5, 2, 3, 4, 6, 9, 14, 25, 1e9)  # standard errors
+_LIKELY = 4  # of them, within which the model need only fit somewhere
 
 
 def nonclassicality(
@@ -21,21 +25,25 @@ def nonclassicality(
     *,
     shots: float | None = None,
     drop_strays: bool = False,
+    noise_error: float = 0.0,
+    crosstalk_error: float = 0.0,
 ) -> Nonclassicality:
     """Test whether any mixture of lasers could give these counts on this detector.
 
     Such mixtures are all that classical light can be. The test is only as good as the model of the
-    detector: dead time or unequal channels that the model lacks make a laser look nonclassical. A
-    wrong efficiency does no harm. Too high a `noise_counts` can, so give its lowest likely value.
+    detector: dead time or unequal channels that the model lacks make a laser look nonclassical. So
+    does too high a noise or crosstalk, so give their errors. A wrong efficiency is harmless.
 
     Parameters
     ----------
     counts : histogram
         As in `reconstruct`, but not a batch.
     detector : detector or Calibration
-        Its parameters are taken as exact.
+        A `Calibration` brings the errors of its parameters.
     shots, drop_strays
         As in `reconstruct`.
+    noise_error, crosstalk_error : float, default 0
+        Standard errors of the detector's parameters.
 
     Returns
     -------
@@ -46,29 +54,28 @@ def nonclassicality(
     ReconstructionWarning
         If no light at all gives the counts.
     """
-    detector = as_detector(detector)
+    detector, axes = error_axes(detector, 0.0, noise_error, crosstalk_error)
     histogram, seen = one_histogram(counts, shots, detector, drop_strays)
     # Strays join the top group, which any bright enough laser fills.
-    top = seen.bulk_last + 1
-    histogram = np.append(histogram[:top], histogram[top:].sum())
-    groups = groups_of(histogram, top + 1)
-    cells = int(groups.max()) + 1
+    histogram = np.append(histogram[: seen.bulk_last + 1], histogram[seen.bulk_last + 1 :].sum())
+    chi2, dof, any_light = excess_deviance(detector, histogram)
 
-    def cell_of(m: Any) -> Any:
-        return groups[np.minimum(m, top)]
-
-    length = photons_needed(detector, seen.bulk_last, seen.shots)
-    response = pooled_response(detector, cell_of, cells, length)
-    pooled = np.bincount(groups, histogram, cells).astype(float)
-    any_light = fit_test(response, pooled)
+    # Noise and crosstalk act as more classical light would, so less of either can only help the
+    # lasers. Lowering both by t standard errors costs t^2. Each step is charged as if it were the
+    # one before, since the true values may lie anywhere between the two.
+    errors = np.linalg.norm(axes, axis=0) * [0, 1, 1]
+    for before, step in itertools.pairwise((0, *_STEPS_DOWN) if errors.any() else ()):
+        if before**2 >= chi2:
+            break
+        lowered = with_parameters(detector, parameter_values(detector) - step * errors)
+        excess, _, fit = excess_deviance(lowered, histogram)
+        chi2 = min(chi2, excess + before**2)
+        if step <= _LIKELY and fit.p_value > any_light.p_value:
+            any_light = fit
     if any_light.p_value < ALARM:
         warn(
             f"no light gives these counts on {detector!r} ({any_light}), so the test of classical"
             " light cannot be trusted; reconstruct names the likely cause"
         )
-    fitted, deviance = best_mixture(response, pooled)
-    # The truth, if classical, fits no better than the best mixture, and its own deviance has one
-    # degree of freedom for each cell but one. So the chance errs on the side of classical light.
-    dof = int(np.count_nonzero(fitted + pooled > 1e-3)) - 1
-    test = chi2_test(max(0.0, deviance - any_light.chi2), dof)
+    test = chi2_test(chi2, dof + int(np.count_nonzero(errors)))
     return Nonclassicality(test.p_value, test.chi2, test.dof)

@@ -19,6 +19,7 @@ from fastcount._base.writing import check_target, write_atomically
 from fastcount._cli.detector_flags import described_detector
 from fastcount._results import plot
 from fastcount._results.calibration import calibration_as_json
+from fastcount._results.data import add_warnings
 from fastcount._results.saving import as_csv, result_as_json
 from fastcount._results.text import as_text
 
@@ -37,8 +38,12 @@ def _reconstruct(args: Namespace) -> None:
         check_target(args.plot, plot.SUFFIXES, inputs)
         require("matplotlib", "--plot")
     detector, measurement = described_detector(args), _read(args.file, args)
-    with warnings.catch_warnings(action="ignore", category=fc.ReconstructionWarning):
+    with warnings.catch_warnings(record=True, action="always") as caught:
         result = _analysed(measurement, detector, args)
+    # The summary shows them. Intervals have a p of their own, which is not the one written.
+    add_warnings(
+        result, (text for x in caught if not (text := str(x.message)).startswith("p contradicts"))
+    )
     if args.output is not None:
         result.save(args.output)
     if args.plot is not None:
@@ -57,7 +62,7 @@ def _reconstruct(args: Namespace) -> None:
 def _analysed(measurement: fc.Measurement, detector: Any, args: Namespace) -> fc.Result:
     """Return the result with all that the flags add to it."""
     prior, solver, errors = (_given(args, names) for names in (_PRIOR, _SOLVER, _INTERVALS))
-    intervals = args.intervals or (errors and not args.bounds)
+    intervals = args.intervals or (errors and not (args.bounds or args.nonclassicality))
     if measurement.runs and (intervals or args.bounds or args.nonclassicality):
         raise ValueError(
             "intervals, bounds and tests are for one histogram; choose a run with --column"
@@ -74,7 +79,7 @@ def _analysed(measurement: fc.Measurement, detector: Any, args: Namespace) -> fc
         result.bounds = fc.bounds(measurement, detector, **prior, **errors)
     if args.nonclassicality:
         result.nonclassicality = fc.nonclassicality(
-            measurement, detector, drop_strays=args.drop_strays
+            measurement, detector, **_given(args, ("drop_strays", "noise_error", "crosstalk_error"))
         )
     return result
 

@@ -14,7 +14,7 @@ from fastcount._detectors.base import BaseDetector, response_of
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FactorialMoments:
-    """The light's factorial moments, with errors that leave out those of the detector.
+    """The light's factorial moments, with the errors of the shots and of any `Calibration`.
 
     Attributes
     ----------

@@ -91,7 +91,8 @@ def _chaotic(mean: float, g2: float, last: int) -> Floats:
 
 def _squeezed(mean: float, last: int) -> Floats:
     """Return squeezed vacuum, whose pairs are chaotic light with g2 = 3."""
-    return np.kron(_chaotic(mean / 2, 3, last), [1.0, 0.0])
+    pairs = _chaotic(mean / 2, 3, last)
+    return np.column_stack([pairs, 0 * pairs]).ravel()
 
 
 def _overflow(detector: BaseDetector, scores: Floats, p: Floats) -> Floats:

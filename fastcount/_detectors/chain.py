@@ -88,7 +88,7 @@ class ChainResponse(Response):
             self.chain, photons := np.arange(first, last + 1)
         ):
             return self.chain.forward(weights, first, bins)
-        band = compressed(self.chain, photons, last + 1)
+        band = self.band(photons, last + 1)
         counts = np.pad(band.forward(weights), (band.first_row, 0))
         return np.maximum(counts, 0) if weights.min() >= 0 else counts
 
@@ -101,7 +101,6 @@ class ChainResponse(Response):
     def band(self, photons: NDArray[np.intp], cutoff: int, exact: bool = False) -> Band:
         chain = self.chain
         self._bins_needed(cutoff - 1)
-        band: Band | None
         if not exact and is_worth_compressing(chain, photons):
             band = compressed(chain, photons, cutoff)
         else:

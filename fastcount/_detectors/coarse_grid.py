@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastcount._base.validation import Floats, NDArray
+from fastcount._base.validation import MAX_ENTRIES, Floats, NDArray
 from fastcount._kernels.band import Band
 from fastcount._kernels.chain import Chain
 from fastcount._kernels.compressed import compressed_band, tiled
@@ -41,8 +41,8 @@ def is_worth_compressing(chain: Chain, photons: NDArray[np.intp]) -> bool:
     return height > _SHORTEST_COLUMN and height * len(photons) > _FEWEST_ENTRIES
 
 
-def compressed(chain: Chain, photons: NDArray[np.intp], cutoff: int) -> Band:
-    """Return the columns `photons` of a chain with no last bin."""
+def compressed(chain: Chain, photons: NDArray[np.intp], cutoff: int) -> Band | None:
+    """Return the columns `photons` of a chain with no last bin; None if they are past the limit."""
     first_row = _lowest_count(chain, int(photons[0])) // _TILE * _TILE
     counts = np.arange(first_row, -(-chain.bins_needed(int(photons[-1])) // _TILE) * _TILE)
     gain = chain.efficiency / (1 - chain.crosstalk)
@@ -56,17 +56,21 @@ def compressed(chain: Chain, photons: NDArray[np.intp], cutoff: int) -> Band:
     row_nodes = np.concatenate([block.nodes for block in rows])
     row_starts = np.array([block.first_node for block in rows] + [len(row_nodes)])
     row_firsts = row_nodes[row_starts[:-1]]
+    ends = np.array(
+        [(_lowest_count(chain, int(x.nodes[0])), chain.bins_needed(x.nodes[-1])) for x in columns]
+    )
+    # Whole blocks of rows, since every node of a block shapes all of it.
+    spans = row_starts[row_firsts.searchsorted(ends, "right") - [1, 0]]
+    if np.diff(spans).ravel() @ [len(block.nodes) for block in columns] > MAX_ENTRIES:
+        return None
     core = []
-    for block in columns:
-        # Whole blocks of rows, since every node of a block shapes all of it.
-        low, high = (
-            _lowest_count(chain, int(block.nodes[0])),
-            chain.bins_needed(int(block.nodes[-1])),
-        )
-        top, bottom = row_starts[row_firsts.searchsorted([low, high], "right") - [1, 0]]
+    for block, (low, high), (top, bottom) in zip(
+        columns, ends.tolist(), spans.tolist(), strict=True
+    ):
         blur = _blur(chain, int(block.nodes[0]))
-        values = entries(chain, row_nodes[top:bottom], block.nodes, low, high, blur)
-        core.append((int(top), tiled(values)))
+        core.append(
+            (top, tiled(entries(chain, row_nodes[top:bottom], block.nodes, low, high, blur)))
+        )
     return compressed_band(
         photons,
         cutoff,

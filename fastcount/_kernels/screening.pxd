@@ -4,8 +4,9 @@ from libc.math cimport M_E, M_PI, fabs, log, log1p, sqrt
 
 cdef extern from *:
     """
-    /* More shots than this are taken for a second kind of light, and not for glitches. */
+    /* More shots than these allow are taken for a second kind of light, and not for glitches. */
     #define MOST_STRAYS 10.5
+    #define GLITCH_RATE 1e-4 /* in a long run, this share of the shots may be more */
     #define MOST_STRAY_SHARE 0.02
     #define LEAST_GAP 3 /* empty bins; fewer are common in any tail, and do little harm */
     #define TAIL_SHOTS 20 /* enough to fix the tail's index to a quarter */
@@ -21,7 +22,8 @@ cdef extern from *:
     #define SMOOTH 0.5 /* the correlation from which even a short array is a histogram */
     #define FEWEST_REAL_SHOTS 20 /* nobody reconstructs from fewer, spread over many more bins */
     """
-    const double MOST_STRAYS, MOST_STRAY_SHARE, TAIL_SHOTS, STRAY_CHANCE, LEVEL_EVIDENCE
+    const double MOST_STRAYS, GLITCH_RATE, MOST_STRAY_SHARE, TAIL_SHOTS, STRAY_CHANCE
+    const double LEVEL_EVIDENCE
     const double LIST_SIGMAS, END_SIGMAS, LIST_DRIFT, LIST_MEMORY, SMOOTH, FEWEST_REAL_SHOTS
     const Py_ssize_t LEAST_GAP, SHORTEST_LIST
 
@@ -46,7 +48,8 @@ cdef inline Py_ssize_t last_before_strays(const double* counts, double scale, do
                                           Py_ssize_t last) noexcept nogil:
     # Return the highest count that is not a stray. `counts` times `scale` are shots.
     cdef Py_ssize_t m, above = last, kept = last
-    cdef double higher = counts[last] * scale, most = min(MOST_STRAYS, MOST_STRAY_SHARE * shots)
+    cdef double higher = counts[last] * scale
+    cdef double most = min(max(MOST_STRAYS, GLITCH_RATE * shots), MOST_STRAY_SHARE * shots)
     if higher < 0.5:  # exact probabilities, whose tail holds no whole shot
         return last
     for m in range(last - 1, -1, -1):

@@ -1,5 +1,6 @@
 """What a result holds. Its forms, as text, plot or file, are built on this."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -88,7 +89,10 @@ class ResultData:
 
     @property
     def method(self) -> Any:
-        """The method that gave `p`. Under ``"auto"`` each histogram of a batch has its own."""
+        """The method that gave `p`. Under ``"auto"`` each histogram of a batch has its own.
+
+        One that was not solved keeps the name that was asked for.
+        """
         chosen = ("landweber" if choice == Choice.SOUND else "em" for choice in Choice if choice)
         return named((self._options.method, *chosen), self._report.choice)
 
@@ -271,3 +275,8 @@ def run_names(result: ResultData) -> list[str]:
     """Name each histogram of a batch, by its index unless the file did."""
     indices = np.ndindex(result.p.shape[:-1])
     return list(result._source.runs) or ["/".join(map(str, index)) for index in indices]
+
+
+def add_warnings(result: ResultData, messages: Iterable[str]) -> None:
+    """Keep further warnings with the result, once each."""
+    result._warnings = tuple(dict.fromkeys([*result._warnings, *messages]))

@@ -52,12 +52,12 @@ class Uncertainty:
 
 def smoothness(intervals: Uncertainty) -> str:
     """Say what the intervals of p assume."""
-    if intervals.counted_below:
-        return f"assume smooth light only from n = {intervals.counted_below} on"
+    few = intervals.counted_below
+    assumed = f"assume smooth light above n = {few - 1}" if few else "assume smooth light"
     if intervals.resolution == math.inf:
-        return "assume smooth light"
+        return assumed
     finest = f"{intervals.resolution:,.1f}"
-    return f"assume smooth light; these counts resolve periods of {finest} photons or more"
+    return f"{assumed}; these counts resolve periods of {finest} photons or more"
 
 
 @dataclass(frozen=True, repr=False)

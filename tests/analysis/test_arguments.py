@@ -86,7 +86,7 @@ def test_other_bad_calls_name_the_argument(call, message):
         lambda: DETECTOR.response(100_000, 100_000),
         lambda: fc.reconstruct(COUNTS, DETECTOR, cutoff=10**9),
         lambda: fc.reconstruct(COUNTS, fc.Detector(1e-8)),
-        lambda: fc.Reconstructor(DETECTOR, 500_000),
+        lambda: fc.Reconstructor(fc.Detector(0.5, max_counts=400_000), 500_000),
         lambda: fc.states.thermal(1e9),
     ],
 )

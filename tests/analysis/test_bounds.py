@@ -96,7 +96,7 @@ def test_light_beyond_any_cutoff_is_allowed_for(detector):
 
 def test_own_weights():
     counts = fc.simulate(SOURCE, Detector(0.3), 10**6, 0)
-    b = fc.bounds(counts, Detector(0.3), weights=[0, 0], beyond=1)
+    b = fc.bounds(counts, Detector(0.3), weights=[False, False], beyond=1)
     assert b.weighted == pytest.approx(b.multiphoton)
     low, high = fc.bounds(counts, Detector(0.3), weights=[0, -5, 20]).weighted
     assert -3.35 < low < -3.25 < high < -3.15
@@ -149,3 +149,38 @@ def test_a_model_that_fits_no_light_certifies_nothing():
     counts = fc.simulate(states.coherent(0.1), Detector(0.5, 0.1), 100_000, 0)
     with pytest.warns(fc.ReconstructionWarning, match="cannot be trusted"):
         assert fc.nonclassicality(counts, Detector(0.5, 0.3)).p_value > 0.05
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_faint_second_laser_is_found_in_very_many_shots(seed):
+    rng = np.random.default_rng(seed)
+    share, means = 10 ** rng.uniform(-4, -1), np.sort(10 ** rng.uniform(-2, 0.5, 2))
+    light = [1 - share, share] @ np.array([states.coherent(mean, 60) for mean in means])
+    detector = [Detector(0.9, 1e-5), ClickDetector(8, 0.6)][seed % 2]
+    assert fc.nonclassicality(fc.simulate(light, detector, 10**12, rng), detector).p_value > 0.005
+
+
+def test_errors_of_the_calibration_do_not_certify_a_laser():
+    true, assumed = Detector(0.4, 0.01, crosstalk=0.1), Detector(0.4, 0.01, crosstalk=0.104)
+    laser, source = (fc.simulate(p, true, 10**7, 0) for p in (states.coherent(2), SOURCE))
+    assert fc.nonclassicality(laser, assumed).p_value < 1e-6
+    calibration = fc.Calibration(
+        assumed, np.diag([1e-6, 1e-8, 0.003**2]), fc.GoodnessOfFit(0, 0, 1)
+    )
+    assert fc.nonclassicality(laser, calibration).p_value > 0.05
+    assert fc.nonclassicality(source, calibration).p_value < 1e-20
+    exact, loose = (fc.factorial_moments(laser, x).antibunching for x in (assumed, calibration))
+    assert loose < 2 < 6 < exact
+
+
+def test_a_response_that_ends_early_does_not_certify_a_laser():
+    true = ClickDetector(4, 0.3)
+    short = fc.MeasuredDetector(true.response(5, 12))
+    assert fc.nonclassicality(fc.simulate(states.coherent(6), true, 10**7, 0), short).p_value > 0.05
+    assert fc.nonclassicality(fc.simulate(SOURCE, true, 10**5, 0), short).p_value < 1e-10
+
+
+def test_a_large_vacuum_does_not_flatter_the_resolution():
+    p = 0.1 * states.cat(9)
+    p[0] += 0.9
+    assert fc.uncertainty(fc.simulate(p, Detector(0.5), 10**6, 0), Detector(0.5)).resolution > 3

@@ -97,3 +97,25 @@ def test_g2_of_photon_pairs(channels):
     p, detector = states.squeezed_vacuum(0.3), ClickDetector(channels, 0.8)
     low, high = fc.moment_intervals(fc.simulate(p, detector, 10**9, 0), detector, 0.999).g2
     assert low < metrics.g2(p) < high < 1.5 * low
+
+
+@pytest.mark.parametrize("function", [fc.moment_intervals, fc.factorial_moments])
+@pytest.mark.parametrize(
+    ("counts", "detector"),
+    [
+        ([899000, 100000, 1000], Detector(0.5, 0.05)),
+        ([1000, 8990, 10], ClickDetector(2, 0.5)),
+        ([1000], Detector(0.5, 0.1)),
+    ],
+)
+def test_impossible_moments_warn(function, counts, detector):
+    with pytest.warns(fc.ReconstructionWarning, match="too high"):
+        function(counts, detector)
+
+
+def test_a_lucky_run_does_not_get_an_empty_interval():
+    detector = Detector(0.5, 0.05)
+    runs = (fc.simulate([0.8, 0.2], detector, 10**5, seed) for seed in range(150))
+    for counts in runs:
+        error = fc.factorial_moments(counts, detector).g2_error
+        assert fc.moment_intervals(counts, detector).g2[1] > 1.7 * error

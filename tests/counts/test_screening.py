@@ -16,13 +16,14 @@ def glitched(counts, *places):
 
 @pytest.mark.parametrize("method", ["auto", "landweber", "adaptive"])
 @pytest.mark.parametrize("places", [(500,), (40, 255, 255), (65_535,)])
+@pytest.mark.filterwarnings("ignore:p contradicts.*try method=.auto")
 def test_strays_are_named_and_can_be_left_out(method, places):
     counts = glitched(CLEAN, *places)
     named = f"{len(places)} stray shots? at m = {', '.join(map(str, sorted(set(places))))},"
     with pytest.warns(fc.ReconstructionWarning, match=named) as caught:
         flagged = fc.reconstruct(counts, DETECTOR, method=method)
     assert (flagged.problem, flagged.strays) == ("stray_shots", len(places))
-    assert flagged.warnings == (str(caught[0].message),)
+    assert str(caught[0].message) in flagged.warnings
     clean = fc.reconstruct(CLEAN, DETECTOR, method=method, check=False)
     assert len(flagged.p) == len(clean.p)  # the gap costs nothing
     dropped = fc.reconstruct(counts, DETECTOR, method=method, drop_strays=True, check=False)
@@ -138,3 +139,22 @@ def test_histograms_of_unusual_light_are_not_lists(p):
     detector = Detector(0.9)
     for shots in (300, 100_000):
         assert not fc.reconstruct(fc.simulate(p, detector, shots, 0), detector).problem
+
+
+def test_a_long_run_may_have_many_glitches():
+    counts = glitched(10 * CLEAN, *range(100, 1300, 30))
+    assert fc.reconstruct(counts, DETECTOR, drop_strays=True).strays == 40
+
+
+def test_strays_do_not_hide_other_problems(run, tmp_path):
+    counts = glitched([2000, 7990, 10], 300)
+    with pytest.warns(fc.ReconstructionWarning) as caught:
+        fc.reconstruct(counts, Detector(0.5))
+    assert ["stray" in str(x.message) for x in caught] == [True, False]
+    (tmp_path / "bad.csv").write_text("m,count\n0,2000\n1,7990\n2,10\n300,1\n")
+    err = run("reconstruct bad.csv --efficiency 0.5 --bounds --nonclassicality")[2]
+    assert [err.count(x) for x in ("1 stray shot", "exclude nothing", "cannot be trusted")] == [
+        1,
+        1,
+        1,
+    ]

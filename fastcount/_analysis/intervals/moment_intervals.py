@@ -11,12 +11,14 @@ from fastcount._analysis.intervals.of_moments import intervals_of_moments
 from fastcount._base.validation import Floats, random_generator
 from fastcount._base.warn import warn
 from fastcount._counts.histogram import one_histogram
+from fastcount._counts.moments import moments_if_known
 from fastcount._counts.scores import ON_OFF
 from fastcount._detectors.base import BaseDetector
 from fastcount._kernels.report import Problem
 from fastcount._results.calibration import Calibration
 from fastcount._results.uncertainty import MomentIntervals
 from fastcount._solving.cutoff import Occupied
+from fastcount._solving.diagnostics.impossible_moments import warn_if_impossible
 from fastcount._solving.diagnostics.messages import explain_counts
 from fastcount._solving.methods.registry import checked_options, plan_for
 from fastcount._solving.options import Options
@@ -72,6 +74,6 @@ def moment_intervals(
         warn(ON_OFF)
     elif found.mean[1] == math.inf:
         warn(explain_counts(Problem.SATURATION, detector, histogram))
-    elif seen.problem in (Problem.BELOW_NOISE, Problem.TOO_NARROW):
-        warn(explain_counts(seen.problem, detector, histogram))
+    else:
+        warn_if_impossible(seen, histogram, detector, moments_if_known(histogram, detector, 2))
     return found

@@ -65,7 +65,10 @@ def intervals_of_moments(
 
     def ends(values: Floats, least: float) -> tuple[float, float]:
         low, high = np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=-1)
-        return max(least, float(low.min())), max(least, float(high.max()))
+        # An estimate below what is possible counts as lying at that limit. Cutting its interval off
+        # there would make the worst fluctuations look the most precise.
+        deficit = max(0.0, least - float(np.median(values[1])))
+        return max(least, float(low.min())), float(high.max()) + deficit
 
     mean, pairs = moments
     of_mean = ends(mean, 0.0)

@@ -60,13 +60,18 @@ def resolution(band: Band, p: Floats, shots: float) -> float:
     """Return the shortest period, in photons, at which a full modulation of `p` would show.
 
     A count leaves n uncertain with a variance v. That damps a wave cos(w n) by exp(-v (1 - cos w)),
-    exactly so for a laser, and it shows with chi-squared = shots / 2 x the square of that.
+    exactly so for a laser, and it shows with chi-squared = shots / 2 x the square of that. Both v
+    and the shots are those where the photons are, so that a large vacuum does not flatter them.
     """
-    n = band.photons - band.photons @ p
+    n = band.photons.astype(float)
     counts, first, second = band.forward(np.column_stack([p, n * p, n * n * p])).T
     likely = counts > 1e-9 * counts.max()
-    variance = float((second[likely] - first[likely] ** 2 / counts[likely]).sum())
-    room = math.log(shots / (2 * _SHOWS)) / (2 * max(variance, 1e-9))  # the largest 1 - cos w
+    counts, first, second = counts[likely], first[likely], second[likely]
+    if not first.sum() > 0:
+        return math.inf
+    variance = float((second / counts - (first / counts) ** 2) @ first / first.sum())
+    lit = shots * first.sum() ** 2 / second.sum()
+    room = math.log(lit / (2 * _SHOWS)) / (2 * max(variance, 1e-9))  # the largest 1 - cos w
     return 2 * math.pi / math.acos(max(-1, 1 - room)) if room > 1e-15 else math.inf
 
 

@@ -26,8 +26,10 @@ def explain(
     if problem in (Problem.SATURATION, Problem.BELOW_NOISE, Problem.TOO_NARROW):
         return explain_counts(problem, detector, counts)
     if problem == Problem.STALLED:
+        saturated = np.flatnonzero(counts)[-1] == detector.max_counts
         return (
-            f"p contradicts the counts: {_contradiction(detector, counts, p)}; {_remedy(options)}"
+            f"p contradicts the counts: {_contradiction(detector, counts, p)};"
+            f" {_remedy(options, saturated)}"
         )
     if problem == Problem.CUTOFF:
         return (
@@ -116,8 +118,13 @@ def _contradiction(detector: BaseDetector, counts: Floats, p: Floats) -> str:
     return "it " + ", and ".join(findings)
 
 
-def _remedy(options: Options) -> str:
+def _remedy(options: Options, saturated: bool) -> str:
     if options.iterations is not None:
         return "take more steps, or leave out iterations and method"
+    if saturated and options.method != "landweber":
+        return (
+            "the last bin hides the tail of p, so quote the figures of the counts, or give what you"
+            " know as parity or a short cutoff"
+        )
     other = {"landweber": "auto", "adaptive": "em"}.get(options.method, "adaptive")
     return f'try method="{other}", and check the detector and any prior'

@@ -73,7 +73,13 @@ def review(plan: Plan, counts: Floats, p: Floats, report: Report) -> tuple[Repor
     problem, messages = diagnose(plan, counts, p, report), {}
     if problem in (Problem.SHOT_LIST, Problem.STRAY_SHOTS):
         stated = 0 if problem == Problem.SHOT_LIST else report.shots
-        messages = screening_warnings(plan.survey(counts, stated), counts)
+        seen = plan.survey(counts, stated)
+        messages = screening_warnings(seen, counts)
+        if problem == Problem.STRAY_SHOTS:  # they must not hide what is wrong with the rest
+            bulk, bulk_p = counts[: seen.bulk_last + 1], np.empty(len(p))
+            of_bulk, _ = plan.solve(bulk, report.shots - report.strays, None, bulk_p)
+            if not of_bulk.refusal:
+                messages = review(plan, bulk, bulk_p, of_bulk)[1] | messages
     elif problem:
         options, scaled = plan.options_used(report.choice), _as_shots(plan, counts, report)
         messages[PROBLEM_NAMES[problem]] = explain(problem, plan.detector, options, scaled, p)

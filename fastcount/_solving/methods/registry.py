@@ -39,7 +39,8 @@ def checked_options(method: Any, *values: Any, **named: Any) -> Options:
         options = options._replace(method=method)
     for name in _FOREIGN[method]:
         if getattr(options, name) is not None:
-            raise ValueError(f'{name} does not apply to method="{method}"')
+            others = " or ".join(f'"{x}"' for x, plan in METHODS.items() if name in plan.OPTIONS)
+            raise ValueError(f'{name} does not apply to method="{method}", only to {others}')
     return options
 
 
