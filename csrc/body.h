@@ -28,6 +28,7 @@ const fc_passes PASSES = {
     .sweep = sweep,
     .compare = compare,
     .tally = tally,
+    .moments = moments,
     .energy = energy,
     .entropy_bias = entropy_bias,
     .add_photon = add_photon,

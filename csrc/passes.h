@@ -44,6 +44,13 @@ typedef struct {
     double penalty;    /* Landweber: y (h - q). EM: h on the bins that hold counts */
 } fc_tally;
 
+/* Sums over the rows of one lane, by which p is compared with the counts. */
+#define FC_POWERS 5
+typedef struct {
+    double seen[FC_POWERS], fitted[FC_POWERS]; /* y d^k and q d^k, for d = row - centre */
+    double excess; /* the largest (y - q)^2 - tolerance q, or 0 */
+} fc_moments;
+
 typedef struct {
     const char *name;
     void (*sweep)(const fc_sweep *job);
@@ -51,6 +58,9 @@ typedef struct {
     void (*compare)(fc_rule rule, const double *y, double *q, double *w, ptrdiff_t length);
     void (*tally)(fc_rule rule, const double *y, const double *q, const double *h,
                   const double *shots, ptrdiff_t rows, int lanes, fc_tally *out);
+    /* `centres` and `tolerances` have a number for each lane. */
+    void (*moments)(const double *y, const double *q, const double *centres,
+                    const double *tolerances, ptrdiff_t rows, int lanes, fc_moments *out);
     /* out[lane] = the sum of p^2; `out` has room for FC_LANES numbers. */
     void (*energy)(const double *p, ptrdiff_t columns, int lanes, double *out);
     /* bias = strength (sum(p log p) - log p) */

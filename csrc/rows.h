@@ -62,6 +62,43 @@ static void tally(fc_rule rule, const double *y, const double *q, const double *
     else tally_strands(FC_LANDWEBER, y, q, h, shots, rows, FC_LANES, out);
 }
 
+static void moments(const double *y, const double *q, const double *centres,
+                    const double *tolerances, ptrdiff_t rows, int lanes, fc_moments *out) {
+    /* A vector runs down the rows of a single problem, and across the lanes of many. */
+    const int single = lanes == 1, stride = single ? WIDTH : lanes;
+    memset(out, 0, (size_t)lanes * sizeof *out);
+    for (int first = 0; first < stride; first += WIDTH) {
+        double offsets[WIDTH], limits[WIDTH], sums[2 * FC_POWERS + 1][WIDTH];
+        EACH(i, WIDTH) {
+            offsets[i] = single ? i - centres[0] : -centres[first + i];
+            limits[i] = -tolerances[single ? 0 : first + i];
+        }
+        vec d = vload(offsets), excess = vset(0), seen[FC_POWERS], fitted[FC_POWERS];
+        EACH(k, FC_POWERS) seen[k] = fitted[k] = vset(0);
+        for (ptrdiff_t at = first; at < rows * lanes; at += stride) {
+            const vec a = vload(y + at), b = vload(q + at), gap = vsub(a, b);
+            vec power = vset(1);
+            excess = vmax(excess, vfma(gap, gap, vmul(vload(limits), b)));
+            EACH(k, FC_POWERS) {
+                seen[k] = vfma(a, power, seen[k]);
+                fitted[k] = vfma(b, power, fitted[k]);
+                power = vmul(power, d);
+            }
+            d = vadd(d, vset(single ? WIDTH : 1));
+        }
+        EACH(k, FC_POWERS) vstore(sums[k], seen[k]), vstore(sums[FC_POWERS + k], fitted[k]);
+        vstore(sums[2 * FC_POWERS], excess);
+        for (int i = 0; i < WIDTH; i++) {
+            fc_moments *lane = out + (single ? 0 : first + i);
+            EACH(k, FC_POWERS) {
+                lane->seen[k] += sums[k][i];
+                lane->fitted[k] += sums[FC_POWERS + k][i];
+            }
+            if (sums[2 * FC_POWERS][i] > lane->excess) lane->excess = sums[2 * FC_POWERS][i];
+        }
+    }
+}
+
 /* out[lane] = the sum of x y. A single problem's sum is repeated FC_PANEL times. */
 static inline void lane_dots(const double *x, const double *y, ptrdiff_t columns, int lanes,
                              double *out) {

@@ -2,6 +2,7 @@
 # mean and g2. A Euclidean residual sees none of these.
 from libc.math cimport fabs, log, sqrt
 
+from fastcount._kernels.dispatch cimport fc_moments
 from fastcount._kernels.survey cimport Limits
 
 cdef extern from *:
@@ -11,9 +12,10 @@ cdef extern from *:
     /* Regularising rounds a steep low edge, which overfills the first bins. That is an alarm only
        from here on; the paper's photon-added state reaches 7 at 50,000 shots. */
     #define ROUNDED_EDGE_ALARM 8.0
+    #define MOST_SHOTS 1e18 /* beyond this, rounding would pass for a difference */
     #define LEAST_EXPECTED 0.1 /* shots, so that one shot beyond a truncated tail is no alarm */
     """
-    const double MOMENT_ALARM, PULL_ALARM, ROUNDED_EDGE_ALARM, LEAST_EXPECTED
+    const double MOMENT_ALARM, PULL_ALARM, ROUNDED_EDGE_ALARM, LEAST_EXPECTED, MOST_SHOTS
 
 
 cdef struct Agreement:
@@ -25,29 +27,30 @@ cdef inline bint contradicts(const Agreement* found) noexcept nogil:
     return found.bin_is_off or fabs(found.mean) > MOMENT_ALARM or fabs(found.g2) > MOMENT_ALARM
 
 
-cdef inline Agreement agreement(const double* y, const double* q, Py_ssize_t stride,
-                                Py_ssize_t first_row, Py_ssize_t rows, double mean, double shots,
-                                const Limits* limits) noexcept nogil:
-    # y holds the normalised counts, whose mean is about `mean`, and q = S p.
+cdef inline double tolerance(double shots) noexcept nogil:
+    # For the `moments` pass. A squared pull, 2 shots (y log(y / q) - y + q), is at most
+    # 2 shots (y - q)^2 / q. So only a lane with an excess needs its bins looked at.
+    return PULL_ALARM * PULL_ALARM / (2 * min(shots, MOST_SHOTS)) if shots else 0
+
+
+cdef inline Agreement agreement(fc_moments* sums, const double* y, const double* q,
+                                Py_ssize_t stride, Py_ssize_t first_row, Py_ssize_t rows,
+                                double mean, double shots, const Limits* limits) noexcept nogil:
+    # y holds the normalised counts, and q = S p. Their `sums` are taken about `mean`.
     cdef Agreement found
-    cdef double[5] seen, fitted  # sums of (m - mean)^k, under y and under q
-    cdef double d = first_row - mean, a, b, alarm = max(PULL_ALARM ** 2, 2 * log(rows * 1e3))
+    cdef double* seen = sums.seen
+    cdef double* fitted = sums.fitted
+    cdef double a, b, alarm, least = tolerance(shots)
     cdef Py_ssize_t m, k
-    shots = min(shots, 1e18)  # beyond this, rounding would pass for a difference
+    shots = min(shots, MOST_SHOTS)
     found.mean, found.g2, found.bin_is_off = 0, 0, False
-    for k in range(5):
-        seen[k] = fitted[k] = 0
-    for m in range(rows):
+    for m in range(rows if sums.excess > 0 else 0):
         a, b = y[m * stride], q[m * stride]
-        # The squared pull, 2 (a log(a / b) - a + b), is at most 2 (a - b)^2 / b.
-        if 2 * shots * (a - b) * (a - b) > alarm * b:
-            found.bin_is_off |= squared_pull(a * shots, b * shots) > (
-                ROUNDED_EDGE_ALARM ** 2 if b > a and d < -2 else alarm)
-        for k in range(5):
-            seen[k] += a
-            fitted[k] += b
-            a, b = a * d, b * d
-        d += 1
+        if (a - b) * (a - b) > least * b:
+            alarm = ROUNDED_EDGE_ALARM if b > a and first_row + m < mean - 2 else PULL_ALARM
+            if squared_pull(a * shots, b * shots) > max(alarm * alarm, 2 * log(rows * 1e3)):
+                found.bin_is_off = True
+                break
     if not (seen[0] > 0 and fitted[0] > 0):
         found.bin_is_off = True
         return found

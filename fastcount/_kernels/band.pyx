@@ -19,6 +19,7 @@ import numpy as np
 cnp.import_array()
 
 cdef double NEGLIGIBLE = 1e-16  # the rounding error of a column's sum, which is 1
+cdef Py_ssize_t FEW_ENTRIES = 1 << 19  # 4 MB
 cdef double FAINT = 1e-5  # a row of a panel with less than this is far below an estimate's error
 
 
@@ -121,18 +122,11 @@ cdef class Band:
                     Py_ssize_t high) noexcept nogil:
         """Copy rows [low, high) of `column` into column j. Columns must come in order."""
         cdef const fc_panel* panel = self.panels + j // FC_PANEL
-        cdef Py_ssize_t m = low
-        cdef double* to
+        cdef Py_ssize_t m
         if j % FC_PANEL == 0:
             memset(<double*>panel.tiles, 0, panel_size(panel) * sizeof(double))
-        while m < high:
-            to = entry(panel, m - self.first_row, j % FC_PANEL)
-            if m % FC_PANEL == 0 and m + FC_PANEL <= high:
-                memcpy(to, column + m, FC_PANEL * sizeof(double))
-                m += FC_PANEL
-            else:
-                to[0] = column[m]
-                m += 1
+        for m in range(low, high):
+            entry(panel, m - self.first_row, j % FC_PANEL)[0] = column[m]
 
     cdef object apply(self, fc_rule rule, object vectors):
         cdef bint forward = rule == FC_FORWARD
@@ -168,29 +162,59 @@ cdef class Band:
 def from_chain(Chain chain, cnp.ndarray photons, Py_ssize_t cutoff, Py_ssize_t limit):
     """Return the band of `photons`, or None if it has more than `limit` entries."""
     cdef Band band = Band(photons, cutoff)
-    cdef Py_ssize_t j, rows = chain.rows_for(band.photon_of[band.columns - 1])
+    cdef Py_ssize_t j, last = band.columns - 1, rows = chain.rows_for(band.photon_of[last])
     # At low efficiency an entry builds up from many small shares, which must not be dropped.
     cdef Walker walker = Walker(chain, rows, NEGLIGIBLE * min(1.0, 4 * chain.efficiency))
+    cdef Py_ssize_t room = padded(rows) * padded(band.columns)
+    if room > FEW_ENTRIES:  # too many to reserve on a guess, so count them first
+        with nogil:
+            walker.restart(band.photon_of[0])
+            for j in range(band.columns):
+                walker.walk_to(band.photon_of[j])
+                band.cover(j, walker.low, walker.high)
+                if band.entries > limit:
+                    break
+        if band.entries > limit:
+            return None
+        room, band.entries = band.entries, 0
+    cdef double* tiles = aligned(band.memory, room)
     with nogil:
         walker.restart(band.photon_of[0])
+        band.first_row = walker.low & -<Py_ssize_t>FC_PANEL
         for j in range(band.columns):
             walker.walk_to(band.photon_of[j])
-            band.cover(j, walker.low, walker.high)
-            if band.entries > limit:
-                break
-    if band.entries > limit:
-        return None
-    band.allocate()
-    with nogil:
-        walker.restart(band.photon_of[0])
-        for j in range(band.columns):
-            walker.walk_to(band.photon_of[j])
-            # The clip matters only if another thread changed the instruction set meanwhile.
-            band.store(j, walker.column,
-                       max(walker.low, band.first_row + band.panels[j // FC_PANEL].low),
-                       min(walker.high, band.first_row + band.panels[j // FC_PANEL].high))
+            append(band, j, walker, tiles, room)
+    band.stored = band.entries
     band.find_last_median()
     return band
+
+
+cdef void append(Band band, Py_ssize_t j, Walker walker, double* tiles,
+                 Py_ssize_t room) noexcept nogil:
+    """Store the walker's column as j. No column starts at a lower count than the last."""
+    cdef fc_panel* panel = band.panels + j // FC_PANEL
+    cdef Py_ssize_t m, low = walker.low - band.first_row, high = walker.high - band.first_row
+    cdef double* column = walker.column + band.first_row
+    if j % FC_PANEL == 0:
+        panel.tiles, panel.low = tiles + band.entries, low
+        panel.high = top_row(panel)
+    # A column fits its room. The clip guards against another thread's change of instruction set.
+    high = min(high, padded(panel.high) + (room - band.entries) // FC_PANEL)
+    cdef Py_ssize_t more = FC_PANEL * max(0, padded(high) - padded(panel.high))
+    if more:
+        memset(tiles + band.entries, 0, more * sizeof(double))
+    band.entries += more
+    panel.high = max(panel.high, high)
+    band.rows = max(band.rows, padded(panel.high))
+    # Zeros beside the column let whole rows of tiles be copied.
+    cdef Py_ssize_t top = low & -<Py_ssize_t>FC_PANEL
+    for m in range(FC_PANEL):
+        column[top + m] = column[top + m] if top + m >= low else 0
+        column[high + m] = 0
+    cdef double* to = entry(panel, top, j % FC_PANEL)
+    while top < high:
+        memcpy(to, column + top, FC_PANEL * sizeof(double))
+        top, to = top + FC_PANEL, to + FC_PANEL * FC_PANEL
 
 
 def from_matrix(cnp.ndarray matrix, cnp.ndarray photons, Py_ssize_t cutoff):

@@ -10,7 +10,7 @@ from libc.math cimport expm1, log, sqrt
 from libc.string cimport memcpy, memset
 
 from fastcount._kernels.arrays cimport aligned, doubles, empty_columns, zeros
-from fastcount._kernels.dispatch cimport passes
+from fastcount._kernels.dispatch cimport FC_PANEL, passes
 from fastcount._kernels.interrupts cimport answer_signals
 from fastcount._kernels.logspace cimport (
     Wide, balanced, is_less, plain, plus, times, wide, wide_exp
@@ -181,10 +181,10 @@ cdef class Walker:
     def __cinit__(self, Chain chain, Py_ssize_t rows, double tiny):
         cdef int i
         self.chain, self.rows, self.tiny, self.memory = chain, rows, tiny, []
-        self.stay = aligned(self.memory, 5 * rows)
+        self.stay = aligned(self.memory, 5 * rows + 3 * FC_PANEL)
         self.arrive = self.stay + rows
-        for i in range(3):
-            self.buffers[i] = self.stay + (2 + i) * rows
+        for i in range(3):  # each with room to be padded to a whole tile
+            self.buffers[i] = self.stay + (2 + i) * rows + i * FC_PANEL
         chain.weights(rows, self.stay, self.arrive)
 
     cdef int restart(self, Py_ssize_t photons) except -1 nogil:

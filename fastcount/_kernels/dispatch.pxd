@@ -30,12 +30,18 @@ cdef extern from "passes.h" nogil:
     ctypedef struct fc_tally:
         double squares, divergence, penalty
 
+    ctypedef struct fc_moments:
+        double[5] seen, fitted
+        double excess
+
     ctypedef struct fc_passes:
         const char* name
         void (*sweep)(const fc_sweep*) noexcept nogil
         void (*compare)(fc_rule, const double*, double*, double*, Py_ssize_t) noexcept nogil
         void (*tally)(fc_rule, const double*, const double*, const double*, const double*,
                       Py_ssize_t, int, fc_tally*) noexcept nogil
+        void (*moments)(const double*, const double*, const double*, const double*, Py_ssize_t, int,
+                        fc_moments*) noexcept nogil
         void (*energy)(const double*, Py_ssize_t, int, double*) noexcept nogil
         void (*entropy_bias)(const double*, double, Py_ssize_t, int, double*) noexcept nogil
         void (*add_photon)(const double*, const double*, const double*, double, Py_ssize_t,

@@ -1,5 +1,5 @@
 from fastcount._kernels.band cimport Band
-from fastcount._kernels.dispatch cimport fc_rule, fc_sweep
+from fastcount._kernels.dispatch cimport fc_moments, fc_rule, fc_sweep
 from fastcount._kernels.leverage cimport Leverage
 from fastcount._kernels.report cimport Choice, Record, Screening, Status
 from fastcount._kernels.stopping cimport History
@@ -26,6 +26,8 @@ cdef struct Block:
     double* kept  # p at the last checkpoint
     double* kept_q  # and S p there
     double* bias
+    fc_moments* moments
+    bint has_moments  # for the lanes that end at this checkpoint
 
 
 cdef class Workspace:
@@ -54,6 +56,7 @@ cdef class Workspace:
                         const double* leverage) noexcept nogil
     cdef void finish(self, Block* block, Lane* lane, int index, const double* p,
                      const double* q, Status status) noexcept nogil
+    cdef void take_moments(self, Block* block, const Lane* lanes, const double* q) noexcept nogil
     cdef bint overflows_cutoff(self, Block* block, int index, double shots) noexcept nogil
     cdef int finish_alone(self, Lane* lane, int index, long long steps,
                           Py_ssize_t checkpoint) except -1 nogil

@@ -16,12 +16,12 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport pow, sqrt
 from libc.string cimport memcpy, memmove, memset
 
-from fastcount._kernels.agreement cimport Agreement, agreement, contradicts
+from fastcount._kernels.agreement cimport Agreement, agreement, contradicts, tolerance
 from fastcount._kernels.arrays cimport aligned, doubles
 from fastcount._kernels.choosing cimport TRIAL_STEPS, choice_after, choice_before
 from fastcount._kernels.dispatch cimport (
-    FC_ADJOINT, FC_EM, FC_FORWARD, FC_GRAM, FC_LANDWEBER, FC_LANES, fc_passes, fc_tally,
-    padded, passes
+    FC_ADJOINT, FC_EM, FC_FORWARD, FC_GRAM, FC_LANDWEBER, FC_LANES, fc_moments, fc_passes,
+    fc_tally, padded, passes
 )
 from fastcount._kernels.leverage cimport next_checkpoint
 from fastcount._kernels.report cimport (
@@ -66,7 +66,10 @@ cdef class Workspace:
         cdef double* p = y + 4 * rows
         cdef double* scratch = aligned(self.memory, self.band.scratch_length * lanes)
         cdef fc_sweep job = self.band.job(self.rule, lanes, y + rows, p, y + 2 * rows, scratch)
-        cdef Block block = Block(job, y, p + columns, y + 3 * rows, p + 2 * columns)
+        cdef Block block
+        block.job, block.y, block.kept_q = job, y, y + 3 * rows
+        block.kept, block.bias, block.has_moments = p + columns, p + 2 * columns, False
+        block.moments = <fc_moments*>aligned(self.memory, lanes * sizeof(fc_moments) // 8)
         block.job.step = self.step
         block.job.bias = block.bias if self.entropy else NULL
         return block
@@ -189,6 +192,7 @@ cdef class Workspace:
         cdef int index, live = 0, count = block.job.lanes
         cdef Status status
         cdef Lane* lane
+        block.has_moments = False
         for index in range(count):
             shots[index] = lanes[index].seen.shots if lanes[index].live else 0
         passes().tally(self.rule if leverage else FC_LANDWEBER, block.y, block.job.q,
@@ -226,17 +230,21 @@ cdef class Workspace:
         cdef const Py_ssize_t* photon_of = self.band.photon_of
         cdef double norm = 0, squares = lane.squares + lane.outside, x
         cdef Agreement found
+        memset(&found, 0, sizeof(found))
         cdef bint contradicted = False
-        lane.live = False
         if seen.shots and (self.checks or lane.choice == SOUND):
-            found = agreement(block.y + index, q + index, lanes, self.band.first_row,
-                              self.band.rows, seen.mean, seen.shots, &self.limits)
+            if not block.has_moments:
+                self.take_moments(block, lane - index, q)
+            found = agreement(block.moments + index, block.y + index, q + index, lanes,
+                              self.band.first_row, self.band.rows, seen.mean, seen.shots,
+                              &self.limits)
             contradicted = contradicts(&found)
-            if lane.choice == SOUND:
-                lane.choice = choice_after(status, &found, seen)
-                if lane.choice != SOUND:
-                    lane.record.choice = <int>lane.choice
-                    return
+        lane.live = False
+        if lane.choice == SOUND:
+            lane.choice = choice_after(status, &found, seen)
+            if lane.choice != SOUND:
+                lane.record.choice = <int>lane.choice
+                return
         if self.band.columns < self.band.cutoff:
             memset(lane.out, 0, self.band.cutoff * sizeof(double))
         for j in range(self.band.columns):
@@ -258,6 +266,19 @@ cdef class Workspace:
         lane.record[0] = record_of(seen, status, problem, lane.steps, sqrt(squares), norm,
                                    contradicted)
         lane.record.choice = <int>lane.choice
+
+    cdef void take_moments(self, Block* block, const Lane* lanes, const double* q) noexcept nogil:
+        """Sum the moments of every lane at once, since several often end together."""
+        cdef double[FC_LANES] centres, tolerances
+        cdef int index
+        for index in range(block.job.lanes):
+            centres[index] = tolerances[index] = 0
+            if lanes[index].live:
+                centres[index] = lanes[index].seen.mean - self.band.first_row
+                tolerances[index] = tolerance(lanes[index].seen.shots)
+        passes().moments(block.y, q, centres, tolerances, self.band.rows, block.job.lanes,
+                         block.moments)
+        block.has_moments = True
 
     cdef bint overflows_cutoff(self, Block* block, int index, double shots) noexcept nogil:
         """Tell whether the counts call for more photons than the last column stands for.

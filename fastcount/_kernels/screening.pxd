@@ -34,14 +34,19 @@ cdef inline bint is_too_wide(const double* counts, double scale, Py_ssize_t belo
     # log(m) between its top shots are exponential. With their mean h from the top k shots (Hill's
     # estimator), a further step g has the chance (1 + g / (k h))^-k.
     cdef Py_ssize_t m = below + 1
-    cdef double shots = 0, logs = 0
+    cdef double shots = 0, heights = 0, steps = 0
     while m > 0 and shots < TAIL_SHOTS:
         m -= 1
+        shots += counts[m] * scale
+        heights += counts[m] * scale * (m + 1)
+    cdef double anchor = m + 0.5
+    # Without the logarithms the gap only looks wider, and that settles most gaps.
+    if shots * (above - below - 0.5) < -log(STRAY_CHANCE) * (heights - shots * anchor):
+        return False
+    for m in range(m, below + 1):
         if counts[m]:
-            shots += counts[m] * scale
-            logs += counts[m] * scale * log(m + 1.0)
-    cdef double steps = logs - shots * log(m + 0.5), gap = log((above + 0.5) / (below + 1.0))
-    return shots * log1p(gap / steps) > -log(STRAY_CHANCE)
+            steps += counts[m] * scale * log((m + 1) / anchor)
+    return shots * log1p(log((above + 0.5) / (below + 1.0)) / steps) > -log(STRAY_CHANCE)
 
 
 cdef inline Py_ssize_t last_before_strays(const double* counts, double scale, double shots,

@@ -6,9 +6,10 @@ from libc.math cimport NAN, fabs, sqrt
 from libc.string cimport memset
 
 from fastcount._kernels.agreement cimport (
-    LEAST_EXPECTED, MOMENT_ALARM, Agreement, agreement, contradicts
+    LEAST_EXPECTED, MOMENT_ALARM, Agreement, agreement, contradicts, tolerance
 )
 from fastcount._kernels.arrays cimport doubles
+from fastcount._kernels.dispatch cimport fc_moments, passes
 from fastcount._kernels.report cimport (
     ACCEPTED, BELOW_NOISE, DROP_STRAYS, IMPOSSIBLE, NO_NOISE_LEVEL, NO_PROBLEM, NO_SHOTS,
     NOT_A_COUNT, OTHER_TOTAL, POOR_FIT, REQUESTED, SHOT_LIST, STRAY_SHOTS, TOO_NARROW, UNSCREENED,
@@ -148,11 +149,15 @@ cdef class HistogramSurvey:
                double norm):
         """Return the report of a p from outside the fused loop, for normalised counts y and S p.
 
+        Those two are padded to whole tiles.
         It always asks for the full check, which is cheap beside the methods that come here.
         """
         cdef Problem problem = self.seen.problem if self.seen.problem else POOR_FIT
-        cdef Agreement found = agreement(doubles(y), doubles(q), 1, 0, len(y), self.seen.mean,
-                                         self.shots, &self.limits)
+        cdef fc_moments sums
+        cdef double least = tolerance(self.shots)
+        passes().moments(doubles(y), doubles(q), &self.seen.mean, &least, len(y), 1, &sums)
+        cdef Agreement found = agreement(&sums, doubles(y), doubles(q), 1, 0, len(y),
+                                         self.seen.mean, self.shots, &self.limits)
         cdef Record record = record_of(&self.seen, <Status>status, problem, iterations, distance,
                                        norm, self.shots > 0 and contradicts(&found))
         return as_report(&record)

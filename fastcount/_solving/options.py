@@ -21,6 +21,11 @@ class Options(NamedTuple):
     check: bool
     drop_strays: bool
 
+    def chosen(self, method: str, cutoff: int | None, step: float | None) -> "Options":
+        """Return the options with these three settled. `_replace` is slow."""
+        _, _, parity, support, _, *others = self
+        return tuple.__new__(Options, (method, cutoff, parity, support, step, *others))
+
     def photons(self, low: int, high: int) -> NDArray[np.intp]:
         """Return the photon numbers in [low, high) that the prior allows."""
         if self.parity is None:

@@ -11,6 +11,7 @@ from fastcount._base.validation import Floats
 from fastcount._counts.refusals import has_silent_counts
 from fastcount._counts.screening import screening_for
 from fastcount._detectors.base import BaseDetector, response_of
+from fastcount._kernels.dispatch import LANES
 from fastcount._kernels.report import Refusal, Report, refusal_report
 from fastcount._kernels.survey import HistogramSurvey
 from fastcount._solving.cutoff import Occupied, build_band, undetermined_from
@@ -82,7 +83,7 @@ class Plan(ABC):
     ) -> Report:
         """Return the report of a `p` that did not come from the fused loop."""
         band = self.band
-        y, q = np.zeros((2, max(seen.last + 1, band.first_row + band.rows)))
+        y, q = np.zeros((2, max(LANES * (seen.last // LANES + 1), band.first_row + band.rows)))
         q[band.first_row :][: band.rows] = band.forward(p[band.photons])
         y[: seen.last + 1] = counts[: seen.last + 1] / seen.total
         return seen.report(status, steps, y, q, math.hypot(*(q - y)), float(p.sum()))

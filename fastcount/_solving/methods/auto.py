@@ -18,20 +18,20 @@ class Automatic(IterativePlan):
     def __init__(self, detector: BaseDetector, options: Options, occupied: Occupied | None) -> None:
         super().__init__(detector, options, occupied)
         self._step = 1 / self.band.bound
-        self._as_used: dict[bool, Options] = {}  # by whether Landweber ran
+        self._as_used: dict[float, Options] = {}  # by the choice
 
     def new_workspace(self) -> Workspace:
         return self.workspace_for(self._step, chooses=True)
 
     def options_used(self, choices: Any) -> Options:
         if type(choices) is float:
-            return self._options_of(choices == Choice.SOUND)
-        sound = choices[choices != Choice.REQUESTED] == Choice.SOUND
+            return self._as_used.get(choices) or self._options_of(choices)
+        made = choices[choices != Choice.REQUESTED]
+        sound = made == Choice.SOUND
         is_uniform = len(sound) and (sound == sound[0]).all()
-        return self._options_of(bool(sound[0])) if is_uniform else self.options
+        return self._options_of(made[0]) if is_uniform else self.options
 
-    def _options_of(self, landweber: bool) -> Options:
-        if landweber not in self._as_used:
-            method, step = ("landweber", self._step) if landweber else ("em", None)
-            self._as_used[landweber] = self.options._replace(method=method, step=step)
-        return self._as_used[landweber]
+    def _options_of(self, choice: float) -> Options:
+        method, step = ("landweber", self._step) if choice == Choice.SOUND else ("em", None)
+        options = self._as_used[choice] = self.options.chosen(method, self.options.cutoff, step)
+        return options

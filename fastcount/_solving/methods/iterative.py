@@ -18,6 +18,7 @@ from fastcount._solving.plan import Plan
 # The default cap on steps visits about this many entries, which takes about a second.
 _WORK_LIMIT = 4e9
 _FEWEST_STEPS, _MOST_STEPS = 2000, 10_000_000
+_CAPPED = float(Status.MAX_ITERATIONS)  # looking up a member costs a live loop 2%
 _CHUNK_NUMBERS = 2**15  # counts in a chunk of a batch, so that it stays in cache
 _CHUNK_ENTRIES = 2**24  # entries visited in one step of a chunk, so that progress shows often
 
@@ -68,7 +69,7 @@ class IterativePlan(Plan):
         workspace = self._borrow()
         report = workspace.solve(counts, shots, start, out, poll)
         self._pool.append(workspace)
-        if report.status != Status.MAX_ITERATIONS:
+        if report.status != _CAPPED:
             return report, ""
         return report, (
             f"stopped at the cap of {report.iterations:,.0f} steps while the fit was still"

@@ -25,7 +25,7 @@ class Landweber(IterativePlan):
         super().__init__(detector, options, occupied)
         if options.step is None:
             self.step = 1 / self.band.bound
-            self.options = options._replace(step=self.step)
+            self.options = options.chosen(options.method, options.cutoff, self.step)
         else:
             self.step = options.step
             _check_step(self.band, self.step)

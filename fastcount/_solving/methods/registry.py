@@ -47,7 +47,6 @@ def checked_options(method: Any, *values: Any, **named: Any) -> Options:
 def plan_for(detector: BaseDetector, options: Options, occupied: Occupied | None = None) -> Plan:
     """Set up for counts within `occupied`, choosing the cutoff if none was given."""
     if options.cutoff is None:
-        options = options._replace(
-            cutoff=automatic_cutoff(detector, occupied.bulk_last if occupied else 0)
-        )
+        cutoff = automatic_cutoff(detector, occupied.bulk_last if occupied else 0)
+        options = options.chosen(options.method, cutoff, options.step)
     return METHODS[options.method](detector, options, occupied)
