@@ -19,8 +19,6 @@ from fastcount._kernels.survey import HistogramSurvey
 from fastcount._results.data import UNKNOWN_SOURCE, Source
 from fastcount._results.result import Result
 from fastcount._solving.cutoff import Occupied
-from fastcount._solving.diagnostics.messages import batch_warnings
-from fastcount._solving.diagnostics.review import needs_review, review, solved_counts
 from fastcount._solving.methods.iterative import IterativePlan
 from fastcount._solving.methods.registry import checked_options, plan_for
 from fastcount._solving.plan import Plan
@@ -291,7 +289,9 @@ def _solve_one(
             report.refusal, counts, shots, plan.detector, iterates=isinstance(plan, IterativePlan)
         )
     messages: tuple[str, ...] = ()
-    if about_status or needs_review(report):
+    if about_status or report.problem or report.contradicts or report.saturated or report.strays:
+        from fastcount._solving.diagnostics.review import review, solved_counts  # seldom needed
+
         report, by_kind = review(plan, counts, p, report)
         if about_status:  # it also explains a p that contradicts the counts
             finding = by_kind.pop("stalled", "").partition(";")[0]
@@ -299,7 +299,6 @@ def _solve_one(
                 filter(None, (about_status, finding))
             )
         messages = warn_once(by_kind, warned)
-    if report.strays:
         counts = solved_counts(plan, counts, report)
     return Result(
         p, report, plan.detector, plan.options_used(report.choice), counts, messages, source
@@ -317,6 +316,7 @@ def _solve_batch(
     source: Source,
 ) -> Result:
     from fastcount._solving.batch import solve_batch  # threads are slow to import
+    from fastcount._solving.diagnostics.messages import batch_warnings
 
     p, report = solve_batch(plan, counts, shots, out, workers, progress)
     messages = warn_once(batch_warnings(report), warned)

@@ -4,9 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
-from fastcount._base.validation import MAX_LENGTH, numeric_array
+from fastcount._base.validation import MAX_LENGTH, NDArray, numeric_array
 
 MAX_BATCH_ENTRIES = 100_000_000  # runs times bins: 800 MB
 
@@ -16,7 +15,7 @@ class RepeatedBinError(ValueError):
 
 
 def histogram_from_pairs(
-    m: ArrayLike, counts: ArrayLike, place: Callable[[int], str] | None = None
+    m: Any, counts: Any, place: Callable[[int], str] | None = None
 ) -> NDArray[Any]:
     """Put ``counts[..., i]`` into bin ``m[i]``; bins left out are empty.
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from fastcount._base.validation import MAX_ENTRIES, MAX_LENGTH, Floats, NDArray, real_number
 from fastcount._detectors.base import BaseDetector, Flag
-from fastcount._detectors.coarse_grid import compressed, is_worth_compressing
 from fastcount._detectors.response import Limits, Response, largest_row_sum
 from fastcount._kernels import log_matrices
 from fastcount._kernels.band import Band, from_chain
@@ -17,6 +16,9 @@ MIN_EFFICIENCY = 1e-9
 MAX_NOISE = 1e6
 WORTH_TRIMMING = 1024  # below this cutoff, finding the range of columns costs more than it saves
 _WORTH_A_GRID = 20_000  # photon numbers, from which one product pays for the coarse grid
+# The band is used until it leaves the second-level cache, and while its columns are short.
+_FEWEST_ENTRIES, _SHORTEST_COLUMN = 2**20, 200
+_COLUMN_BLURS = 17  # the height of a column of the band
 
 EFFICIENCY = Flag("--efficiency", "efficiency", float, "E", "in (0, 1], with all losses")
 NOISE_COUNTS = Flag(
@@ -34,6 +36,14 @@ def checked_efficiency(value: Any) -> float:
     if efficiency < MIN_EFFICIENCY:
         raise ValueError(f"efficiency is {efficiency:g}, below the limit of {MIN_EFFICIENCY:g}")
     return efficiency
+
+
+def is_worth_compressing(chain: Chain, photons: NDArray[np.intp]) -> bool:
+    """Tell whether these columns are faster on the coarse grid than as a band."""
+    if len(photons) < _SHORTEST_COLUMN or chain.last >= 0:
+        return False
+    height = _COLUMN_BLURS * chain.blur(int(photons[len(photons) // 2]))
+    return height > _SHORTEST_COLUMN and height * len(photons) > _FEWEST_ENTRIES
 
 
 class ChainResponse(Response):
@@ -102,6 +112,8 @@ class ChainResponse(Response):
         chain = self.chain
         self._bins_needed(cutoff - 1)
         if not exact and is_worth_compressing(chain, photons):
+            from fastcount._detectors.coarse_grid import compressed
+
             band = compressed(chain, photons, cutoff)
         else:
             band = from_chain(chain, photons, cutoff, MAX_ENTRIES)

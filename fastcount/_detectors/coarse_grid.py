@@ -22,23 +22,12 @@ _NODES = 24  # in a block: three tiles
 _BLURS = 5.0
 _TILE = 8
 _SHORTEST_INTERPOLATED = 48  # a shorter block keeps all its points
-# The band is used until it leaves the second-level cache, and while its columns are short.
-_FEWEST_ENTRIES, _SHORTEST_COLUMN = 2**20, 200
-_COLUMN_BLURS = 17  # the height of a column of the band
 
 
 class _Block(NamedTuple):
     nodes: NDArray[np.intp]
     first_node: int  # its place on the whole grid, where each block is padded to whole tiles
     tiles: Floats  # the weight of each node at each point
-
-
-def is_worth_compressing(chain: Chain, photons: NDArray[np.intp]) -> bool:
-    """Tell whether these columns are faster on the coarse grid than as a band."""
-    if len(photons) < _SHORTEST_COLUMN or chain.last >= 0:
-        return False
-    height = _COLUMN_BLURS * _blur(chain, int(photons[len(photons) // 2]))
-    return height > _SHORTEST_COLUMN and height * len(photons) > _FEWEST_ENTRIES
 
 
 def compressed(chain: Chain, photons: NDArray[np.intp], cutoff: int) -> Band | None:
@@ -49,9 +38,9 @@ def compressed(chain: Chain, photons: NDArray[np.intp], cutoff: int) -> Band | N
 
     def blur_at_count(m: int) -> float:
         # The narrowest column that reaches m is that of the fewest photons.
-        return _blur(chain, chain.fewest_photons(m))
+        return chain.blur(chain.fewest_photons(m))
 
-    columns = _blocks(photons, lambda n: max(_blur(chain, n), 1) / chain.efficiency)
+    columns = _blocks(photons, lambda n: max(chain.blur(n), 1) / chain.efficiency)
     rows = _blocks(counts, blur_at_count)
     row_nodes = np.concatenate([block.nodes for block in rows])
     row_starts = np.array([block.first_node for block in rows] + [len(row_nodes)])
@@ -67,7 +56,7 @@ def compressed(chain: Chain, photons: NDArray[np.intp], cutoff: int) -> Band | N
     for block, (low, high), (top, bottom) in zip(
         columns, ends.tolist(), spans.tolist(), strict=True
     ):
-        blur = _blur(chain, int(block.nodes[0]))
+        blur = chain.blur(int(block.nodes[0]))
         core.append(
             (top, tiled(entries(chain, row_nodes[top:bottom], block.nodes, low, high, blur)))
         )
@@ -79,13 +68,6 @@ def compressed(chain: Chain, photons: NDArray[np.intp], cutoff: int) -> Band | N
         [(block.first_node, block.tiles) for block in rows],
         first_row,
         int(photons[-1] * gain + chain.noise / (1 - chain.crosstalk)),
-    )
-
-
-def _blur(chain: Chain, photons: int) -> float:
-    """Return the standard deviation of the counts, or with crosstalk somewhat less."""
-    return math.sqrt(
-        photons * chain.efficiency * (1 - chain.efficiency + chain.crosstalk) + chain.noise
     )
 
 

@@ -104,6 +104,10 @@ cdef class Chain:
             m += 1
             term = balanced(term.digits * (rate.digits * share / m), term.power + rate.power)
 
+    def blur(self, Py_ssize_t photons):
+        """Return the standard deviation of the counts, or with crosstalk somewhat less."""
+        return sqrt(photons * self.efficiency * (1 - self.efficiency + self.crosstalk) + self.noise)
+
     def bins_needed(self, Py_ssize_t photons):
         return self.rows_for(photons)
 

@@ -1,25 +1,24 @@
 """What a result holds. Its forms, as text, plot or file, are built on this."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from fastcount._base.validation import Floats, NDArray
-from fastcount._counts.moments import FactorialMoments, moments_if_known
 from fastcount._detectors.base import BaseDetector
 from fastcount._kernels.report import Choice, Report
-from fastcount._results.bounds import Bounds, Nonclassicality
-from fastcount._results.uncertainty import Uncertainty
 from fastcount._solving.cutoff import undetermined_from
-from fastcount._solving.diagnostics.goodness import (
-    GoodnessOfFit,
-    pulls_of,
-    seen_and_fitted,
-)
-from fastcount._solving.diagnostics.model_check import model_fit
 from fastcount._solving.options import Options
 from fastcount._solving.report import PROBLEM_NAMES, REASON_NAMES, STATUS_NAMES, named
+
+if TYPE_CHECKING:  # a first solve needs none of these, and they are slow to import
+    from fastcount._counts.moments import FactorialMoments
+    from fastcount._results.bounds import Bounds, Nonclassicality
+    from fastcount._results.uncertainty import Uncertainty
+    from fastcount._solving.diagnostics.goodness import GoodnessOfFit
 
 _SLOW_TO_TEST = 2000  # the cutoff beyond which the test of the model is a noticeable wait
 
@@ -180,6 +179,8 @@ class ResultData:
         None for a batch, where `misfit` and `problem` serve, or without a number of shots.
         """
         if self._fit is None and self._counts is not None and self.shots:
+            from fastcount._solving.diagnostics.model_check import model_fit
+
             scaled = self._counts * (self.shots / self._counts.sum())
             self._fit = model_fit(self.detector, self._options, scaled)
         return self._fit
@@ -193,6 +194,8 @@ class ResultData:
         """
         if self._counts is None or not self.shots:
             return None
+        from fastcount._solving.diagnostics.goodness import pulls_of, seen_and_fitted
+
         return pulls_of(
             *seen_and_fitted(
                 self.detector, self._counts * (self.shots / self._counts.sum()), self.p
@@ -206,6 +209,8 @@ class ResultData:
 
     @uncertainty.setter
     def uncertainty(self, intervals: Uncertainty | None) -> None:
+        from fastcount._results.uncertainty import Uncertainty
+
         self._uncertainty = self._checked("uncertainty", intervals, Uncertainty)
 
     @property
@@ -215,6 +220,8 @@ class ResultData:
 
     @bounds.setter
     def bounds(self, bounds: Bounds | None) -> None:
+        from fastcount._results.bounds import Bounds
+
         self._bounds = self._checked("bounds", bounds, Bounds)
 
     @property
@@ -224,6 +231,8 @@ class ResultData:
 
     @nonclassicality.setter
     def nonclassicality(self, test: Nonclassicality | None) -> None:
+        from fastcount._results.bounds import Nonclassicality
+
         self._nonclassicality = self._checked("nonclassicality", test, Nonclassicality)
 
     def _checked(self, name: str, value: Any, kind: type) -> Any:
@@ -256,6 +265,8 @@ def quick_fit(result: ResultData) -> GoodnessOfFit | None:
 
 def moments_from_counts(result: ResultData) -> FactorialMoments | None:
     """Return the mean and g2 with their errors, where the counts alone give them."""
+    from fastcount._counts.moments import moments_if_known
+
     if result.counts is None or not result.shots:
         return None
     histogram = np.trim_zeros(result.counts, "b") * (result.shots / result.counts.sum())

@@ -3,9 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fastcount._base.validation import Floats
+from fastcount._base.validation import Floats, NDArray
 from fastcount._detectors.base import BaseDetector
 from fastcount._kernels.band import Band
 from fastcount._kernels.survey import LEAST_PREDICTION

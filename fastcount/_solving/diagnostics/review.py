@@ -22,11 +22,6 @@ def saturation_alarm(detector: BaseDetector) -> float:
     return 0.0 if detector.max_counts == 1 else SATURATION_ALARM
 
 
-def needs_review(report: Report) -> bool:
-    """Tell whether the kernel saw anything that may be a problem."""
-    return bool(report.problem or report.contradicts or report.saturated)
-
-
 def diagnose(plan: Plan, counts: Floats, p: Floats, report: Report) -> int:
     """Return the problem of a solve, running the full check if the kernel was only suspicious.
 
