@@ -56,10 +56,7 @@ def compressed(chain: Chain, photons: NDArray[np.intp], cutoff: int) -> Band | N
     for block, (low, high), (top, bottom) in zip(
         columns, ends.tolist(), spans.tolist(), strict=True
     ):
-        blur = chain.blur(int(block.nodes[0]))
-        core.append(
-            (top, tiled(entries(chain, row_nodes[top:bottom], block.nodes, low, high, blur)))
-        )
+        core.append((top, tiled(entries(chain, row_nodes[top:bottom], block.nodes, low, high))))
     return compressed_band(
         photons,
         cutoff,

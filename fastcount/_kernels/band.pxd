@@ -17,7 +17,7 @@ cdef class Band:
     cdef const Py_ssize_t* photon_of
     cdef Py_ssize_t last_median, last_high  # the upper half of the last column, as rows
     cdef Py_ssize_t scratch_length  # that a sweep needs for each lane
-    cdef Py_ssize_t panel_count, stored  # `stored` is `entries`, unless panels share tiles
+    cdef Py_ssize_t panel_count, stored  # entries of their own; 0 where panels share tiles
     cdef fc_panel* panels
     cdef list memory
 

@@ -22,6 +22,8 @@ cnp.import_array()
 # Interpolation leaves an error of either sign, about this share of the largest q nearby.
 cdef double NOISE = 1e-12
 cdef double NEGLIGIBLE = 1e-14  # of the largest entry of a panel of C
+cdef Py_ssize_t STRETCH = 12  # panels: 18 kB, which leaves room in the first-level cache
+cdef Py_ssize_t MOST_TOGETHER = 8  # blocks, whose part of C fits the second-level cache
 cdef Py_ssize_t TILE = FC_PANEL * FC_PANEL
 
 
@@ -36,11 +38,11 @@ cdef Band from_blocks(list blocks, photons, Py_ssize_t cutoff):
     band.memory.append(blocks)
     for top, tiles in blocks:
         height = cnp.PyArray_DIM(tiles, 1) * FC_PANEL
-        for i in range(min(len(tiles), band.panel_count - k)):
+        for i in range(len(tiles)):
             band.panels[k] = fc_panel(doubles(tiles) + i * height * FC_PANEL, top, top + height)
             band.entries += height * FC_PANEL
             k += 1
-        band.rows, band.stored = max(band.rows, top + height), max(band.stored, tiles.size)
+        band.rows = max(band.rows, top + height)
     return band
 
 
@@ -77,6 +79,30 @@ cdef const Py_ssize_t* ends_of(list blocks, list owner) except NULL:
     return <Py_ssize_t*>cnp.PyArray_DATA(ends)
 
 
+cdef Py_ssize_t equal_blocks(Band band, const Py_ssize_t* ends, Py_ssize_t block,
+                             Py_ssize_t blocks) noexcept nogil:
+    """Count the blocks from this one on that share its tiles, up to MOST_TOGETHER."""
+    cdef const double* tiles = band.panels[ends[2 * block - 2] if block else 0].tiles
+    cdef Py_ssize_t count = 1
+    while (count < min(MOST_TOGETHER, blocks - block)
+           and band.panels[ends[2 * (block + count) - 2]].tiles == tiles):
+        count += 1
+    return count
+
+
+cdef void sweep_side_by_side(const fc_sweep* job, Py_ssize_t blocks) noexcept nogil:
+    """Sweep equal blocks a stretch at a time, so that all but one find its tiles in cache."""
+    cdef fc_sweep part = job[0]
+    cdef Py_ssize_t block, start = 0, length = (job.last - job.first) // blocks
+    part.entries = 0
+    while start < length:
+        for block in range(blocks):
+            part.first = job.first + block * length + start
+            part.last = part.first + min(STRETCH, length - start)
+            passes().sweep(&part)
+        start += STRETCH
+
+
 def tiled(matrix):
     """Return a matrix as aligned panels of tiles, padded with zeros."""
     cdef Py_ssize_t rows = padded(matrix.shape[0]), columns = padded(matrix.shape[1])
@@ -99,7 +125,7 @@ cdef class CompressedBand(Band):
     cdef const Py_ssize_t* count_ends
 
     cdef void sweep(self, const fc_sweep* job) noexcept nogil:
-        cdef Py_ssize_t block, lanes = job.lanes, nodes = self.of_counts.rows * lanes
+        cdef Py_ssize_t equal, block = 0, lanes = job.lanes, nodes = self.of_counts.rows * lanes
         cdef bint gathers = job.rule != FC_FORWARD, scatters = job.rule != FC_ADJOINT
         # w and q at the nodes of the counts, and then at those of the photons.
         cdef double* q = job.scratch
@@ -110,24 +136,35 @@ cdef class CompressedBand(Band):
         memset(q, 0, (2 * nodes + self.of_photons.rows * lanes) * sizeof(double))
         if gathers:
             part = self.of_counts.job(FC_FORWARD, lanes, w, job.w, w, NULL)
-            passes().sweep(&part)
-        # A block at a time, so that its part of C is still in cache for the second visit.
+            self.sweep_counts(&part)
+        # A few blocks at a time, so that their part of C is still in cache for the second visit.
         cdef fc_sweep down = self.core.job(FC_ADJOINT, lanes, w, fine.w, w, NULL)
         cdef fc_sweep up = self.core.job(FC_FORWARD, lanes, q, fine.q, q, NULL)
         fine.last = down.last = 0
-        for block in range(self.photon_blocks):
-            fine.first, fine.last = fine.last, min(self.photon_ends[2 * block], self.panel_count)
-            up.first, up.last = down.last, self.photon_ends[2 * block + 1]
+        while block < self.photon_blocks:
+            equal = equal_blocks(self.of_photons, self.photon_ends, block, self.photon_blocks)
+            block += equal
+            fine.first, fine.last = fine.last, self.photon_ends[2 * block - 2]
+            up.first, up.last = down.last, self.photon_ends[2 * block - 1]
             down.first, down.last = up.first, up.last
             if gathers:
                 passes().sweep(&down)
-            passes().sweep(&fine)
+            sweep_side_by_side(&fine, equal)
             if scatters:
                 passes().sweep(&up)
         if scatters:
             part = self.of_counts.job(FC_ADJOINT, lanes, q, job.q, q, NULL)
             part.bias = job.q
-            passes().sweep(&part)
+            self.sweep_counts(&part)
+
+    cdef void sweep_counts(self, fc_sweep* job) noexcept nogil:
+        cdef Py_ssize_t equal, block = 0
+        job.last = 0
+        while block < self.count_blocks:
+            equal = equal_blocks(self.of_counts, self.count_ends, block, self.count_blocks)
+            block += equal
+            job.first, job.last = job.last, self.count_ends[2 * block - 2]
+            sweep_side_by_side(job, equal)
 
     cdef void narrow(self, fc_sweep* job, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
         pass
@@ -167,7 +204,7 @@ def compressed_band(cnp.ndarray photons, Py_ssize_t cutoff, list photon_blocks, 
     band.core = from_blocks(core_blocks, np.arange(band.of_photons.rows), 0)
     trim(band.core)
     band.of_counts = from_blocks(count_blocks, np.arange(band.rows), 0)
-    band.panels, band.stored = band.of_photons.panels, band.of_photons.stored
+    band.panels = band.of_photons.panels
     band.entries = band.of_photons.entries + band.core.entries + band.of_counts.entries
     band.scratch_length = 2 * (band.of_counts.rows + band.of_photons.rows)
     return band

@@ -10,5 +10,4 @@ def entries(
     photons: NDArray[np.intp],
     low: int,
     high: int,
-    blur: float,
 ) -> Floats: ...

@@ -10,7 +10,7 @@ The entries are right to the rounding of the largest, and not each to its own.
 """
 
 cimport numpy as cnp
-from libc.math cimport M_PI, acos, atan2, cos, exp, log1p, sin
+from libc.math cimport M_PI, atan2, cos, exp, log1p, sin
 from libc.string cimport memset
 
 from fastcount._kernels.arrays cimport aligned, data, doubles, empty_columns
@@ -39,11 +39,10 @@ cdef Logs logs_at(Chain chain, double t) noexcept nogil:
                 chain.noise * real, chain.noise * imaginary)
 
 
-def entries(Chain chain, cnp.ndarray counts, cnp.ndarray photons, Py_ssize_t low, Py_ssize_t high,
-            double blur):
+def entries(Chain chain, cnp.ndarray counts, cnp.ndarray photons, Py_ssize_t low, Py_ssize_t high):
     """Return S at these counts and photon numbers, both contiguous and of intp.
 
-    The columns lie within the counts [low, high). For each, |F| <= exp(-blur^2 (1 - cos t)).
+    The columns lie within the counts [low, high). The photon numbers rise.
     """
     cdef Py_ssize_t i, j, k, rows = len(counts), columns = len(photons), period = high - low
     cdef const Py_ssize_t* m = <Py_ssize_t*>data(counts)
@@ -56,15 +55,17 @@ def entries(Chain chain, cnp.ndarray counts, cnp.ndarray photons, Py_ssize_t low
     cdef double* step_cosines = sines + rows
     cdef double* step_sines = step_cosines + rows
     cdef double step = 2 * M_PI / period, size, phase
-    cdef double highest = acos(max(-1.0, 1 - VANISHED / max(blur * blur, 1.0)))
     cdef Logs logs
     with nogil:
         memset(out, 0, rows * columns * sizeof(double))
         for i in range(rows):
             cosines[i], sines[i] = (low <= m[i] < high) / <double>period, 0
             step_cosines[i], step_sines[i] = cos((m[i] - low) * step), sin((m[i] - low) * step)
-        for k in range(min(period // 2, <Py_ssize_t>(highest / step) + 1) + 1):
+        for k in range(period // 2 + 1):
             logs = logs_at(chain, k * step)
+            # h runs along a half circle, so |F| only falls with t, slowest for the first column.
+            if n[0] * logs.photon_size + logs.noise_size < -VANISHED:
+                break
             for j in range(columns):
                 # Each term but the ends stands for its mirror image too.
                 size = exp(n[j] * logs.photon_size + logs.noise_size) * (1 + (0 < 2 * k < period))

@@ -17,6 +17,7 @@ CASES = [
     (Detector(1, 3000), 2500, "odd"),
     (Detector(0.97), 10_000, None),
     (Detector(0.5, 1, crosstalk=0.3), 2800, None),
+    (Detector(0.22, crosstalk=0.75), 3000, None),
 ]
 
 
