@@ -17,9 +17,9 @@ from fastcount._kernels.compressed import compressed_band, tiled
 from fastcount._kernels.fourier import entries
 
 _NODES = 24  # in a block: three tiles
-# The most blurs in a block. Results then differ from the band's by up to 1e-11, at efficiencies
+# The most blurs in a block. Results then differ from the band's by up to 5e-11, at efficiencies
 # from 0.01 to 1; each further half blur would cost a factor of ten.
-_BLURS = 5.0
+_BLURS = 4.8
 _TILE = 8
 _SHORTEST_INTERPOLATED = 48  # a shorter block keeps all its points
 
