@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from fastcount._analysis.arguments import checked_level
 from fastcount._analysis.intervals.detector_errors import error_axes
 from fastcount._base.distribution import as_distribution
-from fastcount._base.validation import Floats, real_number
+from fastcount._base.validation import Floats, checked_level, real_number
 from fastcount._base.warn import warn
 from fastcount._counts.histogram import one_histogram
 from fastcount._detectors.base import BaseDetector

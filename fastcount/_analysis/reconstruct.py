@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fastcount._analysis.arguments import as_detector
+from fastcount._analysis.calibrated import as_detector
 from fastcount._base.distribution import as_distribution
 from fastcount._base.progress import StepLine
 from fastcount._base.validation import Floats, NDArray, whole_number

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from fastcount._analysis.arguments import as_detector
+from fastcount._analysis.calibrated import as_detector
 from fastcount._base.distribution import as_distribution
 from fastcount._base.validation import NDArray, random_generator, whole_number
 from fastcount._detectors.base import BaseDetector

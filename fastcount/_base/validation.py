@@ -76,3 +76,11 @@ def random_generator(rng: Any) -> "np.random.Generator":
         return np.random.default_rng(rng)
     except (TypeError, ValueError):
         raise ValueError(f"rng must be a seed of 0 or more, or a Generator; got {rng!r}") from None
+
+
+def checked_level(level: Any) -> float:
+    """Validate the probability of an interval."""
+    level = real_number("level", level)
+    if not 0 < level <= 0.999:
+        raise ValueError(f"level must be in (0, 0.999], such as 0.95; got {level:g}")
+    return level

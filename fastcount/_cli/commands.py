@@ -38,7 +38,9 @@ def _reconstruct(args: Namespace) -> None:
         check_target(args.plot, plot.SUFFIXES, inputs)
         require("matplotlib", "--plot")
     detector, measurement = described_detector(args), _read(args.file, args)
-    with warnings.catch_warnings(record=True, action="always") as caught:
+    with warnings.catch_warnings(
+        record=True, action="always", category=fc.ReconstructionWarning
+    ) as caught:
         result = _analysed(measurement, detector, args)
     # The summary shows them. Intervals have a p of their own, which is not the one written.
     add_warnings(

@@ -6,6 +6,7 @@ from scipy import optimize, stats
 
 import fastcount as fc
 from fastcount import ClickDetector, Detector, metrics, states
+from fastcount._solving.any_light.cells import Cells, pointwise_limits
 from fastcount._solving.any_light.programme import Programme
 from tests import reference
 
@@ -184,3 +185,17 @@ def test_a_large_vacuum_does_not_flatter_the_resolution():
     p = 0.1 * states.cat(9)
     p[0] += 0.9
     assert fc.uncertainty(fc.simulate(p, Detector(0.5), 10**6, 0), Detector(0.5)).resolution > 3
+
+
+@pytest.mark.parametrize("shots", [2e11, 1e14, 1e18])
+def test_limits_of_very_many_shots_have_their_level(shots):
+    events = np.array([3, 5000, 20_000, 1e-4 * shots, 0.2 * shots, 0.9 * shots])
+    low, high = pointwise_limits(Cells(np.arange(7), np.append(events, 0), 0, 5), 0.01)
+    total = events.sum()
+    sigmas = (
+        np.abs([low[:6] + 1e-14, high[:6] - 1e-14] - events / total)
+        * total
+        / np.sqrt(events * (1 - events / total))
+    )
+    assert sigmas[:, 1:] == pytest.approx(stats.norm.isf(0.005), rel=0.04)
+    assert stats.poisson.cdf(3, high[0] * total) <= 0.005

@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from fastcount._analysis.arguments import checked_level
+from fastcount._analysis.intervals.bootstrap import intervals_of_moments
 from fastcount._analysis.intervals.detector_errors import error_axes
-from fastcount._analysis.intervals.of_moments import intervals_of_moments
-from fastcount._base.validation import Floats, random_generator
+from fastcount._base.validation import Floats, checked_level, random_generator
 from fastcount._base.warn import warn
 from fastcount._counts.histogram import one_histogram
 from fastcount._counts.moments import moments_if_known

@@ -4,12 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from fastcount._analysis.arguments import checked_level
+from fastcount._analysis.intervals.bootstrap import intervals_of_moments
 from fastcount._analysis.intervals.detector_errors import error_axes
-from fastcount._analysis.intervals.of_moments import intervals_of_moments
-from fastcount._analysis.intervals.of_probabilities import probability_intervals, resolution
+from fastcount._analysis.intervals.posterior_quantiles import probability_intervals, resolution
 from fastcount._base.progress import StepLine
-from fastcount._base.validation import random_generator
+from fastcount._base.validation import checked_level, random_generator
 from fastcount._base.warn import warn_once
 from fastcount._counts.histogram import one_histogram
 from fastcount._detectors.base import BaseDetector

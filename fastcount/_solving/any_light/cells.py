@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betainccinv, betaincinv
+from scipy.special import betainccinv, betaincinv, gammainccinv, gammaincinv, ndtri
 
 from fastcount._base.validation import Floats, NDArray
 from fastcount._detectors.base import BaseDetector
@@ -14,6 +14,8 @@ _MOST_CELLS, _FEWEST_CELLS = 128, 16
 _AFFORDABLE_ENTRIES = 2**17  # cells x photon numbers, for which hundreds of bounds take seconds
 _EDGE_SHARE = 0.1  # of the risk, for what lies below the lowest shot, and again above the highest
 _STRAY_SHARE = 0.1  # of the risk, for all numbers of strays together
+_MOST_BETA_SHOTS = 1e11  # from 1e13 on, SciPy's inverse of the beta function goes wrong
+_MOST_POISSON_EVENTS = 1e4
 _ROUNDING = 1e-14  # of the response's sums
 
 
@@ -68,6 +70,16 @@ def joint_limits(cells: Cells, risk: float) -> tuple[Floats, Floats]:
 
 def _clopper_pearson(events: Floats, shots: float, tail: float) -> tuple[Floats, Floats]:
     others = np.maximum(shots - events, 0)
-    low = np.where(events > 0, betaincinv(np.maximum(events, 1e-9), others + 1, tail), 0)
-    high = np.where(others > 0, betainccinv(events + 1, np.maximum(others, 1e-9), tail), 1)
+    if shots <= _MOST_BETA_SHOTS:
+        low = np.where(events > 0, betaincinv(np.maximum(events, 1e-9), others + 1, tail), 0)
+        high = np.where(others > 0, betainccinv(events + 1, np.maximum(others, 1e-9), tail), 1)
+    else:
+        # Limits for the rarer outcome that are just outside the exact ones: Poisson's for a few
+        # events, and for many a normal law's, with a margin above its error of about z^2 / 3.
+        rare, z = np.minimum(events, others), -ndtri(tail)
+        reach = z * np.sqrt(events * others / shots) + z * z + 2
+        few = np.clip(rare, 1e-9, _MOST_POISSON_EVENTS)
+        poisson = np.array([gammaincinv(few, tail), gammainccinv(few + 1, tail)])
+        ends = np.where(rare > _MOST_POISSON_EVENTS, [rare - reach, rare + reach], poisson) / shots
+        low, high = np.where(events <= others, ends, 1 - ends[::-1])
     return np.maximum(low - _ROUNDING, 0), high + _ROUNDING

@@ -1,8 +1,7 @@
-"""Checks that several entry points share."""
+"""Lets a `Calibration` stand in a detector's place."""
 
 from typing import Any
 
-from fastcount._base.validation import real_number
 from fastcount._detectors.base import BaseDetector, check_detector
 
 
@@ -16,11 +15,3 @@ def as_detector(detector: Any) -> BaseDetector:
         return detector.detector
     check_detector(detector)
     return detector
-
-
-def checked_level(level: Any) -> float:
-    """Validate the probability of an interval."""
-    level = real_number("level", level)
-    if not 0 < level <= 0.999:
-        raise ValueError(f"level must be in (0, 0.999], such as 0.95; got {level:g}")
-    return level
