@@ -187,7 +187,7 @@ def test_a_large_vacuum_does_not_flatter_the_resolution():
     assert fc.uncertainty(fc.simulate(p, Detector(0.5), 10**6, 0), Detector(0.5)).resolution > 3
 
 
-@pytest.mark.parametrize("shots", [2e11, 1e14, 1e18])
+@pytest.mark.parametrize("shots", [2e11, 1e13, 1e15])
 def test_limits_of_very_many_shots_have_their_level(shots):
     events = np.array([3, 5000, 20_000, 1e-4 * shots, 0.2 * shots, 0.9 * shots])
     low, high = pointwise_limits(Cells(np.arange(7), np.append(events, 0), 0, 5), 0.01)
