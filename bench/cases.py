@@ -54,8 +54,36 @@ def spread(rng: np.random.Generator, low: float, high: float) -> float:
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
-def _lossy(p: Floats, rng: np.random.Generator) -> Floats:
+def lossy(p: Floats, rng: np.random.Generator) -> Floats:
     return fc.Detector(rng.uniform(0.6, 0.97)).forward(p)
+
+
+def lasers(means: Floats) -> Floats:
+    """Return the light of a laser whose mean takes each of these values equally often."""
+    n = np.arange(int(means.max() + 9 * np.sqrt(means.max()) + 12))
+    return stats.poisson.pmf(n, means[:, None]).mean(axis=0)
+
+
+def _quiet(rng: np.random.Generator) -> Floats:
+    mean = spread(rng, 2, 40)
+    return stats.norm.pdf(np.arange(100), mean, np.sqrt(mean * rng.uniform(0.1, 0.9)))
+
+
+def _skewed_laser(rng: np.random.Generator) -> Floats:
+    shape = stats.beta.ppf(np.arange(0.005, 1, 0.01), spread(rng, 0.7, 8), spread(rng, 0.7, 8))
+    return lasers(spread(rng, 1, 35) * shape / shape.mean())
+
+
+def _pairs_and_singles(rng: np.random.Generator) -> Floats:
+    pairs = np.kron(states.coherent(spread(rng, 0.1, 5)), [1, 0])
+    return np.convolve(pairs, states.coherent(spread(rng, 0.1, 3)))
+
+
+def _blinking(rng: np.random.Generator) -> Floats:
+    emitters, bright = rng.integers(2, 16), rng.uniform(0.5, 0.95)
+    firmness = spread(rng, 5, 100)
+    n = np.arange(emitters + 1)
+    return stats.betabinom.pmf(n, emitters, firmness * bright, firmness * (1 - bright))
 
 
 def _flat_top(rng: np.random.Generator) -> Floats:
@@ -87,10 +115,8 @@ def _displaced_squeezed(rng: np.random.Generator) -> Floats:
 
 
 def _fading(rng: np.random.Generator) -> Floats:
-    means = spread(rng, 3, 30) * np.exp(
-        rng.uniform(0.1, 0.5) * stats.norm.ppf(np.arange(0.02, 1, 0.04))
-    )
-    return mixture(*((1, states.coherent(mean)) for mean in means))
+    mean, depth = spread(rng, 3, 30), rng.uniform(0.1, 0.5)
+    return lasers(mean * np.exp(depth * stats.norm.ppf(np.arange(0.02, 1, 0.04))))
 
 
 def _compass(rng: np.random.Generator) -> Floats:
@@ -121,7 +147,7 @@ FAMILIES: dict[str, Callable[[np.random.Generator], Floats]] = {
     "Fock": lambda rng: states.fock(rng.integers(1, 10)),
     "few photons": lambda rng: rng.dirichlet(np.full(rng.integers(2, 7), 0.7)),
     "squeezed": lambda rng: states.squeezed_vacuum(rng.uniform(0.3, 1.5)),
-    "lossy squeezed": lambda rng: _lossy(states.squeezed_vacuum(rng.uniform(0.3, 1.5)), rng),
+    "lossy squeezed": lambda rng: lossy(states.squeezed_vacuum(rng.uniform(0.3, 1.5)), rng),
     "cat": lambda rng: states.cat(spread(rng, 1, 20), rng.choice(["even", "odd"])),
     "displaced Fock": _displaced_fock,
     "displaced squeezed": _displaced_squeezed,
@@ -140,15 +166,26 @@ FAMILIES: dict[str, Callable[[np.random.Generator], Floats]] = {
     "jagged": lambda rng: rng.dirichlet(np.full(rng.integers(8, 25), 2.0)),
     "compass": _compass,
     "cut thermal": lambda rng: states.thermal(spread(rng, 3, 20), rng.integers(5, 25)),
+    "quiet laser": _quiet,
+    "laser of skewed intensity": _skewed_laser,
+    "pairs and singles": _pairs_and_singles,
+    "blinking emitters": _blinking,
+    "Fock plus thermal": lambda rng: np.pad(
+        states.thermal(spread(rng, 0.05, 2)), (rng.integers(1, 8), 0)
+    ),
+    "lossy cat": lambda rng: lossy(states.cat(spread(rng, 0.5, 6), "odd"), rng),
+    "lossy displaced Fock": lambda rng: lossy(_displaced_fock(rng), rng),
+    "lossy photon-added": lambda rng: lossy(states.photon_added_thermal(spread(rng, 0.2, 6)), rng),
+    "lossy few photons": lambda rng: lossy(FAMILIES["few photons"](rng), rng),
 }
 
 
-def drawn(count: int, seed: int) -> list[Case]:
+def drawn(count: int, seed: int, families: dict = FAMILIES) -> list[Case]:
     """States from each family in turn, on random detectors, with no prior given."""
-    rng, names, cases = np.random.default_rng(seed), list(FAMILIES), []
+    rng, names, cases = np.random.default_rng(seed), list(families), []
     for i in range(count):
         name = names[i % len(names)]
-        p = FAMILIES[name](rng)
+        p = families[name](rng)
         detector = fc.Detector(rng.uniform(0.25, 0.95), spread(rng, 0.005, 1.5))
         cases.append(Case(name, p / p.sum(), detector, int(spread(rng, 3e3, 3e6))))
     return cases

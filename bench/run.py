@@ -12,6 +12,7 @@ SUITES = (
     "speed",
     "limits",
     "bright",
+    "publishable",
     "waits",
     "pipelines",
     "counting",

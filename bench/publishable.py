@@ -1,0 +1,59 @@
+"""The time to an adaptive estimate, and to its error bars, against the first release."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from default import MEASURED
+from harness import Row, gap
+from released import ROOT, Side, against_release
+
+DATA = ROOT.parent / "shared" / "data"
+CALLS = {
+    "adaptive": "fc.reconstruct(counts, detector, method='adaptive', parity=parity).p",
+    "uncertainty": "fc.uncertainty(counts, detector, parity=parity).high",
+}
+PAPER = """
+from baselines import SIZES, drawn_counts
+counts, detector, parity = drawn_counts(SIZES[{0}]), SIZES[{0}][2], [None, "even"][{0} == 0]
+"""
+FILE = "counts, detector, parity = fc.read_counts({0!r}).counts, fc.{1!r}, None"
+BROAD = """
+light = np.random.default_rng(0).gamma(4, {0} / 4, 10**6)
+counts = np.bincount(np.random.default_rng(1).poisson(light / 2 + 0.3))
+detector, parity = fc.Detector(0.5, 0.3), None
+"""
+
+
+def compared(label: str, setups: list[str], goal: str, rounds: int) -> Iterator[Row]:
+    found = [against_release(setup, *CALLS.values(), rounds=rounds) for setup in setups]
+    for name, pairs in zip(CALLS, zip(*found, strict=True), strict=True):
+        ratios = [old.seconds / new.seconds for old, new in pairs]
+        note = ", ".join(
+            f"{ratio:.3g} ({1e3 * new.seconds:.3g} ms)"
+            for ratio, (_, new) in zip(ratios, pairs, strict=True)
+        )
+        difference = max(gap(new.value, old.value) for old, new in pairs)
+        yield Row(f"{name}: {label}", np.exp(np.log(ratios).mean()), "x", difference, goal, note)
+
+
+def growth() -> Iterator[Row]:
+    means = [10**k for k in (2, 3, 4, 5)]
+    sides = [Side(BROAD.format(mean), released=False) for mean in means]
+    for name, call in CALLS.items():
+        turns = [[side.time(f"{call}.sum()").seconds for side in sides] for _ in range(3)]
+        seconds = np.min(turns, axis=0)
+        note = ", ".join(f"{1e3 * x:.3g} ms" for x in seconds)
+        worst = (seconds[1:] / seconds[:-1]).max()
+        yield Row(f"{name}: ten times the mean, 100 to 100,000", worst, "x", None, "<= 10", note)
+    for side in sides:
+        side.close()
+
+
+def rows() -> Iterator[Row]:
+    yield from compared("the paper's sizes", [PAPER.format(i) for i in range(3)], ">= 5", 5)
+    if DATA.is_dir():
+        files = [FILE.format(str(Path(DATA, name)), x) for name, x in MEASURED.items()]
+        yield from compared("the measured files", files, ">= 5", 5)
+    yield from compared("broad light of mean 3,000", [BROAD.format(3000)], ">= 100", 1)
+    yield from growth()
