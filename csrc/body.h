@@ -20,6 +20,7 @@
 #define EM_FLOOR 1e-150
 
 #include "rows.h"
+#include "fitting.h"
 #include "sweep.h"
 #include "probes.h"
 
@@ -34,7 +35,13 @@ const fc_passes PASSES = {
     .add_photon = add_photon,
     .add_scaled = add_scaled,
     .dot = dot,
+    .exponential = exponential,
+    .deviance = deviance,
+    .scale_rows = scale_rows,
+    .sum_rows = sum_rows,
+    .combine = combine,
     .cross = cross,
+    .factorise = factorise,
     .probe_arithmetic = probe_arithmetic,
     .probe_reading = probe_reading,
 };

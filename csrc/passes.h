@@ -7,6 +7,7 @@
 #define FC_PANEL 8  /* columns in a panel, and rows in a tile */
 #define FC_TILE 64  /* numbers in a tile, stored column by column */
 #define FC_LANES 16 /* histograms that a batch sweep carries */
+#define FC_LEAST_MEAN 1e-60 /* added to a Poisson mean, so that any count is possible */
 
 /* Eight columns of the response: the tiles that cover rows [low, high). */
 typedef struct {
@@ -72,8 +73,21 @@ typedef struct {
     /* y += a x */
     void (*add_scaled)(double a, const double *x, ptrdiff_t length, double *y);
     double (*dot)(const double *x, const double *y, ptrdiff_t length);
-    /* out[i * stride + j] = the dot product of lane i of a and lane j of b, for FC_LANES lanes. */
-    void (*cross)(const double *a, const double *b, ptrdiff_t rows, ptrdiff_t stride, double *out);
+    /* x = exp(x), up to exp(200); below exp(-130), 0. */
+    void (*exponential)(double *x, ptrdiff_t length);
+    /* 2 sum(q - y + y log(y / q)) */
+    double (*deviance)(const double *y, const double *q, ptrdiff_t rows);
+    /* For blocks of FC_LANES lanes: to[m] = weights[m] block[m], and out = the sum of those. */
+    void (*scale_rows)(const double *block, const double *weights, ptrdiff_t rows, double *to);
+    void (*sum_rows)(const double *block, const double *weights, ptrdiff_t rows, double *out);
+    /* y += the sum of weights[c] columns[c] */
+    void (*combine)(const double *const *columns, const double *weights, ptrdiff_t count,
+                    ptrdiff_t length, double *y);
+    /* out[i * stride + j] = the dot product of lane i of a and lane j of b, for i < height. */
+    void (*cross)(const double *a, const double *b, ptrdiff_t rows, ptrdiff_t stride, int height,
+                  double *out);
+    /* Cholesky's U'U = A, from the upper triangle of A. U replaces it, but for its `diagonal`. */
+    void (*factorise)(double *a, ptrdiff_t size, ptrdiff_t stride, double *diagonal);
     /* Probes of the core's limits, for the benchmarks. Each returns a checksum. */
     double (*probe_arithmetic)(ptrdiff_t multiply_adds);
     double (*probe_reading)(const double *x, ptrdiff_t length, ptrdiff_t repeats);

@@ -1,4 +1,5 @@
 /* Passes along one vector. */
+#include <math.h>
 #include <stdint.h>
 #include <string.h>
 
@@ -164,18 +165,4 @@ static double dot(const double *x, const double *y, ptrdiff_t length) {
     double total = vtotal(sum);
     for (; i < length; i++) total += x[i] * y[i];
     return total;
-}
-
-static void cross(const double *a, const double *b, ptrdiff_t rows, ptrdiff_t stride, double *out) {
-    for (int i = 0; i < FC_LANES; i += FC_PANEL) {
-        for (int j = 0; j < FC_LANES; j += LANE_BLOCK * WIDTH) {
-            vec sums[FC_PANEL][LANE_BLOCK];
-            EACH(c, FC_PANEL) EACH(v, LANE_BLOCK) sums[c][v] = vset(0);
-            for (ptrdiff_t m = 0; m < rows * FC_LANES; m += FC_LANES)
-                EACH(c, FC_PANEL) EACH(v, LANE_BLOCK)
-                    sums[c][v] = vfma(vset(a[m + i + c]), vload(b + m + j + v * WIDTH), sums[c][v]);
-            EACH(c, FC_PANEL) EACH(v, LANE_BLOCK)
-                vstore(out + (i + c) * stride + j + v * WIDTH, sums[c][v]);
-        }
-    }
 }

@@ -8,12 +8,13 @@ import numpy as np
 
 from fastcount._analysis.intervals.detector_errors import error_axes, moved_along
 from fastcount._base.validation import whole_number
+from fastcount._base.warn import warn
 from fastcount._counts.histogram import one_histogram
 from fastcount._counts.moments import FactorialMoments, moments_if_known
 from fastcount._counts.scores import ON_OFF
 from fastcount._detectors.base import BaseDetector
 from fastcount._results.calibration import Calibration
-from fastcount._solving.diagnostics.impossible_moments import warn_if_impossible
+from fastcount._solving.diagnostics.impossible_moments import impossibility
 
 
 def factorial_moments(
@@ -54,7 +55,8 @@ def factorial_moments(
             f"the moments of these counts on {detector!r} do not determine those of the light, as"
             " its response is not linear enough; fastcount.moment_intervals gives what can be said"
         )
-    warn_if_impossible(seen, histogram, detector, moments)
+    if message := impossibility(seen, histogram, detector, moments):
+        warn(message)
     for axis in axes:
         up, down = (
             moments_if_known(histogram, x, order) or moments for x in moved_along(detector, axis)

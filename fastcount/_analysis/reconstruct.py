@@ -8,7 +8,7 @@ import numpy as np
 from fastcount._analysis.calibrated import as_detector
 from fastcount._base.distribution import as_distribution
 from fastcount._base.progress import StepLine
-from fastcount._base.validation import Floats, NDArray, whole_number
+from fastcount._base.validation import Floats, NDArray, checked_workers
 from fastcount._base.warn import warn_once
 from fastcount._counts.histogram import as_counts, is_measurement
 from fastcount._counts.refusals import refuse
@@ -109,7 +109,7 @@ def reconstruct(
         check,
         drop_strays,
     )
-    workers = _checked_workers(workers)
+    workers = checked_workers(workers)
     if _is_lazy(counts):
         from fastcount._analysis.lazy import solve_lazily
 
@@ -229,7 +229,7 @@ class Reconstructor:
         """
         plan = self._plan
         if type(workers) is not int or workers != 1:
-            workers = _checked_workers(workers)
+            workers = checked_workers(workers)
         if type(counts) is not np.ndarray and _is_lazy(counts):
             from fastcount._analysis.lazy import solve_lazily
 
@@ -333,13 +333,6 @@ def _source(counts: Any) -> Source:
 
 def _is_lazy(counts: Any) -> bool:
     return type(counts).__module__.startswith("dask.array")
-
-
-def _checked_workers(workers: Any) -> int:
-    workers = whole_number("workers", workers, -1, 1024)
-    if not workers:
-        raise ValueError("workers must be at least 1, or -1 for one on each core")
-    return workers
 
 
 def _checked_start(start: Any, plan: Plan, dimensions: int) -> Floats:

@@ -2,6 +2,7 @@
 
 import math
 import operator
+import os
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -84,3 +85,11 @@ def checked_level(level: Any) -> float:
     if not 0 < level <= 0.999:
         raise ValueError(f"level must be in (0, 0.999], such as 0.95; got {level:g}")
     return level
+
+
+def checked_workers(workers: Any) -> int:
+    """Return the number of threads that the option `workers` asks for."""
+    workers = whole_number("workers", workers, -1, 1024)
+    if not workers:
+        raise ValueError("workers must be at least 1, or -1 for one on each core")
+    return workers if workers > 0 else os.cpu_count() or 1

@@ -1,5 +1,7 @@
 """The commands. Data goes to standard output, and messages to standard error."""
 
+import csv
+import io
 import itertools
 import sys
 import warnings
@@ -65,10 +67,8 @@ def _analysed(measurement: fc.Measurement, detector: Any, args: Namespace) -> fc
     """Return the result with all that the flags add to it."""
     prior, solver, errors = (_given(args, names) for names in (_PRIOR, _SOLVER, _INTERVALS))
     intervals = args.intervals or (errors and not (args.bounds or args.nonclassicality))
-    if measurement.runs and (intervals or args.bounds or args.nonclassicality):
-        raise ValueError(
-            "intervals, bounds and tests are for one histogram; choose a run with --column"
-        )
+    if measurement.runs and (args.bounds or args.nonclassicality):
+        raise ValueError("bounds and tests are for one histogram; choose a run with --column")
     if intervals and solver == {"method": "auto"}:  # the estimate that the intervals surround
         solver = {"method": "adaptive"}
     result = fc.reconstruct(measurement, detector, **prior, **solver)
@@ -90,19 +90,24 @@ def _moments(args: Namespace) -> None:
     if args.output is not None:
         check_target(args.output, (".csv",), _inputs(args.file, args.detector, args.response))
     detector, measurement = described_detector(args), _read(args.file, args)
-    if measurement.runs:
-        raise ValueError("intervals are for one histogram; choose a run with --column")
     found = fc.moment_intervals(
         measurement, detector, drop_strays=args.drop_strays, **_given(args, _INTERVALS)
     )
     figures = {"mean": found.mean, "g2": found.g2, "mandel_q": found.mandel_q}
-    rows = (f"{name},{low!r},{high!r}\n" for name, (low, high) in figures.items())
-    _write("figure,low,high\n" + "".join(rows), args.output)
+    # A run's name follows the figure's, so a spreadsheet cannot take it for a formula.
+    rows = [
+        (f"{name} {run}".strip(), float(np.ravel(low)[i]), float(np.ravel(high)[i]))
+        for i, run in enumerate(measurement.runs or [""])
+        for name, (low, high) in figures.items()
+    ]
+    table = io.StringIO()
+    csv.writer(table, lineterminator="\n").writerows([("figure", "low", "high"), *rows])
+    _write(table.getvalue(), args.output)
     say(f"{'read':<11}{measurement.description}")
-    for name, ends in figures.items():
-        say(f"{name:<11}{100 * found.level:g}% interval {interval(*ends)}")
-    if found.assumption:
-        say(f"{'assuming':<11}that {found.assumption}")
+    for name, low, high in rows:
+        say(f"{name:<10} {100 * found.level:g}% interval {interval(low, high)}")
+    for assumption in sorted(set(np.ravel(found.assumption)) - {""}):
+        say(f"{'assuming':<11}that {assumption}")
 
 
 def _simulate(args: Namespace) -> None:

@@ -29,3 +29,9 @@ cdef inline double* aligned(list owner, Py_ssize_t length) except NULL:
     cdef cnp.ndarray block = empty(length + 7)
     owner.append(block)
     return <double*>((<size_t>doubles(block) + 63) & ~<size_t>63)
+
+
+cdef inline double* aligned_zeros(list owner, Py_ssize_t length) except NULL:
+    cdef cnp.ndarray block = zeros(length + 7)
+    owner.append(block)
+    return <double*>((<size_t>doubles(block) + 63) & ~<size_t>63)

@@ -1,6 +1,10 @@
 from fastcount._kernels.dispatch cimport FC_PANEL, fc_panel, fc_rule, fc_sweep
 
 
+cdef struct Span:
+    Py_ssize_t first, last  # the last is not included
+
+
 cdef inline Py_ssize_t top_row(const fc_panel* panel) noexcept nogil:
     return panel.low & -<Py_ssize_t>FC_PANEL
 
@@ -26,11 +30,14 @@ cdef class Band:
     cdef void sweep(self, const fc_sweep* job) noexcept nogil
     cdef void widen(self, fc_sweep* job) noexcept nogil
     cdef void narrow(self, fc_sweep* job, Py_ssize_t first, Py_ssize_t last) noexcept nogil
+    cdef Span rows_reached(self, const fc_sweep* job) noexcept nogil
     cdef void keep_positive(self, const fc_sweep* job) noexcept nogil
     cdef const fc_panel* rough_panels(self, list owner) except NULL
     cdef void find_last_median(self) noexcept nogil
     cdef void cover(self, Py_ssize_t j, Py_ssize_t low, Py_ssize_t high) noexcept nogil
-    cdef void allocate(self) except *
+    cdef void lay_out(self, double* tiles) noexcept nogil
     cdef void store(self, Py_ssize_t j, const double* column, Py_ssize_t low,
                     Py_ssize_t high) noexcept nogil
+    cdef void fill(self, const double* matrix, Py_ssize_t rows, Py_ssize_t stride,
+                   double* tiles) noexcept nogil
     cdef object apply(self, fc_rule rule, object vectors)

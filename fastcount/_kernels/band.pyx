@@ -77,6 +77,13 @@ cdef class Band:
         if job.first < job.last:
             job.entries = job.panels[job.last - 1].tiles - job.panels[job.first].tiles
 
+    cdef Span rows_reached(self, const fc_sweep* job) noexcept nogil:
+        """Return the range of the rows that a forward sweep of the job's panels may change."""
+        cdef Py_ssize_t k, low = self.rows, high = 0
+        for k in range(job.first, job.last):
+            low, high = min(low, self.panels[k].low), max(high, self.panels[k].high)
+        return Span(low, high)
+
     cdef void keep_positive(self, const fc_sweep* job) noexcept nogil:
         """Make the q of the last sweep safe to divide by. Sums of positive terms already are."""
 
@@ -105,10 +112,9 @@ cdef class Band:
         panel.low, panel.high = low, high
         self.entries += panel_size(panel)
 
-    cdef void allocate(self) except *:
-        cdef double* tiles = aligned(self.memory, self.entries)
+    cdef void lay_out(self, double* tiles) noexcept nogil:
         cdef Py_ssize_t k
-        self.stored, self.first_row = self.entries, top_row(self.panels)
+        self.stored, self.first_row, self.rows = self.entries, top_row(self.panels), 0
         for k in range(self.panel_count):
             self.first_row = min(self.first_row, top_row(self.panels + k))
         for k in range(self.panel_count):
@@ -127,6 +133,27 @@ cdef class Band:
             memset(<double*>panel.tiles, 0, panel_size(panel) * sizeof(double))
         for m in range(low, high):
             entry(panel, m - self.first_row, j % FC_PANEL)[0] = column[m]
+
+    cdef void fill(self, const double* matrix, Py_ssize_t rows, Py_ssize_t stride,
+                   double* tiles) noexcept nogil:
+        """Store the columns of a matrix, `stride` apart, in `tiles`; or only count the entries."""
+        cdef Py_ssize_t j, low, high
+        cdef const double* column
+        cdef int sized
+        self.entries, self.panel_count = 0, padded(self.columns) // FC_PANEL
+        for sized in range(2 if tiles else 1):
+            if sized:
+                self.lay_out(tiles)
+            for j in range(self.columns):
+                column, low, high = matrix + self.photon_of[j] * stride, 0, rows
+                while low < high - 1 and column[low] < NEGLIGIBLE:
+                    low += 1
+                while low < high - 1 and column[high - 1] < NEGLIGIBLE:
+                    high -= 1
+                if sized:
+                    self.store(j, column, low, high)
+                else:
+                    self.cover(j, low, high)
 
     cdef object apply(self, fc_rule rule, object vectors):
         cdef bint forward = rule == FC_FORWARD
@@ -220,21 +247,7 @@ cdef void append(Band band, Py_ssize_t j, Walker walker, double* tiles,
 def from_matrix(cnp.ndarray matrix, cnp.ndarray photons, Py_ssize_t cutoff):
     """Return the band of `photons` in a column-major matrix."""
     cdef Band band = Band(photons, cutoff)
-    cdef Py_ssize_t j, low, high, rows = len(matrix)
-    cdef const double* column
-    cdef bint sized
-    for sized in (False, True):
-        if sized:
-            band.allocate()
-        for j in range(band.columns):
-            column, low, high = doubles(matrix) + band.photon_of[j] * rows, 0, rows
-            while low < high - 1 and column[low] < NEGLIGIBLE:
-                low += 1
-            while low < high - 1 and column[high - 1] < NEGLIGIBLE:
-                high -= 1
-            if sized:
-                band.store(j, column, low, high)
-            else:
-                band.cover(j, low, high)
+    band.fill(doubles(matrix), len(matrix), len(matrix), NULL)
+    band.fill(doubles(matrix), len(matrix), len(matrix), aligned(band.memory, band.entries))
     band.find_last_median()
     return band

@@ -10,7 +10,7 @@ from libc.math cimport fabs
 from libc.string cimport memset
 
 from fastcount._kernels.arrays cimport aligned, doubles
-from fastcount._kernels.band cimport Band
+from fastcount._kernels.band cimport Band, Span
 from fastcount._kernels.dispatch cimport (
     FC_ADJOINT, FC_FORWARD, FC_PANEL, fc_panel, fc_sweep, padded, passes
 )
@@ -71,21 +71,25 @@ cdef inline double largest(const double* x, Py_ssize_t length) noexcept nogil:
     return found
 
 
-cdef const Py_ssize_t* ends_of(list blocks, list owner) except NULL:
-    """Return where each block ends, in tiles: along its points, and then along its nodes."""
-    ends = np.array([(len(x), top // FC_PANEL + x.shape[1]) for top, x in blocks], np.intp)
-    ends[:, 0] = ends[:, 0].cumsum()
-    owner.append(ends)
-    return <Py_ssize_t*>cnp.PyArray_DATA(ends)
+cdef struct Start:
+    # Where a block starts, in tiles: along the points of its axis, and along the nodes.
+    Py_ssize_t point, node
 
 
-cdef Py_ssize_t equal_blocks(Band band, const Py_ssize_t* ends, Py_ssize_t block,
-                             Py_ssize_t blocks) noexcept nogil:
+cdef const Start* starts_of(list blocks, list owner) except NULL:
+    """Return the start of each block, and then the end of the last."""
+    starts = np.array([(0, 0), *[(len(x), x.shape[1]) for _, x in blocks]], np.intp).cumsum(axis=0)
+    owner.append(starts)
+    return <Start*>cnp.PyArray_DATA(starts)
+
+
+cdef Py_ssize_t equal_blocks(Band band, const Start* starts, Py_ssize_t block,
+                             Py_ssize_t end) noexcept nogil:
     """Count the blocks from this one on that share its tiles, up to MOST_TOGETHER."""
-    cdef const double* tiles = band.panels[ends[2 * block - 2] if block else 0].tiles
+    cdef const double* tiles = band.panels[starts[block].point].tiles
     cdef Py_ssize_t count = 1
-    while (count < min(MOST_TOGETHER, blocks - block)
-           and band.panels[ends[2 * (block + count) - 2]].tiles == tiles):
+    while (count < min(MOST_TOGETHER, end - block)
+           and band.panels[starts[block + count].point].tiles == tiles):
         count += 1
     return count
 
@@ -121,11 +125,14 @@ cdef class CompressedBand(Band):
 
     cdef Band of_photons, core, of_counts  # B', C and A'
     cdef Py_ssize_t photon_blocks, count_blocks
-    cdef const Py_ssize_t* photon_ends  # as `ends_of` gives them
-    cdef const Py_ssize_t* count_ends
+    cdef const Start* photon_starts
+    cdef const Start* count_starts
 
     cdef void sweep(self, const fc_sweep* job) noexcept nogil:
-        cdef Py_ssize_t equal, block = 0, lanes = job.lanes, nodes = self.of_counts.rows * lanes
+        """Sweep the whole of each block that holds one of the job's panels."""
+        cdef Py_ssize_t equal, lanes = job.lanes, nodes = self.of_counts.rows * lanes
+        cdef Span photons = self.photon_span(job), counts = self.count_span(photons)
+        cdef Py_ssize_t block = photons.first
         cdef bint gathers = job.rule != FC_FORWARD, scatters = job.rule != FC_ADJOINT
         # w and q at the nodes of the counts, and then at those of the photons.
         cdef double* q = job.scratch
@@ -136,16 +143,15 @@ cdef class CompressedBand(Band):
         memset(q, 0, (2 * nodes + self.of_photons.rows * lanes) * sizeof(double))
         if gathers:
             part = self.of_counts.job(FC_FORWARD, lanes, w, job.w, w, NULL)
-            self.sweep_counts(&part)
+            self.sweep_counts(&part, counts)
         # A few blocks at a time, so that their part of C is still in cache for the second visit.
         cdef fc_sweep down = self.core.job(FC_ADJOINT, lanes, w, fine.w, w, NULL)
         cdef fc_sweep up = self.core.job(FC_FORWARD, lanes, q, fine.q, q, NULL)
-        fine.last = down.last = 0
-        while block < self.photon_blocks:
-            equal = equal_blocks(self.of_photons, self.photon_ends, block, self.photon_blocks)
+        while block < photons.last:
+            equal = equal_blocks(self.of_photons, self.photon_starts, block, photons.last)
+            fine.first, up.first = self.photon_starts[block].point, self.photon_starts[block].node
             block += equal
-            fine.first, fine.last = fine.last, self.photon_ends[2 * block - 2]
-            up.first, up.last = down.last, self.photon_ends[2 * block - 1]
+            fine.last, up.last = self.photon_starts[block].point, self.photon_starts[block].node
             down.first, down.last = up.first, up.last
             if gathers:
                 passes().sweep(&down)
@@ -155,16 +161,44 @@ cdef class CompressedBand(Band):
         if scatters:
             part = self.of_counts.job(FC_ADJOINT, lanes, q, job.q, q, NULL)
             part.bias = job.q
-            self.sweep_counts(&part)
+            self.sweep_counts(&part, counts)
 
-    cdef void sweep_counts(self, fc_sweep* job) noexcept nogil:
-        cdef Py_ssize_t equal, block = 0
-        job.last = 0
-        while block < self.count_blocks:
-            equal = equal_blocks(self.of_counts, self.count_ends, block, self.count_blocks)
+    cdef void sweep_counts(self, fc_sweep* job, Span blocks) noexcept nogil:
+        cdef Py_ssize_t equal, block = blocks.first
+        while block < blocks.last:
+            equal = equal_blocks(self.of_counts, self.count_starts, block, blocks.last)
+            job.first = self.count_starts[block].point
             block += equal
-            job.first, job.last = job.last, self.count_ends[2 * block - 2]
+            job.last = self.count_starts[block].point
             sweep_side_by_side(job, equal)
+
+    cdef Span photon_span(self, const fc_sweep* job) noexcept nogil:
+        cdef Span blocks = Span(0, self.photon_blocks)
+        while self.photon_starts[blocks.first + 1].point <= job.first:
+            blocks.first += 1
+        while self.photon_starts[blocks.last - 1].point >= job.last:
+            blocks.last -= 1
+        return blocks
+
+    cdef Span count_span(self, Span photons) noexcept nogil:
+        """Return the blocks of counts that these blocks of photons reach."""
+        cdef Span blocks = Span(0, self.count_blocks)
+        if photons.last - photons.first == self.photon_blocks:
+            return blocks
+        cdef fc_sweep part = self.core.job(FC_FORWARD, 1, NULL, NULL, NULL, NULL)
+        part.first = self.photon_starts[photons.first].node
+        part.last = self.photon_starts[photons.last].node
+        cdef Span nodes = self.core.rows_reached(&part)
+        while self.count_starts[blocks.first + 1].node * FC_PANEL <= nodes.first:
+            blocks.first += 1
+        while self.count_starts[blocks.last - 1].node * FC_PANEL >= nodes.last:
+            blocks.last -= 1
+        return blocks
+
+    cdef Span rows_reached(self, const fc_sweep* job) noexcept nogil:
+        cdef Span blocks = self.count_span(self.photon_span(job))
+        return Span(FC_PANEL * self.count_starts[blocks.first].point,
+                    FC_PANEL * self.count_starts[blocks.last].point)
 
     cdef void narrow(self, fc_sweep* job, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
         pass
@@ -175,9 +209,9 @@ cdef class CompressedBand(Band):
         cdef double floor
         for block in range(self.count_blocks):
             # Columns reach two blocks to either side.
-            low = FC_PANEL * self.count_ends[2 * (block - 3) + 1] if block > 2 else 0
-            high = FC_PANEL * self.count_ends[2 * min(block + 2, self.count_blocks - 1) + 1]
-            row, end = end, FC_PANEL * self.count_ends[2 * block]
+            low = FC_PANEL * self.count_starts[max(0, block - 2)].node
+            high = FC_PANEL * self.count_starts[min(block + 3, self.count_blocks)].node
+            row, end = end, FC_PANEL * self.count_starts[block + 1].point
             for lane in range(lanes):
                 floor = 0
                 for i in range(low, high):
@@ -196,9 +230,10 @@ def compressed_band(cnp.ndarray photons, Py_ssize_t cutoff, list photon_blocks, 
     The counts start at `first_row`. `last_median` is the median count of the last column.
     """
     cdef CompressedBand band = CompressedBand(photons, cutoff)
-    band.photon_ends, band.photon_blocks = ends_of(photon_blocks, band.memory), len(photon_blocks)
-    band.count_ends, band.count_blocks = ends_of(count_blocks, band.memory), len(count_blocks)
-    band.first_row, band.rows = first_row, FC_PANEL * band.count_ends[2 * band.count_blocks - 2]
+    band.photon_blocks, band.count_blocks = len(photon_blocks), len(count_blocks)
+    band.photon_starts = starts_of(photon_blocks, band.memory)
+    band.count_starts = starts_of(count_blocks, band.memory)
+    band.first_row, band.rows = first_row, FC_PANEL * band.count_starts[band.count_blocks].point
     band.last_median, band.last_high = max(0, last_median - first_row), band.rows
     band.of_photons = from_blocks(photon_blocks, photons, cutoff)
     band.core = from_blocks(core_blocks, np.arange(band.of_photons.rows), 0)

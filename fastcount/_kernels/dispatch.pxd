@@ -2,6 +2,7 @@ cdef extern from "passes.h" nogil:
     enum:
         FC_PANEL
         FC_LANES
+    const double FC_LEAST_MEAN
 
     ctypedef struct fc_panel:
         const double* tiles
@@ -48,7 +49,15 @@ cdef extern from "passes.h" nogil:
                            double*) noexcept nogil
         void (*add_scaled)(double, const double*, Py_ssize_t, double*) noexcept nogil
         double (*dot)(const double*, const double*, Py_ssize_t) noexcept nogil
-        void (*cross)(const double*, const double*, Py_ssize_t, Py_ssize_t, double*) noexcept nogil
+        void (*exponential)(double*, Py_ssize_t) noexcept nogil
+        double (*deviance)(const double*, const double*, Py_ssize_t) noexcept nogil
+        void (*scale_rows)(const double*, const double*, Py_ssize_t, double*) noexcept nogil
+        void (*sum_rows)(const double*, const double*, Py_ssize_t, double*) noexcept nogil
+        void (*combine)(const double**, const double*, Py_ssize_t, Py_ssize_t,
+                        double*) noexcept nogil
+        void (*cross)(const double*, const double*, Py_ssize_t, Py_ssize_t, int,
+                      double*) noexcept nogil
+        void (*factorise)(double*, Py_ssize_t, Py_ssize_t, double*) noexcept nogil
         double (*probe_arithmetic)(Py_ssize_t) noexcept nogil
         double (*probe_reading)(const double*, Py_ssize_t, Py_ssize_t) noexcept nogil
 

@@ -65,5 +65,8 @@ cdef class Workspace:
                      const double* start, double* out, Record* record) except -1 nogil
     cdef int run_many(self, const double* counts, Py_ssize_t count, Py_ssize_t bins, double shots,
                       double* out, Record* records, Band gram) except -1 nogil
+    cdef const double* leverages_after(self, long long steps) noexcept nogil
+    cdef void assess(self, const double* counts, Py_ssize_t bins, double shots, const double* p,
+                     double* out, Record* record) noexcept nogil
     cdef int solve_one(self, const double* counts, Py_ssize_t bins, double shots,
                        const double* start, double* out, Record* record) except -1 nogil

@@ -25,7 +25,8 @@ from fastcount._kernels.dispatch cimport (
 )
 from fastcount._kernels.leverage cimport next_checkpoint
 from fastcount._kernels.report cimport (
-    ITERATIONS, MAX_ITERATIONS, POOR_FIT, REQUESTED, RUNNING, SOUND, Problem, as_report, refused
+    CONVERGED, ITERATIONS, MAX_ITERATIONS, POOR_FIT, REQUESTED, RUNNING, SOUND, Problem, as_report,
+    refused
 )
 from fastcount._kernels.stopping cimport em_stop, landweber_stop, no_history
 from fastcount._kernels.survey cimport SHOTS_IF_UNKNOWN, as_limits, record_of, shot_noise, survey
@@ -363,6 +364,31 @@ cdef class Workspace:
                 for index in range(filled):
                     self.finish_alone(lanes + index, index, 0, 0)
         return 0
+
+    cdef const double* leverages_after(self, long long steps) noexcept nogil:
+        """Return the table's row for a solve that the automatic stop has ended."""
+        cdef Py_ssize_t checkpoint = 0
+        cdef long long at = next_checkpoint(0)
+        while next_checkpoint(at) <= steps:
+            at, checkpoint = next_checkpoint(at), checkpoint + 1
+        return self.leverage.at(checkpoint)
+
+    cdef void assess(self, const double* counts, Py_ssize_t bins, double shots, const double* p,
+                     double* out, Record* record) noexcept nogil:
+        """Write out another method's p, by column, for the counts of the last `solve_one`.
+
+        `single.job.q` holds S p.
+        """
+        cdef Block* block = &self.single
+        cdef Lane lane
+        cdef fc_tally sums
+        lane.out, lane.record = out, record
+        self.load(block, &lane, 0, counts, bins, shots)
+        memcpy(block.job.p, p, self.band.columns * sizeof(double))
+        passes().tally(FC_LANDWEBER, block.y, block.job.q, block.y, &shots, self.band.rows, 1,
+                       &sums)
+        lane.squares, lane.steps, block.has_moments = sums.squares, 0, False
+        self.finish(block, &lane, 0, p, block.job.q, CONVERGED)
 
     cdef int solve_one(self, const double* counts, Py_ssize_t bins, double shots,
                        const double* start, double* out, Record* record) except -1 nogil:

@@ -274,7 +274,7 @@ def moments_from_counts(result: ResultData) -> FactorialMoments | None:
 
 
 def table_columns(result: ResultData) -> list[tuple[str, Any]]:
-    """Return the name and the values of each column of one histogram's table."""
+    """Return the name and the values of each column of the table."""
     intervals = result.uncertainty
     ends = [("low", intervals.low), ("high", intervals.high)] if intervals else []
     if result.bounds:

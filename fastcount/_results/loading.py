@@ -92,7 +92,9 @@ def _read_result(data: dict[str, Any]) -> Result:
         Source(data["source"], tuple(data["runs"])),
         data["fit"] and GoodnessOfFit(**data["fit"]),
     )
-    if intervals := data["uncertainty"]:
+    if (intervals := data["uncertainty"]) and p.ndim > 1:
+        result.uncertainty = _batch_intervals(intervals, p.shape)
+    elif intervals:
         finest = intervals.get("resolution") or math.inf
         result.uncertainty = Uncertainty(**_with_ends(intervals | {"resolution": finest}))
     if data["bounds"]:
@@ -111,6 +113,27 @@ def _from_version_1(data: dict[str, Any]) -> dict[str, Any]:
         "bounds": None,
         "nonclassicality": None,
     }
+
+
+def _batch_intervals(saved: dict[str, Any], shape: tuple[int, ...]) -> Uncertainty:
+    """Null is NaN for a histogram that was not solved, and otherwise infinity."""
+    fields: dict[str, Any] = {
+        name: np.array(saved[name], float).reshape(shape) for name in ("p", "low", "high")
+    }
+    solved = ~np.isnan(fields["p"][..., 0])
+
+    def figure(values: Any) -> Any:
+        array = np.array(values, float).reshape(shape[:-1])
+        return np.where(solved & np.isnan(array), math.inf, array)
+
+    others: dict[str, Any] = {
+        name: np.array(saved[name], kind).reshape(shape[:-1])
+        for name, kind in (("assumption", str), ("problem", str), ("counted_below", int))
+    }
+    others |= {name: tuple(map(figure, saved[name])) for name in ("mean", "g2", "mandel_q")}
+    return Uncertainty(
+        **fields, **others, level=saved["level"], resolution=figure(saved["resolution"])
+    )
 
 
 def _with_ends(saved: dict[str, Any]) -> dict[str, Any]:

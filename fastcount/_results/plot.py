@@ -10,7 +10,7 @@ from fastcount._base.extras import require
 from fastcount._base.validation import Floats
 from fastcount._base.writing import PathLike, check_target, write_atomically
 from fastcount._results.data import ResultData, allowed_photons, run_names
-from fastcount._results.uncertainty import smoothness
+from fastcount._results.uncertainty import Uncertainty, smoothness
 
 SUFFIXES = (".png", ".pdf", ".svg")
 _BLUE, _ORANGE, _GREEN = "#0072b2", "#d55e00", "#009e73"  # told apart with any colour vision
@@ -47,6 +47,10 @@ def plot(result: ResultData, ax: Any, truth: Any) -> Any:
 
 def fill_figure(figure: Any, result: ResultData, truth: Floats | None = None) -> Any:
     """Draw p, and below it the residuals if there are any; return the upper axes."""
+    if result.uncertainty and result.p.size > _MOST_CURVES * result.p.shape[-1]:
+        upper, *lower = figure.subplots(3, height_ratios=[3, 1, 1])
+        _draw_moments(lower, result.uncertainty)
+        return plot(result, upper, truth)
     if result.pulls is None:
         return plot(result, figure.subplots(), truth)
     upper, lower = figure.subplots(2, height_ratios=[3, 1])
@@ -120,18 +124,18 @@ def _draw_one(ax: Any, result: ResultData, truth: Floats | None) -> None:
         ax.set(yscale="log", ylim=(floor, 2))
     elif result.p.min() >= 0:
         ax.set_ylim(bottom=0)
-    if result.uncertainty:
-        ax.set_title(
-            f"Intervals {smoothness(result.uncertainty)}",
-            fontsize="x-small",
-            loc="left",
-            color="0.35",
-        )
+    _state_assumption(ax, result)
     _whole_ticks(ax, low, high)
     # On a logarithmic scale the first bars fill the height, and their lower ends say nothing.
     over_bars = {"loc": "lower left", "framealpha": 0.95, "fontsize": "small"}
     placing = over_bars if faint and len(handles) > 2 else {"loc": "best", "frameon": False}
     ax.legend(handles=handles, **placing, markerscale=max(1, 5 / size))
+
+
+def _state_assumption(ax: Any, result: ResultData) -> None:
+    if result.uncertainty:
+        text = f"Intervals {smoothness(result.uncertainty)}"
+        ax.set_title(text, fontsize="x-small", loc="left", color="0.35")
 
 
 def _draw_estimate(ax: Any, result: ResultData, low: int, high: int, floor: float) -> list[Any]:
@@ -192,6 +196,13 @@ def _draw_batch(ax: Any, result: ResultData) -> None:
         lines = ax.plot(rows.T, ".-" if high - low <= _MOST_BARS else "-", linewidth=1.2)
         for text in ax.legend(lines, run_names(result), frameon=False).get_texts():
             text.set_parse_math(False)  # a run's name is the user's text
+        if intervals := result.uncertainty:
+            n = allowed_photons(result, low, high + 1)
+            bottoms, tops = (x.reshape(rows.shape)[:, n] for x in (intervals.low, intervals.high))
+            for line, bottom, top in zip(lines, bottoms, tops, strict=True):
+                style = {"color": line.get_color(), "alpha": 0.25, "linewidth": 0}
+                ax.fill_between(n, np.maximum(bottom, floor * faint), top, **style)
+        _state_assumption(ax, result)
         ax.set(ylabel="probability $p_n$", yscale="log" if faint else "linear")
         ax.set_ylim((floor, 2) if faint else (min(0, known.min()), None))
     else:
@@ -204,6 +215,20 @@ def _draw_batch(ax: Any, result: ResultData) -> None:
         ax.yaxis.get_major_locator().set_params(integer=True)
     ax.set_xlabel("photon number $n$")
     _whole_ticks(ax, low, high)
+
+
+def _draw_moments(axes: list[Any], intervals: Uncertainty) -> None:
+    """Draw the intervals of the mean and g2 along a batch, but for those with no upper end."""
+    for ax, label, ends in zip(
+        axes, ("mean", "$g^{(2)}$"), (intervals.mean, intervals.g2), strict=True
+    ):
+        low, high = map(np.ravel, ends)
+        closed = np.flatnonzero(np.isfinite(high))
+        ax.vlines(closed, low[closed], high[closed], color=_BLUE)
+        ax.set_ylabel(label)
+        _whole_ticks(ax, 0, len(low) - 1)
+    axes[0].tick_params(labelbottom=False)
+    axes[-1].set_xlabel(f"histogram, with its {100 * intervals.level:g}% intervals")
 
 
 def _span(*curves: Floats, floor: float = 2e-3) -> tuple[int, int]:

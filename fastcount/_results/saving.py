@@ -3,6 +3,8 @@
 import csv
 import io
 
+import numpy as np
+
 from fastcount._base.statistics import g2_of, mean_of
 from fastcount._base.stored import as_json
 from fastcount._detectors.base import stored_form
@@ -20,11 +22,15 @@ FIGURES = ("iterations", "residual", "misfit", "norm", "saturated", "shots", "st
 
 def as_csv(result: ResultData) -> str:
     """Return a row for each photon number, and a column for each run or end of an interval."""
-    if result.p.ndim == 1:
-        columns = table_columns(result)
-    else:  # the prefix also keeps a spreadsheet from taking a run's name for a formula
-        names = [f"p {name}" for name in run_names(result)]
-        columns = list(zip(names, result.p.reshape(-1, result.p.shape[-1]), strict=True))
+    columns = table_columns(result)
+    if (
+        result.p.ndim > 1
+    ):  # the prefix also keeps a spreadsheet from taking a run's name for a formula
+        columns = [
+            (f"{label} {name}", values[at])
+            for name, at in zip(run_names(result), np.ndindex(result.p.shape[:-1]), strict=True)
+            for label, values in columns
+        ]
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(["n", *(name for name, _ in columns)])

@@ -170,4 +170,18 @@ def _many(result: ResultData) -> list[tuple[str, str]]:
             lines.append((name, ", ".join(f"{value:.4g}" for value in values.flat)))
         elif len(known := values[np.isfinite(values)]):
             lines.append((name, f"{known.min():.4g} to {known.max():.4g}"))
+        if (intervals := result.uncertainty) and values.size <= _RUNS_SHOWN:
+            low, high = getattr(intervals, name, ((), ()))
+            if ends := ", ".join(map(_known_interval, np.ravel(low), np.ravel(high))):
+                lines.append(("", f"{100 * intervals.level:g}% intervals {ends}"))
+    if result.uncertainty:
+        lines.append(("intervals", f"of p {smoothness(result.uncertainty)}"))
+        assumptions = set(result.uncertainty.assumption.flat) - {""}
+        if len(assumptions) > 1:
+            assumptions = {"the last bin hides no heavy tail; each histogram has its `assumption`"}
+        lines += [("assuming", f"that {assumption}") for assumption in assumptions]
     return lines
+
+
+def _known_interval(low: float, high: float) -> str:
+    return "unknown" if math.isnan(low) else interval(low, high)

@@ -2,6 +2,9 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from fastcount._base.digits import interval
 from fastcount._base.validation import Floats
@@ -10,6 +13,9 @@ from fastcount._base.validation import Floats
 @dataclass(frozen=True, eq=False, repr=False)
 class Uncertainty:
     """Intervals that hold the truth with probability `level`, each on its own.
+
+    For a batch, every field but `level` is an array with the batch's axes first, and so is each end
+    of a pair. An empty or invalid histogram gets NaN.
 
     Attributes
     ----------
@@ -30,20 +36,28 @@ class Uncertainty:
         is known to show.
     counted_below : int
         For light of a few photons, the intervals below this n assume no smoothness.
+    problem : str
+        What the checks found, as in `Result.problem`; in a batch also "empty" or "invalid".
     """
 
     p: Floats
     low: Floats
     high: Floats
-    mean: tuple[float, float]
-    g2: tuple[float, float]
+    mean: tuple[Any, Any]
+    g2: tuple[Any, Any]
     level: float
-    mandel_q: tuple[float, float] = (-1.0, math.inf)
-    assumption: str = ""
-    resolution: float = math.inf
-    counted_below: int = 0
+    mandel_q: tuple[Any, Any] = (-1.0, math.inf)
+    assumption: Any = ""
+    resolution: Any = math.inf
+    counted_below: Any = 0
+    problem: Any = ""
 
     def __repr__(self) -> str:
+        if self.p.ndim > 1:
+            return (
+                f"<Uncertainty at {100 * self.level:g}% for a batch of shape {self.p.shape[:-1]}:"
+                f" {self.p.shape[-1]} photon numbers, which {smoothness(self)}>"
+            )
         return (
             f"<Uncertainty at {100 * self.level:g}%: mean {interval(*self.mean)}, g2"
             f" {interval(*self.g2)}, and {len(self.p)} photon numbers, which {smoothness(self)}>"
@@ -51,18 +65,23 @@ class Uncertainty:
 
 
 def smoothness(intervals: Uncertainty) -> str:
-    """Say what the intervals of p assume."""
-    few = intervals.counted_below
+    """Say what the intervals of p assume; for a batch, what holds for all that were solved."""
+    solved = ~np.isnan(intervals.resolution)
+    if not solved.any():
+        return "are unknown"
+    few = np.asarray(intervals.counted_below)[solved].min()
     assumed = f"assume smooth light above n = {few - 1}" if few else "assume smooth light"
-    if intervals.resolution == math.inf:
+    if (finest := np.nanmax(intervals.resolution)) == math.inf:
         return assumed
-    finest = f"{intervals.resolution:,.1f}"
-    return f"{assumed}; these counts resolve periods of {finest} photons or more"
+    return f"{assumed}; these counts resolve periods of {finest:,.1f} photons or more"
 
 
 @dataclass(frozen=True, repr=False)
 class MomentIntervals:
     """Intervals that hold the truth with probability `level`, each on its own.
+
+    For a batch, every field but `level` is an array with the batch's axes first, and so is each end
+    of a pair. An empty or invalid histogram gets NaN.
 
     Attributes
     ----------
@@ -71,15 +90,20 @@ class MomentIntervals:
     level : float
     assumption : str
         What is assumed about light in the detector's last bin; empty if nothing is.
+    problem : str
+        As in `Uncertainty`.
     """
 
-    mean: tuple[float, float]
-    g2: tuple[float, float]
-    mandel_q: tuple[float, float]
+    mean: tuple[Any, Any]
+    g2: tuple[Any, Any]
+    mandel_q: tuple[Any, Any]
     level: float
-    assumption: str = ""
+    assumption: Any = ""
+    problem: Any = ""
 
     def __repr__(self) -> str:
+        if shape := np.shape(self.mean[0]):
+            return f"<MomentIntervals at {100 * self.level:g}% for a batch of shape {shape}>"
         assuming = f", assuming that {self.assumption}" if self.assumption else ""
         return (
             f"<MomentIntervals at {100 * self.level:g}%: mean {interval(*self.mean)}, g2"

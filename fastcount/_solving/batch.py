@@ -1,9 +1,6 @@
 """Many histograms, a chunk at a time, on one thread or several."""
 
-import os
-import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -18,13 +15,12 @@ from fastcount._kernels.dispatch import LANES
 from fastcount._kernels.report import Refusal, Report
 from fastcount._kernels.survey import occupied_range
 from fastcount._solving.cutoff import Occupied
-from fastcount._solving.diagnostics.review import (
-    diagnose_many,
-)
+from fastcount._solving.diagnostics.review import diagnose_many
 from fastcount._solving.methods.iterative import IterativePlan
 from fastcount._solving.options import Options
 from fastcount._solving.plan import Plan
 from fastcount._solving.report import FIELDS, columns_of
+from fastcount._solving.threads import share_out
 
 _SCAN_NUMBERS = 2**15  # counts looked at together, so that they stay in cache
 
@@ -35,27 +31,33 @@ def solve_batch(
     """Solve every histogram along the last axis. Return p, and a report of arrays."""
     shape = counts.shape[:-1]
     if out is None:
-        if np.prod(shape, dtype=float) * plan.band.cutoff > 4 * MAX_ENTRIES:
-            raise ValueError(
-                f"counts of shape {counts.shape} give a result past the limit of 16 GiB; pass a"
-                " Dask array, or a memory-mapped out= to Reconstructor.solve"
-            )
+        remedy = "pass a Dask array, or a memory-mapped out= to Reconstructor.solve"
+        check_size(counts, plan.band.cutoff, remedy)
         out = np.empty((*shape, plan.band.cutoff))
     with progress_line(progress, "solving") as on_progress:
         records = fill(plan, counts, shots, out, workers, on_progress)
-    refusals = columns_of(records).refusal
-    about_shots = np.isin(refusals, (Refusal.NO_NOISE_LEVEL, Refusal.OTHER_TOTAL))
-    if about_shots.any() and refusals.all():  # the call is at fault, not one histogram
-        i = int(about_shots.argmax())
-        histogram = counts[np.unravel_index(i, shape)].astype(np.float64)
-        refuse(
-            int(refusals[i]),
-            histogram,
-            shots,
-            plan.detector,
-            iterates=isinstance(plan, IterativePlan),
-        )
+    refusals, iterates = columns_of(records).refusal, isinstance(plan, IterativePlan)
+    refuse_if_all_alike(refusals, counts, shots, plan.detector, iterates=iterates)
     return out, columns_of(records.reshape(*shape, FIELDS))
+
+
+def check_size(counts: NDArray[Any], numbers: int, remedy: str) -> None:
+    """Refuse a batch whose result, of so many `numbers` for each histogram, is too large."""
+    if np.prod(counts.shape[:-1], dtype=float) * numbers > 4 * MAX_ENTRIES:
+        raise ValueError(
+            f"counts of shape {counts.shape} give a result past the limit of 16 GiB; {remedy}"
+        )
+
+
+def refuse_if_all_alike(
+    refusals: Floats, counts: NDArray[Any], shots: float, detector: BaseDetector, *, iterates: bool
+) -> None:
+    """Raise an error if the call is at fault, and not one histogram."""
+    about_shots = np.isin(refusals, (Refusal.NO_NOISE_LEVEL, Refusal.OTHER_TOTAL))
+    if about_shots.any() and refusals.all():
+        i = int(about_shots.argmax())
+        histogram = counts[np.unravel_index(i, counts.shape[:-1])].astype(np.float64)
+        refuse(int(refusals[i]), histogram, shots, detector, iterates=iterates)
 
 
 def fill(
@@ -69,43 +71,12 @@ def fill(
     """Write p into `out`, and return one record for each histogram."""
     p = np.asarray(out).reshape(-1, plan.band.cutoff)
     records = np.empty((len(p), FIELDS))
-    workers = workers if workers > 0 else os.cpu_count() or 1
-    spans = _shared_out(len(p), plan.longest_chunk(counts.shape[-1]), workers)
-    lock, abandoned, done = threading.Lock(), threading.Event(), 0
+    spans = _spans(len(p), plan.longest_chunk(counts.shape[-1]), workers)
 
-    def poll(_: int) -> None:
-        if abandoned.is_set():
-            raise _AbandonedError
+    def solve(span: slice, poll: Poll) -> None:
+        _solve_chunk(plan, _rows(counts, span), shots, p[span], records[span], poll)
 
-    def work() -> None:
-        nonlocal done
-        try:
-            while True:
-                poll(0)
-                with lock:
-                    span = next(spans, None)
-                if span is None:
-                    return
-                _solve_chunk(plan, _rows(counts, span), shots, p[span], records[span], poll)
-                if on_progress is not None:
-                    with lock:
-                        done += span.stop - span.start
-                        on_progress(done, len(p))
-        except _AbandonedError:
-            pass  # the thread that failed records why
-        except BaseException:
-            abandoned.set()
-            raise
-
-    # This thread works too, rather than wait for one more to start.
-    with ThreadPoolExecutor(workers) as pool:
-        try:
-            jobs = [pool.submit(work) for _ in range(workers - 1)]
-            work()
-            for job in jobs:
-                job.result()
-        finally:
-            abandoned.set()
+    share_out(solve, spans, len(p), workers, on_progress)
     return records
 
 
@@ -116,7 +87,7 @@ def occupied_bins(
     bins, limits = counts.shape[-1], response_of(detector).limits()
     screening = screening_for(options.check, options.drop_strays)
     found = Occupied(bins, -1, -1)
-    for span in _shared_out(counts.size // bins, max(1, _SCAN_NUMBERS // bins), 1):
+    for span in _spans(counts.size // bins, max(1, _SCAN_NUMBERS // bins), 1):
         first, last, bulk_last = occupied_range(_rows(counts, span), shots, screening, limits)
         found = Occupied(
             min(found.first, first), max(found.last, last), max(found.bulk_last, bulk_last)
@@ -124,11 +95,7 @@ def occupied_bins(
     return found if found.last >= 0 else None
 
 
-class _AbandonedError(Exception):
-    """Unwinds a worker after another thread failed or was interrupted."""
-
-
-def _shared_out(total: int, longest: int, workers: int) -> Iterator[slice]:
+def _spans(total: int, longest: int, workers: int) -> Iterator[slice]:
     """Yield long chunks first, to spare the GIL, and short ones last, to finish together."""
     start = 0
     while start < total:

@@ -95,9 +95,3 @@ class Plan(ABC):
             far = n > max(undetermined_from(self.detector), 2 * self.limits.last)
             self._pair_weights = np.array([n * (n - 1), n * (n - 1) * far])
         return self._pair_weights
-
-    def on_all_photons(self, values: Floats) -> Floats:
-        """Spread values for the band's columns over every photon number below the cutoff."""
-        full = np.zeros(self.band.cutoff)
-        full[self.band.photons] = values
-        return full

@@ -258,6 +258,8 @@ def test_a_fork_while_another_thread_prepares_a_batch(monkeypatch):
 def test_a_long_solve_shows_its_steps(options, progress, monkeypatch, capsys):
     monkeypatch.setattr("fastcount._base.progress._PATIENCE", 0)
     counts = histograms(1)[0]
+    if "method" in options:  # which takes long only on bright light
+        counts = fc.simulate(fc.states.thermal(30_000), DETECTOR, 10**6, rng=0)
     fc.reconstruct(counts, DETECTOR, progress=progress, **options)
     assert ("solving: step" in capsys.readouterr().err) == (progress is True)
     monkeypatch.setattr("fastcount._base.progress._is_terminal", lambda: True)

@@ -20,7 +20,7 @@ from fastcount._solving.cutoff import undetermined_from
 from fastcount._solving.diagnostics.review import SATURATION_ALARM
 from fastcount._solving.options import Options
 
-_EXACT_BINS = 48  # the highest bins, which are drawn one by one
+_POOLS, _POOL_GROWTH = 6, 6  # of bins: the top 1, 6, 36, 216 and 1296 shots, and the rest
 _FADING_TAIL = "light that fills the last bin fades like a thermal tail"
 _ANY_G2, _ANY_Q = (0.0, math.inf), (-1.0, math.inf)
 
@@ -41,7 +41,7 @@ def intervals_of_moments(
     # One more shot, above the rest, stands for the counts that were too rare to occur. The lower
     # ends come without it and the upper ends with it, as for the exact limits of a Poisson count.
     top = min(len(histogram), last or len(histogram))
-    seen = np.pad(histogram, (0, top + 1 - len(histogram)))
+    seen = np.append(histogram, np.zeros(top + 1 - len(histogram)))
     scores = response_of(detector).moment_scores(2, top + 1)
     if scores is None:
         options, p = estimate()
@@ -50,24 +50,31 @@ def intervals_of_moments(
         assumption = _FADING_TAIL if seen[top] else ""
         is_open = seen[top] > SATURATION_ALARM * seen.sum()
     else:
-        averages = _bootstrap(np.vstack([scores, np.arange(top + 1) == last]), seen, draws, rng)
-        parameters = parameter_values(detector)[:, None] + axes.T @ rng.standard_normal(
-            (len(axes), draws)
-        )
-        moments = to_photons(averages[:3], *parameters)[1:]
         tail = tail_of(histogram, detector, 2)
         if top == last and not seen[top]:  # the added shot is the only one in the last bin
             tail = tail_of(seen + (np.arange(top + 1) == top), detector, 2)._replace(
                 assumption="", is_open=False
             )
-        moments[:, 1] += tail.most[1:, None] * averages[3, 1]
+        parameters = parameter_values(detector)
+        if not len(axes):  # they are linear, so this is the same as converting every draw
+            scores = to_photons(scores, *parameters)
+        if top == last:
+            scores = np.vstack([scores, np.arange(top + 1) == last])
+        averages = _bootstrap(scores, seen, draws, rng)
+        moments = averages[1:3]
+        if len(axes):
+            parameters = parameters[:, None] + axes.T @ rng.standard_normal((len(axes), draws))
+            moments = to_photons(averages[:3], *parameters)[1:]
+        if top == last:
+            moments[:, 1] += tail.most[1:, None] * averages[3, 1]
         assumption, is_open = tail.assumption, tail.is_open
 
     def ends(values: Floats, least: float) -> tuple[float, float]:
-        low, high = np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=-1)
+        beyond = int((1 - level) / 2 * draws)
+        low, median, high = np.sort(values)[:, [beyond, draws // 2, -1 - beyond]].T
         # An estimate below what is possible counts as lying at that limit. Cutting its interval off
         # there would make the worst fluctuations look the most precise.
-        deficit = max(0.0, least - float(np.median(values[1])))
+        deficit = max(0.0, least - float(median[1]))
         return max(least, float(low.min())), float(high.max()) + deficit
 
     mean, pairs = moments
@@ -96,15 +103,26 @@ def _bootstrap(scores: Floats, shots: Floats, draws: int, rng: np.random.Generat
     The weights of the bins are Dirichlet(shots): independent gamma variates over their sum. The
     result has shape (rows, 2, draws): as the shots are, and with one more in the last bin.
     """
-    added = scores[:, -1:] * rng.standard_exponential(draws)
-    scores, shots = scores[:, shots > 0], shots[shots > 0]
-    top = shots[-_EXACT_BINS:, None]
-    sums = scores[:, -_EXACT_BINS:] @ rng.standard_gamma(top, (len(top), draws))
-    if len(shots) > _EXACT_BINS:  # the skew comes from the top bins; the sum of the rest is normal
-        rest, shots = scores[:, :-_EXACT_BINS], shots[:-_EXACT_BINS]
-        sums += (rest @ shots)[:, None] + _normal(rest * np.sqrt(shots), draws, rng)
-    both = np.stack([sums, sums + added], axis=1)
-    return both / both[0]
+    added, scores, shots = scores[:, -1:], scores[:, shots > 0], shots[shots > 0]
+    # The skew comes from the few shots at the top. So bins are pooled from there down, each pool
+    # draws one gamma variate for its mean score, and what is left over is normal.
+    starts = pool_of = np.arange(len(shots))
+    if len(shots) > _POOLS:
+        above = np.log(np.cumsum(shots[::-1])[::-1]) / math.log(_POOL_GROWTH)
+        level = -np.ceil(np.clip(above, 0, _POOLS - 1))
+        _, starts, pool_of = np.unique(level, return_index=True, return_inverse=True)
+    sizes = np.add.reduceat(shots, starts)
+    means = np.add.reduceat(scores * shots, starts, axis=1) / sizes
+    sums = np.zeros((len(scores), 2, draws))
+    for size, mean in zip(sizes, means.T, strict=True):
+        sums[:, 0] += np.multiply(mean[:, None], rng.standard_gamma(size, draws), out=sums[:, 1])
+    if len(shots) > _POOLS:
+        sums[1:3, 0] += _normal((scores - means[:, pool_of])[1:3] * np.sqrt(shots), draws, rng)
+    np.multiply(added, rng.standard_exponential(draws), out=sums[:, 1])
+    sums[:, 1] += sums[:, 0]
+    sums[1:] /= sums[0]
+    sums[0] = 1
+    return sums
 
 
 def _normal(scatter: Floats, draws: int, rng: np.random.Generator) -> Floats:

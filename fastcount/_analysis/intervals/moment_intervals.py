@@ -1,6 +1,7 @@
 """The entry point for the intervals of the moments alone."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,18 +10,20 @@ from fastcount._analysis.intervals.bootstrap import intervals_of_moments
 from fastcount._analysis.intervals.detector_errors import error_axes
 from fastcount._base.validation import Floats, checked_level, random_generator
 from fastcount._base.warn import warn
-from fastcount._counts.histogram import one_histogram
+from fastcount._counts.histogram import as_counts, one_histogram
 from fastcount._counts.moments import moments_if_known
 from fastcount._counts.scores import ON_OFF
 from fastcount._detectors.base import BaseDetector
 from fastcount._kernels.report import Problem
+from fastcount._kernels.survey import HistogramSurvey
 from fastcount._results.calibration import Calibration
 from fastcount._results.uncertainty import MomentIntervals
 from fastcount._solving.cutoff import Occupied
-from fastcount._solving.diagnostics.impossible_moments import warn_if_impossible
+from fastcount._solving.diagnostics.impossible_moments import impossibility
 from fastcount._solving.diagnostics.messages import explain_counts
 from fastcount._solving.methods.registry import checked_options, plan_for
 from fastcount._solving.options import Options
+from fastcount._solving.report import PROBLEM_NAMES
 
 _PILOT_STEPS = 10_000  # of EM, for a measured response; its scores only need p roughly
 
@@ -37,7 +40,7 @@ def moment_intervals(
     noise_error: float = 0.0,
     crosstalk_error: float = 0.0,
 ) -> MomentIntervals:
-    """Return intervals for the mean photon number, g2 and Mandel's Q, in a few milliseconds.
+    """Return intervals for the mean photon number, g2 and Mandel's Q, in a millisecond.
 
     They are those of `uncertainty`, without its reconstruction or its check of the model.
 
@@ -59,20 +62,51 @@ def moment_intervals(
     """
     level, generator = checked_level(level), random_generator(rng)
     detector, axes = error_axes(detector, efficiency_error, noise_error, crosstalk_error)
-    histogram, seen = one_histogram(counts, shots, detector, drop_strays)
-    options = checked_options("em", None, None, None, None, None, None, _PILOT_STEPS, False)
+    array, stated = as_counts(counts, shots, detector)
+    if array.ndim == 1:
+        histogram, seen = one_histogram(array, stated or None, detector, drop_strays)
+        found, message = _diagnosed(histogram, seen, detector, axes, level, generator)
+        if message:
+            warn(message)
+        return found
+
+    from fastcount._analysis.intervals.batches import NO_ENDS, for_each
+
+    return for_each(
+        lambda histogram, seen, rng, _: _diagnosed(histogram, seen, detector, axes, level, rng)[0],
+        MomentIntervals(NO_ENDS, NO_ENDS, NO_ENDS, level),
+        array,
+        stated,
+        detector,
+        drop_strays,
+        generator,
+    )
+
+
+def _diagnosed(
+    histogram: Floats,
+    seen: HistogramSurvey,
+    detector: BaseDetector,
+    axes: Floats,
+    level: float,
+    rng: np.random.Generator,
+) -> tuple[MomentIntervals, str]:
+    """Return the intervals, and what to say of the model."""
 
     def estimate() -> tuple[Options, Floats]:
+        options = checked_options("em", None, None, None, None, None, None, _PILOT_STEPS, False)
         plan = plan_for(detector, options, Occupied(seen.first, seen.last, seen.last))
         p = np.empty(plan.band.cutoff)
         plan.solve(histogram, seen.shots, None, p)
         return plan.options, p
 
-    found = intervals_of_moments(histogram, detector, estimate, axes, level, generator)
+    found = intervals_of_moments(histogram, detector, estimate, axes, level, rng)
+    problem: int = Problem.SATURATION
     if detector.max_counts == 1:
-        warn(ON_OFF)
+        message = ON_OFF
     elif found.mean[1] == math.inf:
-        warn(explain_counts(Problem.SATURATION, detector, histogram))
+        message = explain_counts(problem, detector, histogram)
     else:
-        warn_if_impossible(seen, histogram, detector, moments_if_known(histogram, detector, 2))
-    return found
+        message = impossibility(seen, histogram, detector, moments_if_known(histogram, detector, 2))
+        problem = Problem.POOR_FIT if message else Problem.NO_PROBLEM
+    return replace(found, problem=PROBLEM_NAMES[seen.problem or problem]), message

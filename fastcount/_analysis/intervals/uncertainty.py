@@ -1,23 +1,29 @@
 """The entry point for intervals."""
 
+import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from fastcount._analysis.intervals.bootstrap import intervals_of_moments
 from fastcount._analysis.intervals.detector_errors import error_axes
-from fastcount._analysis.intervals.posterior_quantiles import probability_intervals, resolution
-from fastcount._base.progress import StepLine
-from fastcount._base.validation import checked_level, random_generator
+from fastcount._analysis.intervals.probabilities import ProbabilityIntervals, resolution
+from fastcount._base.progress import Poll, StepLine
+from fastcount._base.validation import Floats, checked_level, checked_workers, random_generator
 from fastcount._base.warn import warn_once
-from fastcount._counts.histogram import one_histogram
+from fastcount._counts.histogram import as_counts, one_histogram
 from fastcount._detectors.base import BaseDetector
+from fastcount._kernels.report import Problem, Report
+from fastcount._kernels.survey import HistogramSurvey
 from fastcount._results.calibration import Calibration
 from fastcount._results.uncertainty import Uncertainty
 from fastcount._solving.cutoff import Occupied, undetermined_from
-from fastcount._solving.diagnostics.review import review
-from fastcount._solving.methods.adaptive.plan import Adaptive
+from fastcount._solving.diagnostics.review import diagnose, review
+from fastcount._solving.methods.adaptive import Adaptive
 from fastcount._solving.methods.registry import checked_options, plan_for
+from fastcount._solving.options import Options
+from fastcount._solving.report import PROBLEM_NAMES, named
 
 
 def uncertainty(
@@ -34,6 +40,8 @@ def uncertainty(
     efficiency_error: float = 0.0,
     noise_error: float = 0.0,
     crosstalk_error: float = 0.0,
+    workers: int = 1,
+    progress: Any = None,
 ) -> Uncertainty:
     """Return intervals for every ``p[n]``, the mean photon number, g2 and Mandel's Q.
 
@@ -42,14 +50,14 @@ def uncertainty(
     Parameters
     ----------
     counts : histogram
-        As in `reconstruct`, but not a batch.
+        As in `reconstruct`. Shape (..., bins) is a batch.
     detector : detector or Calibration
         A `Calibration` brings the errors of its parameters, with their correlations.
     level : float, default 0.95
         The probability that each interval holds the truth, at most 0.999.
     rng : int or numpy.random.Generator, default 0
         The seed of the draws behind the intervals of the mean and g2.
-    cutoff, parity, support, shots, drop_strays
+    cutoff, parity, support, shots, drop_strays, workers, progress
         As in `reconstruct`.
     efficiency_error, noise_error, crosstalk_error : float, default 0
         Independent standard errors of the detector's parameters.
@@ -63,26 +71,89 @@ def uncertainty(
     ReconstructionWarning
         If the model does not fit the counts, in which case the intervals mean little.
     """
-    level, generator, warned = checked_level(level), random_generator(rng), set[str]()
+    level, generator = checked_level(level), random_generator(rng)
+    workers = checked_workers(workers)
     detector, axes = error_axes(detector, efficiency_error, noise_error, crosstalk_error)
-    histogram, seen = one_histogram(counts, shots, detector, drop_strays, warned)
+    array, stated = as_counts(counts, shots, detector)
     options = checked_options("adaptive", cutoff, parity, support, None, None, None, None, True)
-    plan = plan_for(detector, options, Occupied(seen.first, seen.last, seen.bulk_last))
-    assert isinstance(plan, Adaptive)
-    p = np.empty(plan.band.cutoff)
-    with StepLine(None) as poll:
-        report, belief = plan.infer(plan.survey(histogram, seen.shots), histogram, p, poll)
-    if "shot_list" not in warned:
-        warn_once(review(plan, histogram, p, report)[1], warned)
+    if array.ndim == 1:
+        warned: set[str] = set()
+        histogram, seen = one_histogram(array, stated or None, detector, drop_strays, warned)
+        occupied = Occupied(seen.first, seen.last, seen.bulk_last)
+        estimator = _Estimator(detector, options, occupied, axes, level)
+        with StepLine(progress) as poll:
+            found, report = estimator.intervals(histogram, seen, generator, poll)
+        if "shot_list" in warned:
+            return replace(found, problem="shot_list")
+        report, messages = review(estimator.plan, histogram, found.p, report)
+        warn_once(messages, warned)
+        return replace(found, problem=named(PROBLEM_NAMES, report.problem))
 
-    low, high, counted_below = probability_intervals(plan, histogram, belief, axes, level)
-    if report.saturated:
-        open_ended = plan.options.photons(min(undetermined_from(detector), len(p)), len(p))
-        low[open_ended], high[open_ended] = 0, np.maximum(high[open_ended], report.saturated)
-    moments = intervals_of_moments(
-        histogram, detector, lambda: (plan.options, p), axes, level, generator
+    from fastcount._analysis.intervals.batches import (
+        NO_ENDS,
+        for_each,
+    )  # threads are slow to import
+    from fastcount._solving.batch import check_size, occupied_bins
+
+    screened = options._replace(drop_strays=bool(drop_strays))
+    estimator = _Estimator(
+        detector, options, occupied_bins(array, stated, detector, screened), axes, level
     )
-    finest = resolution(plan.band, belief.estimate, seen.shots)
-    return Uncertainty(
-        p, low, high, **vars(moments), resolution=finest, counted_below=counted_below
+    check_size(array, 3 * estimator.plan.band.cutoff, "pass a part of it at a time")
+    nothing = np.full(estimator.plan.band.cutoff, math.nan)
+    unknown = Uncertainty(nothing, nothing, nothing, NO_ENDS, NO_ENDS, level, NO_ENDS, "", math.nan)
+    return for_each(
+        estimator.diagnosed,
+        unknown,
+        array,
+        stated,
+        detector,
+        drop_strays,
+        generator,
+        workers,
+        progress,
     )
+
+
+class _Estimator:
+    """What all the histograms of a call share."""
+
+    def __init__(
+        self,
+        detector: BaseDetector,
+        options: Options,
+        occupied: Occupied | None,
+        axes: Floats,
+        level: float,
+    ) -> None:
+        plan = plan_for(detector, options, occupied)
+        assert isinstance(plan, Adaptive)
+        self.plan, self._axes, self._level = plan, axes, level
+        self._of_p = ProbabilityIntervals(plan, occupied, axes, level)
+
+    def intervals(
+        self, histogram: Floats, seen: HistogramSurvey, rng: np.random.Generator, poll: Poll
+    ) -> tuple[Uncertainty, Report]:
+        plan, detector = self.plan, self.plan.detector
+        p, deviations = np.empty(plan.band.cutoff), np.empty(plan.band.cutoff)
+        report = plan.infer(histogram, seen.shots, p, deviations, poll)
+        low, high, few = self._of_p.around(p, deviations, histogram, seen.bulk_last, poll)
+        if report.saturated:
+            hidden = plan.options.photons(min(undetermined_from(detector), len(p)), len(p))
+            low[hidden], high[hidden] = 0, np.maximum(high[hidden], report.saturated)
+        moments = intervals_of_moments(
+            histogram, detector, lambda: (plan.options, p), self._axes, self._level, rng
+        )
+        finest = resolution(plan.band, p, seen.shots)
+        found = Uncertainty(p, low, high, **vars(moments), resolution=finest, counted_below=few)
+        return found, report
+
+    def diagnosed(
+        self, histogram: Floats, seen: HistogramSurvey, rng: np.random.Generator, poll: Poll
+    ) -> Uncertainty:
+        found, report = self.intervals(histogram, seen, rng, poll)
+        if seen.problem == Problem.SHOT_LIST:  # which the plan cannot see, once it is given shots
+            return replace(found, problem="shot_list")
+        return replace(
+            found, problem=PROBLEM_NAMES[diagnose(self.plan, histogram, found.p, report)]
+        )

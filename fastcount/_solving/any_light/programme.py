@@ -48,38 +48,38 @@ class Programme:
         if not size:
             return 0.0
         scaled = cost * self.caps / size
-        return size * self._proven(scaled, self._multipliers(scaled))
+        return size * self._solve(scaled)[0]
 
     def largest_of_each(self, chosen: Iterable[int]) -> Floats:
         """Return a bound on every x[j]: tight for those `chosen`, and nearly so beside them."""
-        bounds, zero = np.ones(self._columns), np.zeros(self._columns)
+        bounds = np.ones(self._columns)
         for j in chosen:
-            y = self._multipliers(1.0 * (np.arange(self._columns) == j))
+            cost = np.zeros(self._columns)
+            cost[j] = 1
+            y = self._solve(cost)[1]
             # The same multipliers prove that weights[k] x[k] is at most this, for every k.
             weights = y @ self._matrix
             held = weights > 1e-9
-            bounds[held] = np.minimum(bounds[held], self._proven(zero, y) / weights[held])
+            bounds[held] = np.minimum(bounds[held], self._proven(0, y) / weights[held])
         return np.maximum(bounds, 0) * self.caps
 
-    def _proven(self, cost: Floats, y: Floats) -> float:
-        rounding = 1e-15 * np.abs(y).sum()
-        return float(
-            np.maximum(y, y * self._low).sum()
-            + np.maximum(0, cost - y @ self._matrix).sum()
-            + rounding
-        )
+    def _proven(self, cost: Floats | float, y: Floats) -> float:
+        of_rows = np.maximum(y, y * self._low) + 1e-15 * np.abs(y)  # with room for rounding
+        return float(of_rows.sum() + np.maximum(0, cost - y @ self._matrix).sum())
 
-    def _multipliers(self, cost: Floats) -> Floats:
-        padded, found = np.concatenate([cost, np.zeros(len(self._basis))]), []
+    def _solve(self, cost: Floats) -> tuple[float, Floats]:
+        """Return the least bound that was proven, and its multipliers."""
+        none = np.zeros(len(self._basis))
+        # No multipliers at all prove the trivial bound, which also stands in for any NaN.
+        best, padded = (float(np.maximum(0, cost).sum()), none), np.concatenate([cost, none])
         for _ in range(_ATTEMPTS):
             feasible = self._climb(padded)
             y = padded[self._basis] @ self._tableau[:, self._columns :]
-            found.append((self._proven(cost, y), y))
-            if (feasible and abs(found[-1][0] - padded @ self._x) < _GAP) or not self._refresh():
+            if (bound := self._proven(cost, y)) < best[0]:
+                best = bound, y
+            if (feasible and abs(bound - padded @ self._x) < _GAP) or not self._refresh():
                 break
-        # No multipliers at all prove the trivial bound, which also stands in for any NaN.
-        trivial = np.zeros(len(self._basis))
-        return min([(self._proven(cost, trivial), trivial), *found], key=lambda pair: pair[0])[1]
+        return best
 
     def _climb(self, cost: Floats) -> bool:
         most_steps = _STEPS_A_ROW * len(self._basis) + self._columns

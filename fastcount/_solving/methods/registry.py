@@ -4,7 +4,7 @@ from typing import Any
 
 from fastcount._detectors.base import BaseDetector
 from fastcount._solving.cutoff import Occupied, automatic_cutoff
-from fastcount._solving.methods.adaptive.plan import Adaptive
+from fastcount._solving.methods.adaptive import Adaptive
 from fastcount._solving.methods.auto import Automatic
 from fastcount._solving.methods.direct import InverseSeries
 from fastcount._solving.methods.em import ExpectationMaximisation

@@ -1,0 +1,1 @@
+"""The kernels of the adaptive method, which docs/method.md describes."""

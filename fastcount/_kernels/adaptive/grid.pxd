@@ -1,0 +1,29 @@
+from fastcount._kernels.band cimport Band
+
+cdef enum:
+    MOST_POINTS = 256  # on either axis of the grid, and the room that a vector on it takes
+
+
+cdef class Grid:
+    cdef Band fine, band
+    cdef list memory
+    cdef Py_ssize_t size, groups
+    cdef bint is_whole  # whether every column in its range is a node
+    cdef const double* carrier
+    cdef Py_ssize_t[MOST_POINTS] column_of  # each node
+    cdef Py_ssize_t[MOST_POINTS + 1] group_starts
+    cdef double[MOST_POINTS] n, width, pilot, counts
+    cdef double* y  # `counts`, on the rows of `band`
+    cdef double* matrix
+    cdef double* tiles
+    cdef double* hats
+    cdef double* images
+    cdef double* scratch
+
+    cdef void place(self, const double* pilot, const double* fitted, const double* shares,
+                    double shots) noexcept nogil
+    cdef void place_nodes(self, const double* pilot, double shots) noexcept nogil
+    cdef void place_groups(self, const double* fitted, const double* shares) noexcept nogil
+    cdef void build(self, const double* pilot, const double* carrier) noexcept nogil
+    cdef void draw_hat(self, Py_ssize_t node, const double* pilot, double* hat) noexcept nogil
+    cdef void interpolate(self, const double* values, double* out) noexcept nogil

@@ -1,1 +1,0 @@
-"""The adaptive method: a Bayesian average over many priors."""
