@@ -2,12 +2,14 @@
 
 import warnings
 from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from unittest import mock
 
 import baselines
 import cases
 import numpy as np
+import untuned
 from cases import Case, Floats
 from harness import Row, best_times
 from pyunfold import iterative_unfold
@@ -74,6 +76,30 @@ def median_error(estimate: Estimator, case: Case) -> float:
     )
 
 
+def over_hindsight(case: Case) -> list[float]:
+    """Return the median errors of the adaptive and the default method, over hindsight's."""
+    warnings.simplefilter("ignore")
+    drawn = (fc.simulate(case.p, case.detector, case.shots, seed) for seed in range(SEEDS))
+    best = np.median([untuned.hindsight_error(case, counts) for counts in drawn])
+    return [median_error(partial(ours, method=name), case) / best for name in ("adaptive", "auto")]
+
+
+def untuned_rows() -> Iterator[Row]:
+    names = list(untuned.FAMILIES)
+    with ProcessPoolExecutor() as pool:
+        found = pool.map(over_hindsight, cases.drawn(10 * len(names), DRAWN_SEED, untuned.FAMILIES))
+        logs = np.log(list(found)).T.reshape(2, -1, len(names))
+    for method, ratios, goals in zip(
+        ("adaptive", "default"), logs, (("<= 1.1", "<= 1.7"), ("", "")), strict=True
+    ):
+        families = np.exp(ratios.mean(axis=0))
+        note = ", ".join(f"{name} {x:.2f}" for name, x in zip(names, families, strict=True))
+        label = f"untuned families: {method} over hindsight"
+        yield Row(label, np.exp(ratios.mean()), "x", None, goals[0], note)
+        note = f"worst state {np.exp(ratios.max()):.2f}; {(ratios > np.log(1.7)).sum()} above 1.7"
+        yield Row("  on the worst family", families.max(), "x", None, goals[1], note)
+
+
 def cost_in_numpy_steps(case: Case) -> float:
     counts = fc.simulate(case.p, case.detector, case.shots, 0)
     loop = partial(baselines.landweber, *dense(case, counts), case.detector.efficiency, 2000)
@@ -83,6 +109,7 @@ def cost_in_numpy_steps(case: Case) -> float:
 
 def rows() -> Iterator[Row]:
     warnings.simplefilter("ignore")
+    yield from untuned_rows()
     for i, (median, worst) in PAPER_GOALS.items():
         example = examples()[i]
         errors = np.array(

@@ -5,7 +5,7 @@ cimport numpy as cnp
 from libc.math cimport hypot, log, sqrt
 from libc.string cimport memset
 
-from fastcount._kernels.adaptive.grid cimport MOST_POINTS, Grid
+from fastcount._kernels.adaptive.grid cimport MOST_NODES, Grid
 from fastcount._kernels.adaptive.search cimport Prior, Search
 from fastcount._kernels.arrays cimport aligned_zeros, doubles
 from fastcount._kernels.band cimport Band
@@ -18,6 +18,7 @@ cnp.import_array()
 # The pilot replaces the priors if it gains this much deviance beyond twice the noise that it has
 # fitted, which is Akaike's criterion. Chance alone never gave so much on bench/cases.py.
 cdef double CLEAR_GAIN = 30
+cdef double VISIBLE_PARITY = 9  # a chi-squared; a parity that shows less is never assumed
 # Standard deviations of the deviance beyond which a fit is handed to the full check.
 cdef double SUSPICIOUS_DEVIANCE = 2
 
@@ -47,7 +48,7 @@ cdef class Averager:
     cdef double* rough  # the pilot's p, by column
     cdef double* rough_q
     cdef double* p
-    cdef double[MOST_POINTS] mean, deviation
+    cdef double[MOST_NODES] mean, deviation
 
     def __cinit__(self, Workspace pilot, cnp.ndarray priors):
         self.band, self.pilot, self.priors, self.memory = pilot.band, pilot, priors, []
@@ -58,10 +59,14 @@ cdef class Averager:
         self.p = aligned_zeros(self.memory, padded(self.band.columns))
         self.rough_q = aligned_zeros(self.memory, self.band.rows)
 
-    cdef void predict(self, double* p, double* q) noexcept nogil:
+    cdef fc_sweep apply(self, double* p, double* q) noexcept nogil:
         cdef fc_sweep job = self.band.job(FC_FORWARD, 1, NULL, p, q, self.pilot.single.job.scratch)
         memset(q, 0, self.band.rows * sizeof(double))
         self.band.sweep(&job)
+        return job
+
+    cdef void predict(self, double* p, double* q) noexcept nogil:
+        cdef fc_sweep job = self.apply(p, q)
         self.band.keep_positive(&job)
 
     cdef void take_pilot(self, const double* p) noexcept nogil:
@@ -74,6 +79,21 @@ cdef class Averager:
         for j in range(self.band.columns):
             self.rough[j] *= total
         self.predict(self.rough, self.rough_q)
+
+    cdef bint shows_parity(self, double shots) noexcept nogil:
+        """Tell whether the counts could tell the pilot from its even or its odd part."""
+        cdef double* q = self.pilot.single.job.q
+        cdef Py_ssize_t j, m, odd = 0
+        cdef double chi2 = 0
+        for j in range(self.band.columns):
+            odd += self.band.photon_of[j] & 1
+            self.p[j] = -self.rough[j] if self.band.photon_of[j] & 1 else self.rough[j]
+        if not 0 < odd < self.band.columns:
+            return False
+        self.apply(self.p, q)
+        for m in range(self.band.rows):
+            chi2 += shots * q[m] * q[m] / (self.rough_q[m] + 1 / shots)
+        return chi2 > VISIBLE_PARITY
 
     cdef void take_average(self) noexcept nogil:
         self.search.average(self.mean, self.deviation)
@@ -107,14 +127,14 @@ cdef class Averager:
         """Write the standard deviation of each p[n]. This overwrites `p`."""
         cdef const double* n = self.grid.n
         cdef const double* mean = self.mean
-        cdef Py_ssize_t i, j
-        cdef double straight
-        for i in range(1, self.grid.size - 1):
+        cdef Py_ssize_t i, j, k = self.grid.stride
+        cdef double chord
+        for i in range(k, self.grid.size - k):
             # Interpolation errs by a quarter of a node's distance from its neighbours' chord.
-            if self.grid.column_of[i + 1] - self.grid.column_of[i - 1] > 2:
-                straight = mean[i - 1] + (mean[i + 1] - mean[i - 1]) * (n[i] - n[i - 1]) / (
-                    n[i + 1] - n[i - 1])
-                self.deviation[i] = hypot(self.deviation[i], (mean[i] - straight) / 4)
+            if self.grid.column_of[i + k] - self.grid.column_of[i - k] > 2 * k:
+                chord = (mean[i - k] * (n[i + k] - n[i]) + mean[i + k] * (n[i] - n[i - k])) / (
+                    n[i + k] - n[i - k])
+                self.deviation[i] = hypot(self.deviation[i], (mean[i] - chord) / 4)
         self.grid.interpolate(self.deviation, self.p)
         memset(out, 0, self.band.cutoff * sizeof(double))
         for j in range(self.band.columns):
@@ -131,7 +151,8 @@ cdef class Averager:
         cdef long long pilot_steps = <long long>record.iterations
         cdef Py_ssize_t i
         self.take_pilot(out)
-        self.grid.place(self.rough, self.rough_q, self.pilot.single.y, shots)
+        self.grid.place(self.rough, self.rough_q, self.pilot.single.y, shots,
+                        self.shows_parity(shots))
         self.grid.build(self.rough, NULL)
         self.pilot.poll(16 * self.band.entries, pilot_steps)
         self.search.begin(shots, deviations != NULL)

@@ -1,18 +1,23 @@
 from fastcount._kernels.band cimport Band
 
 cdef enum:
-    MOST_POINTS = 256  # on either axis of the grid, and the room that a vector on it takes
+    MOST_NODES = 1024
+    MOST_GROUPS = 256
 
 
 cdef class Grid:
     cdef Band fine, band
     cdef list memory
     cdef Py_ssize_t size, groups
+    cdef Py_ssize_t room  # for a vector of nodes
+    cdef Py_ssize_t stride  # between the nodes that one piece joins
+    cdef bint shows_parity
     cdef bint is_whole  # whether every column in its range is a node
     cdef const double* carrier
-    cdef Py_ssize_t[MOST_POINTS] column_of  # each node
-    cdef Py_ssize_t[MOST_POINTS + 1] group_starts
-    cdef double[MOST_POINTS] n, width, pilot, counts
+    cdef Py_ssize_t[MOST_NODES] column_of  # each node
+    cdef Py_ssize_t[MOST_GROUPS + 1] group_starts
+    cdef double[MOST_NODES] n, width, pilot
+    cdef double[MOST_GROUPS] counts
     cdef double* y  # `counts`, on the rows of `band`
     cdef double* matrix
     cdef double* tiles
@@ -21,7 +26,7 @@ cdef class Grid:
     cdef double* scratch
 
     cdef void place(self, const double* pilot, const double* fitted, const double* shares,
-                    double shots) noexcept nogil
+                    double shots, bint shows_parity) noexcept nogil
     cdef void place_nodes(self, const double* pilot, double shots) noexcept nogil
     cdef void place_groups(self, const double* fitted, const double* shares) noexcept nogil
     cdef void build(self, const double* pilot, const double* carrier) noexcept nogil

@@ -2,12 +2,13 @@
 
 p is carrier * (H v), where H interpolates linearly between values v at the nodes. Counts are summed
 over groups of bins by G. So the grid's response is G S diag(carrier) H. The carrier is 1 unless one
-is given. Where an axis is short enough, its grid is the axis itself.
+is given. Where an axis is short enough, its grid is the axis itself. If the counts could show a
+parity, nodes come in pairs, and even and odd photon numbers are interpolated apart.
 """
 
 cimport cython
 cimport numpy as cnp
-from libc.math cimport sqrt
+from libc.math cimport floor, sqrt
 from libc.string cimport memset
 
 from fastcount._kernels.arrays cimport aligned, aligned_zeros
@@ -18,7 +19,10 @@ import numpy as np
 
 cnp.import_array()
 
-cdef double PIECES = 120  # of a long axis; peaks can double this. Interpolation then errs by 1e-4.
+# A long axis is cut into pieces, and has up to twice as many points. With the fewest, interpolation
+# errs by about 3e-4 of p, which is below the noise of ORDINARY_SHOTS. Its error falls as the square
+# of their number, and so that grows as the fourth root of the shots.
+cdef double FEWEST_PIECES = 120, MOST_PIECES = 500, ORDINARY_SHOTS = 5e5
 cdef double UNSEEN_SHOTS = 1e-3  # the most that the pilot may have beyond each end of the nodes
 
 
@@ -33,21 +37,22 @@ cdef inline double share_of(Measure measure, double x, double p) noexcept nogil:
 
 
 cdef Measure measure_of(const Py_ssize_t* xs, Py_ssize_t x0, const double* p, Py_ssize_t first,
-                        Py_ssize_t last) noexcept nogil:
+                        Py_ssize_t last, double pieces) noexcept nogil:
     """Point i lies at xs[i], or without them at x0 + i."""
     cdef double evenly = 0, by_density = 1e-300
     cdef Py_ssize_t i
     for i in range(first, last + 1):
         evenly += share_of(Measure(1, 0), xs[i] if xs else x0 + i, 0)
         by_density += sqrt(max(p[i], 0.0))
-    return Measure(PIECES / 2 / evenly, PIECES / 2 / by_density)
+    return Measure(pieces / 2 / evenly, pieces / 2 / by_density)
 
 
 @cython.final
 cdef class Grid:
     def __cinit__(self, Band fine):
-        cdef Py_ssize_t nodes = min(padded(fine.columns), <Py_ssize_t>MOST_POINTS)
-        cdef Py_ssize_t groups = min(fine.rows, <Py_ssize_t>MOST_POINTS)
+        cdef Py_ssize_t nodes = min(padded(fine.columns), <Py_ssize_t>MOST_NODES)
+        cdef Py_ssize_t groups = min(fine.rows, <Py_ssize_t>MOST_GROUPS)
+        self.room = nodes
         self.fine, self.band, self.memory = fine, Band(np.arange(nodes), nodes), []
         self.matrix = aligned(self.memory, 2 * nodes * groups)
         self.tiles = self.matrix + nodes * groups
@@ -56,9 +61,10 @@ cdef class Grid:
         self.scratch = aligned(self.memory, fine.scratch_length * FC_PANEL)
 
     cdef void place(self, const double* pilot, const double* fitted, const double* shares,
-                    double shots) noexcept nogil:
+                    double shots, bint shows_parity) noexcept nogil:
         """Choose the grid for the normalised counts `shares`, from a pilot p and its S p."""
         cdef Py_ssize_t g, m
+        self.shows_parity = shows_parity
         self.place_nodes(pilot, shots)
         self.place_groups(fitted, shares)
         memset(self.counts, 0, sizeof(self.counts))
@@ -68,22 +74,32 @@ cdef class Grid:
 
     cdef void place_nodes(self, const double* pilot, double shots) noexcept nogil:
         cdef const Py_ssize_t* photon_of = self.fine.photon_of
-        cdef Py_ssize_t j, first = 0, last = self.fine.columns - 1
-        cdef double below = 0, above = 0, since = 0, share = 0
-        if last >= MOST_POINTS:
-            while first < last and below + pilot[first + 1] < UNSEEN_SHOTS / shots:
+        cdef Py_ssize_t i, j, first = 0, last = self.fine.columns - 1
+        cdef double below = pilot[first], above = pilot[last], place = 0, unseen = UNSEEN_SHOTS / shots
+        cdef double pieces = FEWEST_PIECES * sqrt(sqrt(shots / ORDINARY_SHOTS))
+        pieces = min(MOST_PIECES, max(FEWEST_PIECES, pieces))
+        cdef Py_ssize_t most = 2 * <Py_ssize_t>pieces + 16
+        if last >= most:  # each end keeps one column that the pilot does not need
+            while first < last and below + pilot[first + 1] < unseen:
                 first, below = first + 1, below + pilot[first + 1]
-            first = first if pilot[0] < UNSEEN_SHOTS / shots else 0
-            while first < last and above + pilot[last] + pilot[last - 1] < UNSEEN_SHOTS / shots:
-                last, above = last - 1, above + pilot[last]
-        self.is_whole, self.size = last - first < MOST_POINTS, 0
-        cdef Measure measure = measure_of(photon_of, 0, pilot, first, last)
-        for j in range(first, last + 1):
-            since += share
-            share = share_of(measure, photon_of[j + 1], pilot[j + 1]) if j < last else 1
-            if self.is_whole or j == first or since + share >= 1:
-                self.column_of[self.size], self.n[self.size] = j, photon_of[j]
-                self.size, since = self.size + 1, 0
+            while first < last and above + pilot[last - 1] < unseen:
+                last, above = last - 1, above + pilot[last - 1]
+        self.is_whole, self.size = last - first < most, 0
+        self.stride = 2 if self.shows_parity and not self.is_whole else 1
+        cdef Measure measure = measure_of(photon_of, 0, pilot, first, last, pieces)
+        cdef double due = 0
+        j = first
+        while j <= last:
+            for i in range(j, min(j + self.stride, last + 1)):
+                place += share_of(measure, photon_of[i], pilot[i])
+            # The outermost two are nodes, so that the light can end in a sharp edge.
+            if (self.is_whole or place >= due or j <= first + self.stride
+                    or j + 2 * self.stride > last):
+                for i in range(j, min(j + self.stride, last + 1)):
+                    self.column_of[self.size], self.n[self.size] = i, photon_of[i]
+                    self.size += 1
+                due = floor(place) + 1
+            j += self.stride
 
     cdef void place_groups(self, const double* fitted, const double* shares) noexcept nogil:
         """Group the rows. Those below all counts are one group, and so are those above."""
@@ -93,11 +109,12 @@ cdef class Grid:
             first += 1
         while first < last and not shares[last]:
             last -= 1
-        cdef Measure measure = measure_of(NULL, self.fine.first_row, fitted, first, last)
+        cdef Measure measure = measure_of(NULL, self.fine.first_row, fitted, first, last,
+                                          FEWEST_PIECES)
         self.group_starts[0], self.groups = 0, 1 if first else 0
         for m in range(first, min(last + 2, self.fine.rows)):
             share = share_of(measure, self.fine.first_row + m, fitted[m])
-            if last - first < MOST_POINTS - 2 or not first < m <= last or since + share >= 1:
+            if last - first < MOST_GROUPS - 2 or not first < m <= last or since + share >= 1:
                 self.group_starts[self.groups] = m
                 self.groups, since = self.groups + 1, 0
             since += share
@@ -117,8 +134,8 @@ cdef class Grid:
             lanes = min(<Py_ssize_t>FC_PANEL, self.size - node)
             for lane in range(lanes):
                 self.draw_hat(node + lane, pilot, self.hats + lane)
-            first = self.column_of[node - 1] + 1 if node else self.column_of[0]
-            last = self.column_of[min(node + lanes, self.size - 1)] - (node + lanes < self.size)
+            first = self.column_of[max(0, node - self.stride)]
+            last = self.column_of[min(node + lanes + self.stride, self.size) - 1]
             job.first, job.last = first // FC_PANEL, last // FC_PANEL + 1
             self.fine.sweep(&job)
             rows = self.fine.rows_reached(&job)
@@ -139,30 +156,34 @@ cdef class Grid:
 
     cdef void draw_hat(self, Py_ssize_t node, const double* pilot, double* hat) noexcept nogil:
         """Write column `node` of diag(carrier) H into a lane."""
-        cdef Py_ssize_t j, peak = self.column_of[node]
-        cdef Py_ssize_t before = self.column_of[node - 1] if node else peak - 1
-        cdef Py_ssize_t after = self.column_of[node + 1] if node + 1 < self.size else peak + 1
+        cdef Py_ssize_t stride = self.stride, peak = self.column_of[node]
+        cdef Py_ssize_t before = self.column_of[node - stride] if node >= stride else peak - stride
+        cdef Py_ssize_t after = peak + stride, j = before + stride
+        if node + stride < self.size:
+            after = self.column_of[node + stride]
         cdef double rise = 1.0 / (peak - before), fall = 1.0 / (after - peak), x
         cdef double width = 1e-300, held = 0
-        for j in range(before + 1, after):
+        while j < after:
             x = (j - before) * rise if j < peak else (after - j) * fall
             held += x * pilot[j]
             hat[j * FC_PANEL] = x = x * self.carrier[j] if self.carrier else x
             width += x
+            j += stride
         self.width[node], self.pilot[node] = width, held / width + 1e-30
 
     cdef void interpolate(self, const double* values, double* out) noexcept nogil:
         """Set out = carrier * (H values), for each column."""
-        cdef Py_ssize_t node, j, start, length
+        cdef Py_ssize_t node, j, start, length, stride = self.stride
         cdef double slope
         memset(out, 0, self.fine.columns * sizeof(double))
-        for node in range(self.size - 1):
+        for node in range(self.size):
             start = self.column_of[node]
-            length = self.column_of[node + 1] - start
-            slope = (values[node + 1] - values[node]) / length
-            for j in range(length):
-                out[start + j] = values[node] + slope * j
-        out[self.column_of[self.size - 1]] = values[self.size - 1]
+            out[start] = values[node]
+            if node + stride < self.size:
+                length = (self.column_of[node + stride] - start) // stride
+                slope = (values[node + stride] - values[node]) / length
+                for j in range(1, length):
+                    out[start + j * stride] = values[node] + slope * j
         if self.carrier:
             for j in range(self.fine.columns):
                 out[j] *= self.carrier[j]

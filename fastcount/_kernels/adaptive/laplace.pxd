@@ -1,4 +1,4 @@
-from fastcount._kernels.adaptive.grid cimport MOST_POINTS, Grid
+from fastcount._kernels.adaptive.grid cimport MOST_NODES, Grid
 
 cdef enum:
     MOST_PARAMETERS = 64  # four blocks of lanes
@@ -9,7 +9,7 @@ cdef struct Model:
     # the square. The prior on each theta[a] is normal, with the mean 0 and its own `precision`.
     Py_ssize_t size
     bint squared
-    double[MOST_POINTS] offset
+    double[MOST_NODES] offset
     const double* columns[MOST_PARAMETERS]
     double[MOST_PARAMETERS] precision
 
@@ -19,7 +19,7 @@ cdef class Fitter:
     cdef list memory
     cdef long long steps
     cdef const Model* model
-    cdef Py_ssize_t blocks
+    cdef Py_ssize_t blocks, block  # their number, and the room for one
     cdef double deviance  # of the last fit
     cdef double[MOST_PARAMETERS] theta, trial, direction, diagonal
     cdef double* p

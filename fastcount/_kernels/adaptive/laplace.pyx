@@ -5,6 +5,7 @@ cimport numpy as cnp
 from libc.math cimport INFINITY, fabs, log, sqrt
 from libc.string cimport memcpy, memset
 
+from fastcount._kernels.adaptive.grid cimport MOST_GROUPS
 from fastcount._kernels.arrays cimport aligned
 from fastcount._kernels.dispatch cimport (
     FC_FORWARD, FC_LANES, FC_LEAST_MEAN, fc_sweep, padded, passes
@@ -19,7 +20,6 @@ cdef double HOPE = 1.5  # a fit may yet gain this many times its promise; a para
 # and otherwise shorten it by this factor.
 cdef double ENOUGH_GAIN = 0.1
 cdef double SHORTENING = 0.4
-cdef Py_ssize_t BLOCK = MOST_POINTS * FC_LANES
 
 
 @cython.final
@@ -27,14 +27,14 @@ cdef class Fitter:
     """Fits models to the counts on a grid. After `fit`, `p` holds the shots at the nodes."""
 
     def __cinit__(self, Grid grid):
-        cdef Py_ssize_t matrix = MOST_POINTS * MOST_PARAMETERS
-        self.grid, self.memory = grid, []
-        self.p = aligned(self.memory, 5 * MOST_POINTS + BLOCK + 2 * matrix + MOST_PARAMETERS ** 2)
-        self.slope, self.q = self.p + MOST_POINTS, self.p + 2 * MOST_POINTS
-        self.weights, self.pulls = self.p + 3 * MOST_POINTS, self.p + 4 * MOST_POINTS
-        self.scaled = self.p + 5 * MOST_POINTS
-        self.basis = self.scaled + BLOCK
-        self.jacobian, self.hessian = self.basis + matrix, self.basis + 2 * matrix
+        cdef Py_ssize_t room = max(grid.room, min(grid.fine.rows, <Py_ssize_t>MOST_GROUPS))
+        self.grid, self.memory, self.block = grid, [], room * FC_LANES
+        self.p = aligned(self.memory, room * (5 + FC_LANES + 2 * MOST_PARAMETERS))
+        self.slope, self.q, self.weights = self.p + room, self.p + 2 * room, self.p + 3 * room
+        self.pulls, self.scaled = self.p + 4 * room, self.p + 5 * room
+        self.basis = self.scaled + self.block
+        self.jacobian = self.basis + room * MOST_PARAMETERS
+        self.hessian = aligned(self.memory, MOST_PARAMETERS * MOST_PARAMETERS)
 
     cdef void use(self, const Model* model) noexcept nogil:
         """Take up a model, at theta = 0. Only its precision may change until the next."""
@@ -42,9 +42,10 @@ cdef class Fitter:
         cdef double* lane
         self.model, self.blocks = model, (model.size + FC_LANES - 1) // FC_LANES
         memset(self.theta, 0, sizeof(self.theta))
-        memset(self.basis + (self.blocks - 1) * BLOCK, 0, nodes * FC_LANES * sizeof(double))
+        lane = self.basis + (self.blocks - 1) * self.block
+        memset(lane, 0, nodes * FC_LANES * sizeof(double))
         for a in range(model.size):
-            lane = self.basis + a // FC_LANES * BLOCK + a % FC_LANES
+            lane = self.basis + a // FC_LANES * self.block + a % FC_LANES
             for i in range(nodes):
                 lane[i * FC_LANES] = model.columns[a][i]
 
@@ -55,8 +56,8 @@ cdef class Fitter:
             self.weights[i] = sqrt(weights[i]) if i < self.grid.size else 0
             self.pulls[i] = (target[i] - self.model.offset[i]) * self.weights[i]
         for b in range(self.blocks):
-            passes().scale_rows(self.basis + b * BLOCK, self.weights, nodes,
-                                self.jacobian + b * BLOCK)
+            passes().scale_rows(self.basis + b * self.block, self.weights, nodes,
+                                self.jacobian + b * self.block)
         self.solve_normal(nodes)
         memcpy(self.theta, self.direction, self.model.size * sizeof(double))
 
@@ -169,8 +170,8 @@ cdef class Fitter:
         for i in range(rows):
             self.pulls[i] = (self.grid.y[i] - self.q[i]) * self.weights[i]
         for b in range(self.blocks):
-            job.q = self.jacobian + b * BLOCK
-            passes().scale_rows(self.basis + b * BLOCK, self.slope, padded(self.grid.size),
+            job.q = self.jacobian + b * self.block
+            passes().scale_rows(self.basis + b * self.block, self.slope, padded(self.grid.size),
                                 self.scaled)
             memset(job.q, 0, rows * FC_LANES * sizeof(double))
             passes().sweep(&job)
@@ -180,11 +181,11 @@ cdef class Fitter:
         """Solve (J'J + precision) direction = J' pulls - precision theta; return their product."""
         cdef Py_ssize_t a, b, size = self.model.size, stride = self.blocks * FC_LANES
         for a in range(self.blocks):
-            passes().sum_rows(self.jacobian + a * BLOCK, self.pulls, rows,
+            passes().sum_rows(self.jacobian + a * self.block, self.pulls, rows,
                               self.direction + a * FC_LANES)
             for b in range(a, self.blocks):
-                passes().cross(self.jacobian + a * BLOCK, self.jacobian + b * BLOCK, rows, stride,
-                               <int>min(<Py_ssize_t>FC_LANES, size - a * FC_LANES),
+                passes().cross(self.jacobian + a * self.block, self.jacobian + b * self.block, rows,
+                               stride, <int>min(<Py_ssize_t>FC_LANES, size - a * FC_LANES),
                                self.hessian + (a * stride + b) * FC_LANES)
         for a in range(size):
             self.hessian[a * stride + a] += self.model.precision[a]

@@ -1,4 +1,4 @@
-from fastcount._kernels.adaptive.grid cimport MOST_POINTS, Grid
+from fastcount._kernels.adaptive.grid cimport Grid
 from fastcount._kernels.adaptive.laplace cimport Fitter
 from fastcount._kernels.adaptive.shapes cimport Shapes
 
@@ -13,7 +13,8 @@ cdef struct Prior:
 
 cdef struct Fit:
     double log_weight, log_odds, deviance
-    double[MOST_POINTS] p, variance
+    double* p
+    double* variance
 
 
 cdef class Search:
@@ -21,7 +22,7 @@ cdef class Search:
     cdef Shapes shapes
     cdef Fitter fitter
     cdef list memory
-    cdef Fit* fits
+    cdef Fit[MOST_FITS] fits
     cdef Fit* best
     cdef Py_ssize_t count
     cdef bint needs_variance

@@ -5,6 +5,7 @@ cimport numpy as cnp
 from libc.math cimport INFINITY, exp, log, sqrt
 from libc.string cimport memcpy, memset
 
+from fastcount._kernels.adaptive.grid cimport MOST_NODES
 from fastcount._kernels.adaptive.laplace cimport MOST_PARAMETERS
 from fastcount._kernels.adaptive.shapes cimport (
     ABSENT, AMPLITUDE, JAGGED, NO_TEXTURE, NODES, PANJER, SPIKE, WAVES, WINDOW, Feature, Texture,
@@ -19,9 +20,10 @@ cdef double IN_THE_RUNNING = 6  # how far behind the best log weight a prior is 
 cdef double NEGLIGIBLE = 9  # and how far behind it a fit is kept
 cdef double STRENGTH_STEP = 3  # the factor between neighbouring strengths
 cdef double WINDOW_PATIENCE = 3  # the fall in log weight at which a window stops growing
+cdef double CLOSE_FIT = 3  # deviance a group, below which a fit is a better start than the pilot
 cdef double MOST_AIMING_SHOTS = 100  # a first guess weighs nodes by their shots, up to this
 # Tuned for the least error on the families of bench/cases.py.
-cdef double NARROW_LIGHT = 3  # the standard deviation of n below which windows are tried
+cdef double NARROW_LIGHT = 9  # the pilot's variance of n below which windows are tried
 cdef double OPEN_WEIGHT_COST = 1.5  # in log weight, for each weight that a window leaves open
 cdef double NODE_DEPTH = 0.5  # a valley below this share of its walls may be a node,
 cdef double NODE_WALLS = 0.01  # if those reach this share of the peak
@@ -37,21 +39,26 @@ cdef class Search:
 
     def __cinit__(self, Grid grid):
         self.grid, self.shapes, self.fitter, self.memory = grid, Shapes(grid), Fitter(grid), []
-        self.fits = <Fit*>aligned(self.memory, MOST_FITS * sizeof(Fit) // sizeof(double))
+        cdef double* room = aligned(self.memory, 2 * MOST_FITS * grid.room)
+        cdef Py_ssize_t k
+        for k in range(MOST_FITS):
+            self.fits[k].p = room + 2 * k * grid.room
+            self.fits[k].variance = self.fits[k].p + grid.room
 
     cdef void begin(self, double shots, bint needs_variance) noexcept nogil:
         """Start with the pilot alone, which any fit at all outweighs."""
         self.shapes.scale_to_pilot(shots)
-        self.best, self.count, self.needs_variance = self.fits, 1, needs_variance
+        self.best, self.count, self.needs_variance = &self.fits[0], 1, needs_variance
         self.best.log_weight, self.best.log_odds, self.best.deviance = -1e300, 0, INFINITY
-        memcpy(self.best.p, self.grid.pilot, sizeof(self.best.p))
-        memset(self.best.variance, 0, sizeof(self.best.variance))
+        memcpy(self.best.p, self.grid.pilot, self.grid.size * sizeof(double))
+        memset(self.best.variance, 0, self.grid.size * sizeof(double))
 
     cdef void explore(self, const Prior* prior) noexcept nogil:
         cdef Trend trend = <Trend><int>prior.trend
         cdef Feature feature = <Feature><int>prior.feature
         cdef Texture texture = <Texture><int>prior.texture
         cdef Py_ssize_t place, beside = feature == SPIKE
+        cdef bint is_close
         if texture == WINDOW:
             self.grow_window(prior)
         elif texture == AMPLITUDE or texture == NODES:
@@ -69,11 +76,9 @@ cdef class Search:
                 if texture != NO_TEXTURE:
                     self.shapes.set_strength(texture, prior.strength)
                 self.fitter.use(&self.shapes.model)
-                if texture != NO_TEXTURE and self.best.deviance < 2 * self.grid.groups + 20:
-                    if trend != PANJER:
-                        self.aim_at(self.best.p)
-                elif trend != PANJER:
-                    self.aim_at(self.grid.pilot)
+                if trend != PANJER:  # which starts with the best fit's moments
+                    is_close = self.best.deviance < CLOSE_FIT * self.grid.groups
+                    self.aim_at(self.best.p if texture and is_close else self.grid.pilot)
                 if texture == NO_TEXTURE:
                     self.fit(prior.log_odds)
                 else:
@@ -83,9 +88,22 @@ cdef class Search:
         """Fit a loose prior with no shape of its own, for light that no other describes."""
         self.shapes.start_flat(log(self.shapes.shots))
         self.shapes.add_jags()
-        self.shapes.set_strength(JAGGED, CARRIER_SPREAD)
         self.fitter.use(&self.shapes.model)
-        self.fit(0)
+        cdef double[MOST_NODES] loosest
+        cdef double spread = CARRIER_SPREAD, weight = -INFINITY, last
+        cdef Py_ssize_t k, size = self.grid.size * sizeof(double)
+        while True:
+            self.shapes.set_strength(JAGGED, spread)
+            last, weight = weight, self.fit(0)
+            if spread == CARRIER_SPREAD:
+                memcpy(loosest, self.best.variance, size)
+            if not weight > last + 1:
+                break
+            spread /= STRENGTH_STEP
+        # The carrier has seen the counts, so the evidence overrates the stiff fits. They still make
+        # the better estimate, but their variance is not to be trusted.
+        for k in range(self.count):
+            memcpy(self.fits[k].variance, loosest, size)
 
     cdef void average(self, double* p, double* deviation) noexcept nogil:
         """Give the weighted mean of the fits, and if asked their standard deviation around it."""
@@ -115,7 +133,7 @@ cdef class Search:
             deviation[i] = sqrt(deviation[i] / total)
 
     cdef void aim_at(self, const double* p) noexcept nogil:
-        cdef double[MOST_POINTS] weights, logs
+        cdef double[MOST_NODES] weights, logs
         cdef double top = 0, shots = self.shapes.shots
         cdef Py_ssize_t i
         memset(logs, 0, sizeof(logs))
@@ -130,7 +148,7 @@ cdef class Search:
 
     cdef bint aim_amplitude(self, const Prior* prior) noexcept nogil:
         """Aim at the root of the best p. For NODES, tell whether it has any."""
-        cdef double[MOST_POINTS] target, weights, walls
+        cdef double[MOST_NODES] target, weights, walls
         cdef const double* p = self.best.p
         cdef Py_ssize_t i, size = self.grid.size, nodes = 0
         cdef double top = 1e-300, wall = 0, sign = 1
@@ -182,13 +200,13 @@ cdef class Search:
         return self.fit(prior.log_odds + prior.tilt * log(strength / prior.strength))
 
     cdef void grow_window(self, const Prior* prior) noexcept nogil:
-        """Grow a window from the pilot's peak, towards the side that the evidence prefers."""
-        if not (self.shapes.width < NARROW_LIGHT and self.grid.is_whole):
-            return
+        """Grow a window from the best fit's peak, towards the side that the evidence prefers."""
         cdef Py_ssize_t i, size, first = 0
-        cdef double left, right
+        cdef double left, right, mean
+        if not self.grid.is_whole or self.shapes.variance_of(self.grid.pilot, &mean) > NARROW_LIGHT:
+            return
         for i in range(self.grid.size):
-            first = i if self.grid.pilot[i] > self.grid.pilot[first] else first
+            first = i if self.best.p[i] > self.best.p[first] else first
         cdef double best = self.fit_window(prior, first, 1)
         for size in range(2, min(<Py_ssize_t>prior.strongest, self.grid.size) + 1):
             left = self.fit_window(prior, first - 1, size)
@@ -225,9 +243,10 @@ cdef class Search:
         cdef Fit* fit = self.fits
         cdef Py_ssize_t i
         for i in range(self.count):
-            fit = self.fits + i if self.fits[i].log_weight < fit.log_weight else fit
+            if self.fits[i].log_weight < fit.log_weight:
+                fit = &self.fits[i]
         if self.count < MOST_FITS and fit.log_weight > weight - NEGLIGIBLE - IN_THE_RUNNING:
-            fit, self.count = self.fits + self.count, self.count + 1
+            fit, self.count = &self.fits[self.count], self.count + 1
         if weight > self.best.log_weight:
             self.best = fit
         fit.log_weight, fit.log_odds, fit.deviance = weight, log_odds, self.fitter.deviance

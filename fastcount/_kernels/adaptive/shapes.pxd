@@ -1,4 +1,4 @@
-from fastcount._kernels.adaptive.grid cimport MOST_POINTS, Grid
+from fastcount._kernels.adaptive.grid cimport MOST_NODES, Grid
 from fastcount._kernels.adaptive.laplace cimport Model
 
 
@@ -43,12 +43,13 @@ cdef class Shapes:
     cdef list memory
     cdef Model model
     cdef Py_ssize_t low, high, waves, peak, textured_from
-    cdef double shots, level, width, factorial_size
-    cdef double[MOST_POINTS] mass, weights  # at each node: the pilot's, and that with wider wings
+    cdef double shots, level, factorial_size
+    cdef double[MOST_NODES] mass, weights  # at each node: the pilot's, and that with wider wings
     cdef double* bank
 
     cdef double* column(self, Py_ssize_t index) noexcept nogil
     cdef void scale_to_pilot(self, double shots) noexcept nogil
+    cdef double variance_of(self, const double* p, double* mean) noexcept nogil
     cdef void draw_waves(self) noexcept nogil
     cdef double level_out(self, double* curve, Py_ssize_t against) noexcept nogil
     cdef double* add_empty(self, double spread) noexcept nogil

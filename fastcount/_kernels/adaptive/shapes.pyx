@@ -45,7 +45,7 @@ cdef class Shapes:
 
     def __cinit__(self, Grid grid):
         self.grid, self.memory = grid, []
-        self.bank = aligned(self.memory, (FIRST_FREE + MOST_PARAMETERS) * MOST_POINTS)
+        self.bank = aligned(self.memory, (FIRST_FREE + MOST_PARAMETERS) * grid.room)
 
     cdef inline double* column(self, Py_ssize_t index) noexcept nogil:
         return self.bank + index * padded(self.grid.size)
@@ -53,22 +53,22 @@ cdef class Shapes:
     cdef void scale_to_pilot(self, double shots) noexcept nogil:
         cdef const double* n = self.grid.n
         cdef Py_ssize_t i, c, size = self.grid.size
-        cdef double mean, variance = 0, wings = 0, x, bend, sharpest = 0
+        cdef double mean, variance, wings = 0, x, bend, sharpest = 0
         memset(self.bank, 0, FIRST_FREE * padded(size) * sizeof(double))
         for i in range(size):
             self.mass[i] = self.grid.pilot[i] * self.grid.width[i]
-        mean = passes().dot(n, self.mass, size)
-        for i in range(size):
-            variance += (n[i] - mean) ** 2 * self.mass[i]
-        self.shots, self.width, self.peak = shots, sqrt(variance), 0
+        variance = self.variance_of(self.grid.pilot, &mean)
+        self.shots, self.peak = shots, 0
         self.level = log(shots * passes().dot(self.mass, self.grid.pilot, size))
         for i in range(size):
-            x = (n[i] - mean) / (self.width + LEAST_WIDTH)
+            x = (n[i] - mean) / (sqrt(variance) + LEAST_WIDTH)
             self.weights[i] = exp(-WING_DECAY * fabs(x)) * self.grid.width[i]
             wings += self.weights[i]
             self.column(ONE)[i], self.column(LINE)[i], self.column(PARABOLA)[i] = 1, x, x * x
             self.column(LOG_FACTORIAL)[i] = lgamma(n[i] + 1)
-            self.column(LOG_ABOVE)[i], self.column(LOG_N)[i] = log(n[i] + 1), log(max(n[i], 1.0))
+            # About log(n + 1 / 2) / 2, in the form that makes squeezed vacuum exact.
+            self.column(LOG_ABOVE)[i] = lgamma(n[i] / 2 + 1) - lgamma((n[i] + 1) / 2)
+            self.column(LOG_N)[i] = log(max(n[i], 1.0))
             bend = 2 * self.grid.pilot[i] - self.grid.pilot[max(0, i - 1)]
             bend -= self.grid.pilot[i + 1] if i + 1 < size else 0
             if bend > sharpest:
@@ -83,6 +83,16 @@ cdef class Shapes:
             for i in range(size):
                 self.column(c)[i] /= x
         self.draw_waves()
+
+    cdef double variance_of(self, const double* p, double* mean) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef double variance = 0
+        mean[0] = 0
+        for i in range(self.grid.size):
+            mean[0] += self.grid.n[i] * p[i] * self.grid.width[i]
+        for i in range(self.grid.size):
+            variance += (self.grid.n[i] - mean[0]) ** 2 * p[i] * self.grid.width[i]
+        return variance
 
     cdef void draw_waves(self) noexcept nogil:
         """Loss blurs n by about sqrt(n), and light varies on that scale too."""
@@ -112,7 +122,7 @@ cdef class Shapes:
     cdef double level_out(self, double* curve, Py_ssize_t against) noexcept nogil:
         """Make a curve orthogonal to the first columns of the bank, and return its norm."""
         cdef Py_ssize_t c, i, size = self.grid.size
-        cdef double[MOST_POINTS] weighted
+        cdef double[MOST_NODES] weighted
         for c in range(against + 1):
             for i in range(size):
                 weighted[i] = self.weights[i] * curve[i]
@@ -163,11 +173,9 @@ cdef class Shapes:
         cdef const double* n = self.grid.n
         cdef double* logs = self.model.offset
         cdef Py_ssize_t i, _, size = self.grid.size, pieces
-        cdef double mean = 1e-9, variance = 0, top = 0, total = 0, gap, k, ratio
-        for i in range(size):
-            mean += n[i] * best[i] * self.grid.width[i]
-        for i in range(size):
-            variance += (n[i] - mean) ** 2 * best[i] * self.grid.width[i]
+        cdef double mean, variance, top = 0, total = 0, gap, k, ratio
+        variance = self.variance_of(best, &mean)
+        mean += 1e-9
         cdef double fano = max(LEAST_FANO, variance / mean), least = LEAST_FANO * mean / (1 + mean)
         logs[0] = 0
         for i in range(1, size):
@@ -188,7 +196,7 @@ cdef class Shapes:
     cdef bint add_feature(self, Feature feature, Py_ssize_t place) noexcept nogil:
         """Add a feature, a spike at the node `place`; or tell that the grid has no room for it."""
         cdef const double* n = self.grid.n
-        cdef Py_ssize_t i, odd = 0, size = self.grid.size
+        cdef Py_ssize_t i, odd, size = self.grid.size
         cdef double* everywhere
         cdef double* fading
         if feature == NO_FEATURE:
@@ -206,9 +214,7 @@ cdef class Shapes:
             else:
                 self.add_empty(VACUUM_SPREAD)[0] = 1
             return True
-        for i in range(size):
-            odd += <Py_ssize_t>n[i] & 1
-        if not (self.grid.is_whole and 0 < odd < size):
+        if not self.grid.shows_parity:
             return False
         if feature == ALTERNATION:
             everywhere = self.add_empty(1)

@@ -1,7 +1,8 @@
 """The priors that the adaptive method averages over.
 
 `_kernels/adaptive/shapes.pxd` describes their parts. Their odds and strengths were tuned for the
-least error on the families of bench/cases.py.
+least error and the best coverage on the families of bench/cases.py, with some runs of few shots or
+low efficiency among them.
 """
 
 from typing import NamedTuple
@@ -30,20 +31,16 @@ PRIORS = (
     Prior(Trend.POWER, log_odds=-1),
     Prior(Trend.POWER, Feature.NO_VACUUM, log_odds=5.3),  # photon-added light
     Prior(Trend.POWER, Feature.EVEN, log_odds=-2.1),  # squeezed vacuum
-    Prior(Trend.FACTORIAL, Feature.EVEN, log_odds=-2.7),  # cat states
+    Prior(Trend.FACTORIAL, Feature.EVEN, log_odds=0),  # cat states
     Prior(Trend.FACTORIAL, Feature.ODD, log_odds=-2.7),
     Prior(Trend.NORMAL, Feature.ALTERNATION, log_odds=1.8),
-    Prior(
-        Trend.PANJER, texture=Texture.WAVES, log_odds=1.8, strength=0.1, weakest=0.003, tilt=-0.7
-    ),
-    Prior(
-        Trend.NORMAL, texture=Texture.WAVES, log_odds=1.5, strength=0.1, weakest=0.003, tilt=-0.9
-    ),
-    Prior(texture=Texture.WINDOW, log_odds=0, strength=4, strongest=9, tilt=-7),
-    Prior(Trend.FACTORIAL, Feature.FREE_VACUUM, Texture.WAVES, 1.7, 0.1, 0.03, 1, -1.9),
-    Prior(Trend.FACTORIAL, Feature.ALTERNATION, Texture.WAVES, -3.5, 0.1, 0.03, 1, 1.8),
-    Prior(Trend.FACTORIAL, Feature.SPIKE, Texture.WAVES, -1.4, 0.1, 0.03, 1, 0.2),
+    Prior(Trend.PANJER, Feature.NO_FEATURE, Texture.WAVES, 1.8, 0.1, 0.003, tilt=-0.7),
+    Prior(Trend.NORMAL, Feature.NO_FEATURE, Texture.WAVES, 0.6, 0.3, 0.003, tilt=-0.9),
+    Prior(texture=Texture.WINDOW, log_odds=-1, strength=4, strongest=9, tilt=-5),
+    Prior(Trend.FACTORIAL, Feature.FREE_VACUUM, Texture.WAVES, 1.7, 0.1, 0.03, 1, tilt=-1.9),
+    Prior(Trend.FACTORIAL, Feature.ALTERNATION, Texture.WAVES, -3.5, 0.1, 0.03, 1, tilt=1.8),
+    Prior(Trend.FACTORIAL, Feature.SPIKE, Texture.WAVES, -1.4, 0.1, 0.03, 1, tilt=0.8),
     Prior(texture=Texture.AMPLITUDE, log_odds=1.5, strength=0.2, weakest=0.02, tilt=-0.3),
     Prior(texture=Texture.NODES, log_odds=-2, strength=1, weakest=0.1),
-    Prior(texture=Texture.JAGGED, log_odds=-3, strength=1, weakest=0.3, strongest=3, tilt=2),
+    Prior(texture=Texture.JAGGED, log_odds=0.5, strength=1, weakest=0.3, strongest=3, tilt=1.5),
 )
