@@ -21,17 +21,18 @@ cdef enum:
 
 # All that follows was tuned for the least error on the families of bench/cases.py.
 # Standard deviations of log p.
-cdef double LEVEL_SPREAD = 3, TREND_SPREAD = 1.5
-cdef double VACUUM_SPREAD = 3, SPIKE_SPREAD = 4.5, WINDOW_SPREAD = 1.7
+cdef double LEVEL_SPREAD = 3, TREND_SPREAD = 2
+cdef double VACUUM_SPREAD = 3, SPIKE_SPREAD = 4.5, WINDOW_SPREAD = 1.3
 cdef double WIDEST_WAVE = 30
 cdef double WIDEST_RIPPLE = 0.5  # of an amplitude's waves, beside its constant
 cdef double MILD = 0.3  # the strength of the few waves under a jagged shape
 cdef Py_ssize_t FEW_WAVES = 8
 # Trends are orthonormal under the pilot, mixed with this share of wings exp(-WING_DECAY |x|), for
 # x = (n - mean) / (standard deviation + LEAST_WIDTH).
-cdef double WING_SHARE = 0.2, WING_DECAY = 1.5, LEAST_WIDTH = 0.3
+cdef double WING_SHARE = 0.5, WING_DECAY = 1.5, LEAST_WIDTH = 0.3
 cdef double TAIL = 0.01  # the most probability that the waves leave out on each side
-cdef double LEAST_FANO = 0.02  # this also sets how steeply a binomial law goes on past its end
+cdef double LEAST_FANO = 0.02
+cdef double PAST_END = 0.002  # a binomial law goes on past its end, as if with this share of a trial
 
 
 cdef inline double frequency(Py_ssize_t wave) noexcept nogil:
@@ -176,7 +177,7 @@ cdef class Shapes:
         cdef double mean, variance, top = 0, total = 0, gap, k, ratio
         variance = self.variance_of(best, &mean)
         mean += 1e-9
-        cdef double fano = max(LEAST_FANO, variance / mean), least = LEAST_FANO * mean / (1 + mean)
+        cdef double fano = max(LEAST_FANO, variance / mean), least = PAST_END * mean / (1 + mean)
         logs[0] = 0
         for i in range(1, size):
             gap = n[i] - n[i - 1]
