@@ -16,9 +16,9 @@ typedef struct {
 } fc_panel;
 
 typedef enum {
-    FC_LANDWEBER, /* p = max(p + step S'w, 0), then q += S p */
-    FC_EM,        /* p = p (S'w + bias),       then q += S p */
-    FC_NORMAL,    /* p = step S'w,             then q += S p */
+    FC_LANDWEBER, /* p = max(p + step (S'w + bias), 0), then q += S p */
+    FC_EM,        /* p = p (S'w + bias),                then q += S p */
+    FC_NORMAL,    /* p = step S'w,                      then q += S p */
     FC_GRAM,      /* p = max(w + step (bias - S'w), 0), for lanes, with S a Gram matrix */
     FC_ADJOINT,   /* p = S'w + bias */
     FC_FORWARD    /* q += S p */
@@ -36,6 +36,7 @@ typedef struct {
     const double *bias; /* may be NULL */
     double *w, *p, *q;
     double *scratch; /* for a response that takes several sweeps; the passes do not use it */
+    int backwards;   /* a hint: turning round after each sweep finds the last panels in cache */
 } fc_sweep;
 
 /* Sums over the rows of one lane, from which the stopping rules are made. */

@@ -11,9 +11,9 @@ SPECIALISED vec updated(const fc_sweep *job, fc_rule rule, vec gradient, ptrdiff
     const vec step = vset(job->step);
     if (rule == FC_GRAM)
         return vmax(vfma(step, vsub(vload(bias + at), gradient), vload(job->w + at)), vset(0));
-    if (rule == FC_LANDWEBER) return vmax(vfma(step, gradient, vload(p + at)), vset(0));
     if (rule == FC_NORMAL) return vmul(step, gradient);
     if (bias) gradient = vadd(gradient, vload(bias + at));
+    if (rule == FC_LANDWEBER) return vmax(vfma(step, gradient, vload(p + at)), vset(0));
     if (rule == FC_ADJOINT) return gradient;
     return vmax(vmul(vload(p + at), gradient), vset(EM_FLOOR));
 }
@@ -37,16 +37,16 @@ SPECIALISED void scatter_tile(const double *tile, const vec *p, double *q) {
     }
 }
 
-/* Updates the unknowns of panel k, and adds the prediction of panel k - 1. Beyond the
+/* Updates the unknowns of panel k, and adds the prediction of panel `last`. Beyond the
    first-level cache one loop does both, so that arithmetic fills the waits for memory. */
-SPECIALISED void visit(const fc_sweep *job, fc_rule rule, ptrdiff_t k, int gathers, int scatters,
-                       residence band) {
-    const fc_panel *lead = job->panels + k - !gathers, *trail = job->panels + k - scatters;
+SPECIALISED void visit(const fc_sweep *job, fc_rule rule, ptrdiff_t k, ptrdiff_t last, int gathers,
+                       int scatters, residence band) {
+    const fc_panel *lead = job->panels + k, *trail = job->panels + last;
     const double *s = lead->tiles, *w = job->w + top_row(lead), *w_end = job->w + lead->high;
     const double *t = trail->tiles, *q_end = job->q + trail->high;
     double *q = job->q + top_row(trail);
     vec sums[FC_PANEL], p[FC_PANEL];
-    EACH(c, FC_PANEL) sums[c] = vset(0), p[c] = vset(job->p[(k - scatters) * FC_PANEL + c]);
+    EACH(c, FC_PANEL) sums[c] = vset(0), p[c] = vset(job->p[last * FC_PANEL + c]);
     for (; band > IN_L1 && w < w_end && q < q_end; s += FC_TILE, t += FC_TILE) {
         if (band == IN_MEMORY) EACH(c, FC_PANEL) PREFETCH(s + FAR_AHEAD + c * FC_PANEL);
         gather_tile(s, w, sums);
@@ -63,19 +63,21 @@ SPECIALISED void visit(const fc_sweep *job, fc_rule rule, ptrdiff_t k, int gathe
 }
 
 SPECIALISED void sweep_both(const fc_sweep *job, fc_rule rule, residence band) {
-    visit(job, rule, job->first, 1, 0, IN_L1);
-    for (ptrdiff_t k = job->first + 1; k < job->last; k++) visit(job, rule, k, 1, 1, band);
-    visit(job, rule, job->last, 0, 1, IN_L1);
+    const int backwards = band == IN_L2 && job->backwards;
+    const ptrdiff_t next = backwards ? -1 : 1, end = backwards ? job->first : job->last - 1;
+    ptrdiff_t k = backwards ? job->last - 1 : job->first;
+    visit(job, rule, k, k, 1, 0, IN_L1);
+    for (; k != end; k += next) visit(job, rule, k + next, k, 1, 1, band);
+    visit(job, rule, k, k, 0, 1, IN_L1);
 }
 
 static void sweep_single(const fc_sweep *shared) {
     const fc_sweep job = *shared; /* a private copy cannot alias the stores */
     const ptrdiff_t entries = job.entries;
     if (job.rule == FC_ADJOINT)
-        for (ptrdiff_t k = job.first; k < job.last; k++) visit(&job, FC_ADJOINT, k, 1, 0, IN_L1);
+        for (ptrdiff_t k = job.first; k < job.last; k++) visit(&job, FC_ADJOINT, k, k, 1, 0, IN_L1);
     else if (job.rule == FC_FORWARD)
-        for (ptrdiff_t k = job.first + 1; k <= job.last; k++)
-            visit(&job, FC_FORWARD, k, 0, 1, IN_L1);
+        for (ptrdiff_t k = job.first; k < job.last; k++) visit(&job, FC_FORWARD, k, k, 0, 1, IN_L1);
     else if (entries > IN_L2)
         sweep_both(&job, job.rule, IN_MEMORY);
     else if (entries > IN_L1)

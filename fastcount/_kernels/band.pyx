@@ -6,6 +6,7 @@ Only the columns that the prior allows are kept, eight to a panel. Rows are coun
 
 cimport numpy as cnp
 from cpython.exc cimport PyErr_CheckSignals
+from libc.math cimport fabs
 from libc.string cimport memcpy, memset
 
 from fastcount._kernels.arrays cimport aligned, doubles
@@ -31,21 +32,32 @@ cdef fc_panel* new_panels(list owner, Py_ssize_t count) except NULL:
     return <fc_panel*>aligned(owner, count * sizeof(fc_panel) // sizeof(double) + 1)
 
 
-cdef inline bint is_faint(const fc_panel* panel, Py_ssize_t m) noexcept nogil:
-    cdef const double* row = entry(panel, m, 0)
-    cdef double total = 0
-    cdef int column
-    for column in range(FC_PANEL):
-        total += row[column * FC_PANEL]
-    return total < FAINT
+cdef inline void sum_tile(const fc_panel* panel, Py_ssize_t m, double* totals) noexcept nogil:
+    """Sum each row of the tile that holds row m."""
+    cdef const double* tile = entry(panel, m & -<Py_ssize_t>FC_PANEL, 0)
+    cdef double[FC_PANEL] sums
+    cdef int row, column
+    memcpy(sums, tile, sizeof(sums))
+    for column in range(1, FC_PANEL):
+        for row in range(FC_PANEL):
+            sums[row] += tile[column * FC_PANEL + row]
+    memcpy(totals, sums, sizeof(sums))
 
 
 cdef fc_panel core_of(const fc_panel* panel) noexcept nogil:
+    """Return the panel without the faint rows at its ends."""
     cdef fc_panel core = panel[0]
-    while core.high - core.low > 1 and is_faint(panel, core.low):
+    cdef double[FC_PANEL] totals
+    sum_tile(panel, core.low, totals)
+    while core.high - core.low > 1 and totals[core.low % FC_PANEL] < FAINT:
         core.low += 1
-    while core.high - core.low > 1 and is_faint(panel, core.high - 1):
+        if core.low % FC_PANEL == 0:
+            sum_tile(panel, core.low, totals)
+    sum_tile(panel, core.high - 1, totals)
+    while core.high - core.low > 1 and totals[(core.high - 1) % FC_PANEL] < FAINT:
         core.high -= 1
+        if core.high % FC_PANEL == 0:
+            sum_tile(panel, core.high - 1, totals)
     core.tiles = entry(panel, top_row(&core), 0)
     return core
 
@@ -60,7 +72,7 @@ cdef class Band:
     cdef fc_sweep job(self, fc_rule rule, int lanes, double* w, double* p, double* q,
                       double* scratch) noexcept nogil:
         return fc_sweep(self.panels, 0, self.panel_count, self.stored, lanes, rule, 0, NULL, w, p,
-                        q, scratch)
+                        q, scratch, False)
 
     cdef void sweep(self, const fc_sweep* job) noexcept nogil:
         passes().sweep(job)
@@ -146,9 +158,9 @@ cdef class Band:
                 self.lay_out(tiles)
             for j in range(self.columns):
                 column, low, high = matrix + self.photon_of[j] * stride, 0, rows
-                while low < high - 1 and column[low] < NEGLIGIBLE:
+                while low < high - 1 and fabs(column[low]) < NEGLIGIBLE:
                     low += 1
-                while low < high - 1 and column[high - 1] < NEGLIGIBLE:
+                while low < high - 1 and fabs(column[high - 1]) < NEGLIGIBLE:
                     high -= 1
                 if sized:
                     self.store(j, column, low, high)

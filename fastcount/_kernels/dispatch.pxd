@@ -27,6 +27,7 @@ cdef extern from "passes.h" nogil:
         double* p
         double* q
         double* scratch
+        bint backwards
 
     ctypedef struct fc_tally:
         double squares, divergence, penalty

@@ -32,6 +32,8 @@ cdef struct Block:
 
 cdef class Workspace:
     cdef Band band
+    # Shortcuts for a fixed number of Landweber steps, or None: S'S, and the R of low_rank.pyx.
+    cdef public Band gram, root, batch_root
     cdef Leverage leverage
     cdef Limits limits
     cdef fc_rule rule
@@ -51,7 +53,8 @@ cdef class Workspace:
     cdef void begin(self, Block* block, const double* start) noexcept nogil
     cdef int run(self, Block* block, Lane* lanes, long long steps,
                  Py_ssize_t checkpoint) except -1 nogil
-    cdef int run_on_gram(self, Band gram) except -1 nogil
+    cdef long long run_on_gram(self) except -1 nogil
+    cdef long long run_on_root(self, Block* block, Band root) except -1 nogil
     cdef int check_stop(self, Block* block, Lane* lanes, long long steps,
                         const double* leverage) noexcept nogil
     cdef void finish(self, Block* block, Lane* lane, int index, const double* p,
@@ -64,7 +67,7 @@ cdef class Workspace:
     cdef int run_one(self, const double* counts, Py_ssize_t bins, double shots,
                      const double* start, double* out, Record* record) except -1 nogil
     cdef int run_many(self, const double* counts, Py_ssize_t count, Py_ssize_t bins, double shots,
-                      double* out, Record* records, Band gram) except -1 nogil
+                      double* out, Record* records) except -1 nogil
     cdef const double* leverages_after(self, long long steps) noexcept nogil
     cdef void assess(self, const double* counts, Py_ssize_t bins, double shots, const double* p,
                      double* out, Record* record) noexcept nogil

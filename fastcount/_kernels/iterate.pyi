@@ -5,6 +5,9 @@ from fastcount._kernels.band import Band
 from fastcount._kernels.report import Report
 
 class Workspace:
+    gram: Band | None
+    root: Band | None
+    batch_root: Band | None
     def __init__(
         self,
         band: Band,
@@ -33,6 +36,5 @@ class Workspace:
         shots: float,
         out: Floats,
         records: Floats,
-        gram: Band | None,
         on_poll: Callable[[int], None],
     ) -> None: ...

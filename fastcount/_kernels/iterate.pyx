@@ -143,12 +143,19 @@ cdef class Workspace:
         cdef Py_ssize_t cost = (self.band.entries + 512) * (1 + job.lanes // 4)
         cdef long long check_at = next_checkpoint(steps) if self.automatic else -1
         cdef int index, live
+        if job.lanes == 1 and self.root is not None:
+            steps = self.run_on_root(block, self.root)
+        elif job.lanes > 1 and self.batch_root is not None:
+            steps = self.run_on_root(block, self.batch_root)
+        elif job.lanes > 1 and self.gram is not None:
+            steps = self.run_on_gram()
         while steps < self.limit:
             vector.compare(self.rule, block.y, job.q, job.w, length)
             if self.entropy:
                 vector.entropy_bias(job.p, self.entropy, padded(columns), job.lanes, block.bias)
                 memset(block.bias + columns * job.lanes, 0,
                        (padded(columns) - columns) * job.lanes * sizeof(double))
+            job.backwards = steps & 1
             self.band.sweep(job)
             if self.rule == FC_EM:
                 self.band.keep_positive(job)
@@ -168,22 +175,47 @@ cdef class Workspace:
         self.check_stop(block, lanes, steps, NULL)
         return 0
 
-    cdef int run_on_gram(self, Band gram) except -1 nogil:
+    cdef long long run_on_gram(self) except -1 nogil:
         """Take all of a batch's steps as p <- max(p + step (S'P - (S'S) p), 0); then q = S p."""
         cdef Block* block = &self.batch
         cdef fc_sweep job = self.band.job(FC_ADJOINT, FC_LANES, block.y, block.bias, NULL, NULL)
         cdef long long _
         passes().sweep(&job)
-        job = gram.job(FC_GRAM, FC_LANES, block.kept, block.job.p, NULL, NULL)
+        job = self.gram.job(FC_GRAM, FC_LANES, block.kept, block.job.p, NULL, NULL)
         job.step, job.bias = self.step, block.bias
         for _ in range(self.limit):
             job.w, job.p = job.p, job.w
             passes().sweep(&job)
-            self.poll(2 * gram.entries, 0)
+            self.poll(2 * self.gram.entries, 0)
         memmove(block.job.p, job.p, padded(self.band.columns) * FC_LANES * sizeof(double))
         job = self.band.job(FC_FORWARD, FC_LANES, NULL, block.job.p, block.job.q, NULL)
         passes().sweep(&job)
-        return 0
+        return self.limit
+
+    cdef long long run_on_root(self, Block* block, Band root) except -1 nogil:
+        """Take all the steps as p <- max(p + step (S'P - R'R p), 0); then q = S p."""
+        cdef int lanes = block.job.lanes
+        cdef double* p = block.job.p
+        cdef double* q = block.job.q
+        cdef double* zeros = block.kept_q
+        cdef Py_ssize_t length = root.rows * lanes
+        cdef fc_sweep job = self.band.job(FC_ADJOINT, lanes, block.y, block.bias, NULL, NULL)
+        cdef long long steps
+        passes().sweep(&job)
+        memset(zeros, 0, length * sizeof(double))
+        memset(q, 0, length * sizeof(double))
+        job = root.job(FC_FORWARD, lanes, block.job.w, p, q, NULL)
+        passes().sweep(&job)
+        job.rule, job.step, job.bias = FC_LANDWEBER, self.step, block.bias
+        for steps in range(self.limit):
+            passes().compare(FC_LANDWEBER, zeros, q, job.w, length)
+            job.backwards = steps & 1
+            passes().sweep(&job)
+            self.poll(root.entries * (1 + lanes // 4), steps)
+        memset(q, 0, self.band.rows * lanes * sizeof(double))
+        job = self.band.job(FC_FORWARD, lanes, NULL, p, q, NULL)
+        passes().sweep(&job)
+        return self.limit
 
     cdef int check_stop(self, Block* block, Lane* lanes, long long steps,
                         const double* leverage) noexcept nogil:
@@ -335,7 +367,7 @@ cdef class Workspace:
         return self.run(&self.single, &lane, 0, 0)
 
     cdef int run_many(self, const double* counts, Py_ssize_t count, Py_ssize_t bins, double shots,
-                      double* out, Record* records, Band gram) except -1 nogil:
+                      double* out, Record* records) except -1 nogil:
         cdef Lane[FC_LANES] lanes
         cdef Py_ssize_t i = 0
         cdef int index, filled
@@ -355,10 +387,7 @@ cdef class Workspace:
             for index in range(filled, FC_LANES):
                 lanes[index].live = False
             self.begin(&self.batch, NULL)
-            if filled >= FEWEST_LANES and gram is not None:
-                self.run_on_gram(gram)
-                self.check_stop(&self.batch, lanes, self.limit, NULL)
-            elif filled >= FEWEST_LANES:
+            if filled >= FEWEST_LANES:
                 self.run(&self.batch, lanes, 0, 0)
             else:
                 for index in range(filled):
@@ -418,11 +447,8 @@ cdef class Workspace:
         return as_report(&record)
 
     def solve_many(self, cnp.ndarray counts, double shots, cnp.ndarray out, cnp.ndarray records,
-                   Band gram, on_poll):
-        """Solve each row of `counts`. The call `on_poll` may raise to abandon the work.
-
-        `gram` is None, or the band of S'S for a fixed number of Landweber steps.
-        """
+                   on_poll):
+        """Solve each row of `counts`. The call `on_poll` may raise to abandon the work."""
         cdef const double* histograms = doubles(counts)
         cdef double* p = doubles(out)
         cdef Record* record = <Record*>doubles(records)
@@ -433,8 +459,8 @@ cdef class Workspace:
         with nogil:
             if self.chooses:
                 self.use(FC_LANDWEBER)
-            self.run_many(histograms, count, bins, shots, p, record, gram)
+            self.run_many(histograms, count, bins, shots, p, record)
             if self.chooses:
                 self.use(FC_EM)
-                self.run_many(histograms, count, bins, shots, p, record, gram)
+                self.run_many(histograms, count, bins, shots, p, record)
         self.on_poll = None

@@ -55,21 +55,23 @@ cdef class Leverage:
         return <Py_ssize_t>ceil(min(power - 1e-9, DEGREE_PER_ROOT * sqrt(power)))
 
     cdef void raise_degree(self) noexcept nogil:
-        cdef Py_ssize_t i, m, rows = self.band.rows
+        cdef Py_ssize_t m, rows = self.band.rows
         cdef double* new = self.previous
         cdef double* old = self.current
-        cdef double twice = 2 if self.degree else 1
-        # The recurrence is new = twice (old - 2 S S' old / bound) - new, and the sweep adds to new.
+        # The recurrence is T[k + 1] = 2 B T[k] - T[k - 1], and T[1] = B. Each is kept with the
+        # signs + + - - in turn, so that everything adds to `new`, as the sweep does.
+        cdef double factor = 1 if not self.degree else -2 if self.degree % 2 else 2
         cdef fc_sweep job = self.band.job(FC_NORMAL, FC_PANEL, old, self.scratch, new,
                                           self.band_scratch)
-        job.panels, job.step = self.panels, -2 * twice / self.band.bound
-        for i in range(rows * FC_PANEL):
-            new[i] = twice * old[i] - new[i]
+        job.panels, job.step = self.panels, -2 * factor / self.band.bound
+        passes().add_scaled(factor, old, rows * FC_PANEL, new)
         self.band.sweep(&job)
         self.current, self.previous = new, old
         self.degree += 1
+        cdef double sign = -1 if self.degree & 2 else 1
+        cdef double* moments = self.moments + self.degree * rows
         for m in range(rows):
-            self.moments[self.degree * rows + m] = self.signs[m] * new[m * FC_PANEL + m % FC_PANEL]
+            moments[m] = sign * self.signs[m] * new[m * FC_PANEL + (m & (FC_PANEL - 1))]
 
     cdef bint is_behind(self, long long steps) noexcept nogil:
         """Tell whether the table needs `raise_degree` to reach `steps`."""

@@ -7,7 +7,6 @@ from fastcount._base.progress import Poll
 from fastcount._base.validation import Floats
 from fastcount._counts.refusals import has_silent_counts
 from fastcount._detectors.base import BaseDetector
-from fastcount._kernels.band import Band
 from fastcount._kernels.dispatch import LANES
 from fastcount._kernels.iterate import Workspace
 from fastcount._kernels.report import Refusal, Report, Status, refusal_report
@@ -52,9 +51,8 @@ class IterativePlan(Plan):
             **rule,
         )
 
-    def gram(self) -> Band | None:
-        """Return S'S, if a batch is faster on it than on S."""
-        return None
+    def prepare_for_batch(self, workspace: Workspace) -> None:
+        """Give a workspace what only a batch pays for."""
 
     def solve(
         self,
@@ -80,7 +78,8 @@ class IterativePlan(Plan):
         self, counts: Floats, shots: float, out: Floats, records: Floats, poll: Poll
     ) -> None:
         workspace = self._borrow()
-        workspace.solve_many(counts, shots, out, records, self.gram(), poll)
+        self.prepare_for_batch(workspace)
+        workspace.solve_many(counts, shots, out, records, poll)
         self._pool.append(workspace)
         if self.silent is not None:
             records[has_silent_counts(counts, self.silent)] = refusal_report(Refusal.IMPOSSIBLE)

@@ -9,11 +9,13 @@ from fastcount._solving.cutoff import Occupied
 from fastcount._solving.methods.iterative import IterativePlan
 from fastcount._solving.options import Options
 
-# A step on S'S visits it once, and a step on S visits it twice. S'S is used for a batch with a
-# fixed number of steps, where no stopping rule needs S p, if building it pays.
-_GRAM_STEPS = 10
+# With a fixed number of steps no stopping rule needs S p, so a smaller matrix can stand in for S.
+# Building one pays from this many steps.
+_STEPS_OF_A_BATCH, _STEPS_ALONE = 10, 400
+_TOLERANCE, _ROUNDING = 3e-11, 1e-15  # as shares of p: over all the steps, and in one
+# A step on S'S visits it once, and a step on S or on its root visits that twice.
 _GRAM_COLUMNS = 256
-_GRAM_SIZE = 1.8  # times the entries of S
+_GRAM_SIZE = 1.8  # times their entries
 
 
 class Landweber(IterativePlan):
@@ -29,23 +31,39 @@ class Landweber(IterativePlan):
         else:
             self.step = options.step
             _check_step(self.band, self.step)
-        self._gram: Band | None = None
-        self._gram_is_due = (
-            options.iterations or 0
-        ) >= _GRAM_STEPS and self.band.columns <= _GRAM_COLUMNS
+        self._root = self._new_root() if (options.iterations or 0) >= _STEPS_ALONE else None
+        self._for_batches: tuple[Band | None, Band | None] | None = None
 
     def new_workspace(self) -> Workspace:
-        return self.workspace_for(self.step)
+        workspace = self.workspace_for(self.step)
+        workspace.root = self._root
+        return workspace
 
-    def gram(self) -> Band | None:
-        # No lock, which a fork could inherit while it is held. At worst two threads build it.
-        if self._gram_is_due:
-            band = self.band
+    def prepare_for_batch(self, workspace: Workspace) -> None:
+        # No lock, which a fork could inherit while it is held. At worst two threads build them.
+        if (self.options.iterations or 0) >= _STEPS_OF_A_BATCH:
+            self._for_batches = self._for_batches or self._gram_or_root()
+            workspace.gram, workspace.batch_root = self._for_batches
+
+    def _negligible(self) -> float:
+        """Return the error that an entry of S'S may have, over all the steps."""
+        return self.band.bound * max(_ROUNDING, _TOLERANCE / (self.options.iterations or 1))
+
+    def _new_root(self) -> Band | None:
+        from fastcount._kernels.low_rank import root_of  # a first solve does not need it
+
+        return root_of(self.band, self._negligible())
+
+    def _gram_or_root(self) -> tuple[Band | None, Band | None]:
+        """Return S'S or its root, whichever is quicker for a batch, if either is."""
+        band, root = self.band, self._root or self._new_root()
+        if band.columns <= _GRAM_COLUMNS:
             product = np.asfortranarray(band.adjoint(band.forward(np.eye(band.columns))))
+            product[product < self._negligible()] = 0
             gram = from_matrix(product, np.arange(band.columns), band.columns)
-            self._gram = gram if gram.entries < _GRAM_SIZE * band.entries else None
-            self._gram_is_due = False
-        return self._gram
+            if gram.entries < _GRAM_SIZE * (root or band).entries:
+                return gram, None
+        return None, root
 
 
 def _check_step(band: Band, step: float) -> None:

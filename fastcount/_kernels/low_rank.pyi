@@ -1,0 +1,3 @@
+from fastcount._kernels.band import Band
+
+def root_of(band: Band, negligible: float) -> Band | None: ...
