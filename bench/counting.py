@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from harness import Row, best_times
 from numpy.typing import NDArray
 
 from fastcount import Accumulator, GateCounter
+from fastcount._kernels import dispatch
 
 Array = NDArray[Any]
 
@@ -35,8 +37,9 @@ def rows() -> Iterator[Row]:
             f"fixed windows, {mean:g} photons a gate",
             partial(count_windows, times),
             [partial(numpy_windows, times, piece) for piece in EDGES_AT_A_TIME],
-            ">= 5",
+            "",
         )
+    yield from reading_rows(rng)
     for mean in (0.1, 1, 10):
         tags = triggered_tags(mean, rng)
         yield compare(
@@ -45,6 +48,16 @@ def rows() -> Iterator[Row]:
             [partial(numpy_triggered, *tags, piece) for piece in EDGES_AT_A_TIME],
             ">= 5",
         )
+
+
+def reading_rows(rng: np.random.Generator) -> Iterator[Row]:
+    """Time crowded windows against the quickest of three ways to do nothing but read the tags."""
+    for size, mean in product((SIZE, 10 * SIZE), (10, 100)):
+        times = np.cumsum(rng.exponential(PERIOD / mean, size)).astype(np.int64)
+        probe = partial(dispatch.probe_reading, times.ctypes.data, size, 1)
+        ours, *reads = best_times(partial(count_windows, times), times.sum, times.max, probe)
+        name, note = f"{size:,} tags, {mean} a gate, over one read", f"{1e9 * ours / size:.2g} ns a tag"
+        yield Row(name, ours / min(reads), goal="<= 1.5", note=note)
 
 
 def compare(

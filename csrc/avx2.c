@@ -21,6 +21,15 @@ static inline vec vflush(vec x, vec tiny) {
     return _mm256_and_pd(_mm256_cmp_pd(x, tiny, _CMP_GE_OQ), x);
 }
 
+static inline unsigned vat_least(vec a, vec b) {
+    return (unsigned)_mm256_movemask_pd(_mm256_cmp_pd(a, b, _CMP_GE_OQ));
+}
+
+static inline vec vspell(const void *integers, unsigned long long shift) {
+    const __m256i added = _mm256_set1_epi64x((long long)shift);
+    return _mm256_castsi256_pd(_mm256_add_epi64(_mm256_loadu_si256(integers), added));
+}
+
 static inline vec vsums(const vec *x) {
     const vec a = _mm256_hadd_pd(x[0], x[1]), b = _mm256_hadd_pd(x[2], x[3]);
     return vadd(_mm256_permute2f128_pd(a, b, 0x20), _mm256_permute2f128_pd(a, b, 0x31));

@@ -21,6 +21,26 @@ static inline vec vflush(vec x, vec tiny) {
     return _mm512_maskz_mov_pd(_mm512_cmp_pd_mask(x, tiny, _CMP_GE_OQ), x);
 }
 
+static inline unsigned vat_least(vec a, vec b) { return _mm512_cmp_pd_mask(a, b, _CMP_GE_OQ); }
+
+static inline vec vspell(const void *integers, unsigned long long shift) {
+    const __m512i added = _mm512_set1_epi64((long long)shift);
+    return _mm512_castsi512_pd(_mm512_add_epi64(_mm512_loadu_si512(integers), added));
+}
+
+#define HAS_LIST_BITS
+static inline int list_bits(unsigned long long word, int first, void *out) {
+    const __m512i places = _mm512_set_epi32(15, 14, 13, 12, 11, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1, 0);
+    int count = 0;
+    for (int part = 0; part < 64; part += 16) {
+        const __mmask16 bits = (__mmask16)(word >> part);
+        const __m512i all = _mm512_add_epi32(places, _mm512_set1_epi32(first + part));
+        _mm512_storeu_si512((int *)out + count, _mm512_maskz_compress_epi32(bits, all));
+        count += (int)_mm_popcnt_u32(bits);
+    }
+    return count;
+}
+
 static inline vec fold_pairs(vec a, vec b) {
     return vadd(_mm512_unpacklo_pd(a, b), _mm512_unpackhi_pd(a, b));
 }

@@ -31,6 +31,24 @@ static inline vec vload(const double *from) {
     return x;
 }
 static inline void vstore(double *to, vec x) { memcpy(to, &x, sizeof x); }
+/* A bit for each element in which a >= b. */
+static inline unsigned vat_least(vec a, vec b) {
+#if WIDTH == 2
+    const mask bits = (mask)(a >= b) & (mask){1, 2};
+    return (unsigned)(bits[0] | bits[1]);
+#else
+    return a >= b;
+#endif
+}
+/* The doubles whose bits are those of the 64-bit integers, plus `shift`. */
+static inline vec vspell(const void *integers, unsigned long long shift) {
+    unsigned long long bits[WIDTH];
+    vec x;
+    memcpy(bits, integers, sizeof bits);
+    for (int i = 0; i < WIDTH; i++) bits[i] += shift;
+    memcpy(&x, bits, sizeof x);
+    return x;
+}
 static inline vec vadd(vec a, vec b) { return a + b; }
 static inline vec vsub(vec a, vec b) { return a - b; }
 static inline vec vmul(vec a, vec b) { return a * b; }

@@ -22,6 +22,7 @@
 #include "rows.h"
 #include "fitting.h"
 #include "sweep.h"
+#include "tags.h"
 #include "probes.h"
 
 const fc_passes PASSES = {
@@ -42,6 +43,7 @@ const fc_passes PASSES = {
     .combine = combine,
     .cross = cross,
     .factorise = factorise,
+    .window_starts = window_starts,
     .probe_arithmetic = probe_arithmetic,
     .probe_reading = probe_reading,
 };

@@ -3,11 +3,14 @@
 #define FC_PASSES_H
 
 #include <stddef.h>
+#include <stdint.h>
 
 #define FC_PANEL 8  /* columns in a panel, and rows in a tile */
 #define FC_TILE 64  /* numbers in a tile, stored column by column */
 #define FC_LANES 16 /* histograms that a batch sweep carries */
 #define FC_LEAST_MEAN 1e-60 /* added to a Poisson mean, so that any count is possible */
+#define FC_TAG_RUN 64       /* time tags looked at together */
+#define FC_MOST_OFFSET ((int64_t)1 << 50)
 
 /* Eight columns of the response: the tiles that cover rows [low, high). */
 typedef struct {
@@ -89,6 +92,11 @@ typedef struct {
                   double *out);
     /* Cholesky's U'U = A, from the upper triangle of A. U replaces it, but for its `diagonal`. */
     void (*factorise)(double *a, ptrdiff_t size, ptrdiff_t stride, double *diagonal);
+    /* Lists the tags that lie in a later window than the one before them, and returns how many; or
+       -1 if they are out of order. times[-1] and the last tag lie less than FC_MOST_OFFSET after
+       `start`, and `size` is a multiple of FC_TAG_RUN. */
+    ptrdiff_t (*window_starts)(const int64_t *times, ptrdiff_t size, int64_t start, int64_t window,
+                               int32_t *starts);
     /* Probes of the core's limits, for the benchmarks. Each returns a checksum. */
     double (*probe_arithmetic)(ptrdiff_t multiply_adds);
     double (*probe_reading)(const double *x, ptrdiff_t length, ptrdiff_t repeats);

@@ -16,6 +16,7 @@ from fastcount._counting.tally import (
     histogram_of,
     is_kernel_ready,
     no_shots,
+    trimmed,
 )
 from fastcount._kernels import gating
 
@@ -25,6 +26,8 @@ Ranges = list[tuple[int, int]]  # runs of channel numbers, both ends included
 
 _INT64_MIN = -(2**63)
 _PIECE = 2**16  # tags at a time, so that the passes over them stay in the cache
+_LONG_PIECE = 2**24  # where there is only one pass
+_USUAL_BINS = 1024
 _NO_TIMES = np.empty(0, np.int64)
 _GATE_COUNT = "the count in one gate"
 
@@ -127,10 +130,17 @@ class GateCounter:
             raise ValueError(f"channels has {len(labels):,} entries for {len(times):,} timestamps")
         with self._lock:
             run = self._run
-            for first in range(0, len(times), _PIECE):
-                piece = slice(first, first + _PIECE)
-                ordered = _in_order(times[piece], run.now, first)
-                run = run.advanced(ordered, labels[piece], int(ordered[-1]))
+            in_place = run.gates.checks_order and _is_int64(times)
+            step = _LONG_PIECE if in_place else _PIECE
+            for first in range(0, len(times), step):
+                piece = _as_int64(times[first : first + step])
+                if piece[0] < run.now or not run.gates.checks_order:
+                    _check_order(piece, run.now, first)
+                try:
+                    run = run.advanced(piece, labels[first : first + step], int(piece[-1]))
+                except ValueError:
+                    _check_order(piece, run.now, first)
+                    raise
             self._run = run
 
     def advance(self, time: int) -> None:
@@ -187,29 +197,34 @@ class _Windows(NamedTuple):
     def needs_channels(self) -> bool:
         return self.channels is not None
 
+    @property
+    def checks_order(self) -> bool:
+        """Whether `advanced` raises a ValueError at tags that are out of order."""
+        return self.channels is None
+
     def advanced(self, times: Times, labels: Labels, now: int) -> tuple["_Windows", Counts]:
         """Return the next state, and the histogram of the windows that closed."""
         window, start, channels, closed_before, held = self
-        if now < start:
-            return self, no_shots()
-        closed = (now - start) // window
+        closed = max(0, (now - start) // window)
         if closed > INT64_MAX:
             raise ValueError(f"start is {closed:,} windows ago, past the limit of {INT64_MAX:,}")
         photons = times if channels is None else _selected(times, _is_among(labels, channels))
-        if closed == closed_before:
-            held += len(photons) - int(photons.searchsorted(start))
-            return _Windows(window, start, channels, closed, held), no_shots()
-        # Photons before `first` complete the window that was open; those from `last` open one.
-        edge = start + (closed_before + 1) * window
-        early, first, last = photons.searchsorted([start, edge, start + closed * window]).tolist()
-        counts = np.empty(1 + last - first, np.int64)
-        counts[0] = held + first - early
-        listed = 1
-        if last > first:
-            listed += gating.count_windows(photons[first:last], edge, window, counts[1:])
-        histogram = histogram_of(_GATE_COUNT, counts[:listed])
+        if len(photons) and photons[0] < start:
+            _check_order(photons, _INT64_MIN, 0)
+            photons = photons[photons.searchsorted(start) :]
+        histogram = np.zeros(_USUAL_BINS, np.int64)
+        crowded = np.empty(2 + len(photons) // _USUAL_BINS, np.int64)
+        opened = start + closed_before * window
+        found = gating.count_windows(photons, opened, window, held, histogram, crowded)
+        if found is None:
+            raise ValueError("timestamps are out of order")
+        listed, more, held = found
+        if ((int(photons[-1]) if len(photons) else opened) - start) // window < closed:
+            crowded[more], more, listed, held = held, more + 1, listed + 1, 0
         histogram[0] += closed - closed_before - listed
-        return _Windows(window, start, channels, closed, len(photons) - last), histogram
+        if more:
+            histogram = combined(histogram, histogram_of(_GATE_COUNT, crowded[:more]))
+        return _Windows(window, start, channels, closed, held), trimmed(histogram)
 
     def detached(self) -> "_Windows":
         return self
@@ -258,6 +273,10 @@ class _Triggered(NamedTuple):
     @property
     def needs_channels(self) -> bool:
         return True
+
+    @property
+    def checks_order(self) -> bool:
+        return False
 
     def advanced(self, times: Times, labels: Labels, now: int) -> tuple["_Triggered", Counts]:
         """Return the next state, and the histogram of the gates that closed."""
@@ -323,20 +342,21 @@ def _tag_array(name: str, value: ArrayLike) -> NDArray[Any]:
     return array
 
 
-def _in_order(times: NDArray[Any], now: int, first_index: int) -> Times:
-    """Return `times` as the kernels take them, if they are sorted and none is before `now`."""
-    times = _as_int64(times)
+def _check_order(times: Times, now: int, first_index: int) -> None:
     in_order = gating.count_sorted(times, now)
     if in_order < len(times):
         raise ValueError(
             f"timestamps are out of order: timestamps[{first_index + in_order}] is "
             f"{times[in_order]}, but the run has reached {times[in_order - 1] if in_order else now}"
-        )
-    return times
+        ) from None
+
+
+def _is_int64(times: NDArray[Any]) -> bool:
+    return times.dtype == np.int64 and is_kernel_ready(times)
 
 
 def _as_int64(times: NDArray[Any]) -> Times:
-    if times.dtype == np.int64 and is_kernel_ready(times):
+    if _is_int64(times):
         return times
     if times.dtype.kind == "u" and times.itemsize == 8 and int(times.max()) > INT64_MAX:
         raise ValueError(f"timestamps reaches {times.max()}, past the limit of int64")

@@ -1,7 +1,12 @@
+from libc.stdint cimport int32_t, int64_t
+
+
 cdef extern from "passes.h" nogil:
     enum:
         FC_PANEL
         FC_LANES
+        FC_TAG_RUN
+    const int64_t FC_MOST_OFFSET
     const double FC_LEAST_MEAN
 
     ctypedef struct fc_panel:
@@ -59,6 +64,8 @@ cdef extern from "passes.h" nogil:
         void (*cross)(const double*, const double*, Py_ssize_t, Py_ssize_t, int,
                       double*) noexcept nogil
         void (*factorise)(double*, Py_ssize_t, Py_ssize_t, double*) noexcept nogil
+        Py_ssize_t (*window_starts)(const int64_t*, Py_ssize_t, int64_t, int64_t,
+                                    int32_t*) noexcept nogil
         double (*probe_arithmetic)(Py_ssize_t) noexcept nogil
         double (*probe_reading)(const double*, Py_ssize_t, Py_ssize_t) noexcept nogil
 

@@ -6,19 +6,19 @@ int64, and masks are bool.
 """
 
 cimport numpy as cnp
-from libc.stdint cimport int64_t, uint8_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 from libc.string cimport memset
 
 from fastcount._kernels.arrays cimport data
+from fastcount._kernels.dispatch cimport FC_MOST_OFFSET, FC_TAG_RUN, passes
 
 cnp.import_array()
 
 cdef enum:
     UNROLL = 8
-    CROWDED = 3  # photons a window from which a search for each edge beats a division for each tag
+    CACHE_LINE = 64
+    CHUNK = 1024  # tags, whose windows are tallied while the next are being fetched
 
-# Below this, (offset + 0.5) * (1 / window) in doubles rounds down to the exact quotient.
-cdef uint64_t EXACT_IN_DOUBLES = (<uint64_t> 1) << 50
 # Sums and differences of a few times below this do not overflow.
 cdef int64_t MODEST = (<int64_t> 1) << 61
 
@@ -86,70 +86,64 @@ def split(
     return photon_count, trigger_count
 
 
-def count_windows(cnp.ndarray photon_tags, int64_t start, int64_t window, cnp.ndarray out):
-    """Write the photons in each window from `start` on, perhaps leaving out empty windows.
+cdef struct Tally:
+    int64_t* histogram
+    int64_t* crowded  # the counts that lie beyond it
+    Py_ssize_t bins, crowded_count
+    int64_t windows  # that have been added
+    Py_ssize_t opened  # the index of the first photon in the open window
 
-    There is at least one photon, and none before `start`; `out` has an entry for each.
-    Return the number of entries written.
+
+cdef void close_windows(Tally* tally, const int32_t* ends, Py_ssize_t count,
+                        Py_ssize_t first) noexcept nogil:
+    """Close a window before each photon first + ends[k]."""
+    cdef int64_t* histogram = tally.histogram
+    cdef Py_ssize_t k, held, opened = tally.opened - first, bins = tally.bins
+    for k in range(count):
+        held, opened = ends[k] - opened, ends[k]
+        if held < bins:
+            histogram[held] += 1
+        else:
+            tally.crowded[tally.crowded_count] = held
+            tally.crowded_count += 1
+    tally.opened, tally.windows = first + opened, tally.windows + count
+
+
+def count_windows(cnp.ndarray photon_tags, int64_t start, int64_t window, Py_ssize_t held,
+                  cnp.ndarray histogram, cnp.ndarray crowded):
+    """Tally the windows before the last photon's, perhaps leaving out empty ones.
+
+    The first opens at `start` and has `held` photons already. A count that `histogram` has no bin
+    for goes into `crowded`. Return the numbers of windows, of crowded ones, and of photons in the
+    last photon's window; or None if the photons are out of order or begin before `start`.
     """
     cdef const int64_t* photons = <int64_t*>data(photon_tags)
-    cdef int64_t* counts = <int64_t*>data(out)
-    cdef Py_ssize_t i, written, size = len(photon_tags)
-    cdef uint64_t span = <uint64_t> photons[size - 1] - <uint64_t> start
-    cdef uint64_t edges = span // <uint64_t> window
+    cdef Tally tally = Tally(<int64_t*>data(histogram), <int64_t*>data(crowded), len(histogram),
+                             0, 0, -held)
+    cdef Py_ssize_t length, found = 0, i = 0, size = len(photon_tags)
+    cdef int32_t[CHUNK] starts
+    cdef int64_t before = start, last
     with nogil:
-        if edges < <uint64_t> (size // CROWDED):
-            written = ends_by_search(photons, size, start, window, edges, counts)
-        elif span < EXACT_IN_DOUBLES:
-            written = ends_by_quotient(photons, size, start, window, True, counts)
-        else:
-            written = ends_by_quotient(photons, size, start, window, False, counts)
-        counts[written] = size
-        for i in range(written, 0, -1):
-            counts[i] -= counts[i - 1]
-    return written + 1
-
-
-cdef inline Py_ssize_t ends_by_quotient(
-    const int64_t* photons,
-    Py_ssize_t size,
-    int64_t start,
-    int64_t window,
-    bint in_doubles,
-    int64_t* ends,
-) noexcept nogil:
-    """Write the index of each photon that is in a later window than the one before it."""
-    cdef Py_ssize_t i, written = 0
-    cdef double reciprocal = 1.0 / window
-    cdef uint64_t offset, current
-    cdef uint64_t previous = (<uint64_t> photons[0] - <uint64_t> start) // <uint64_t> window
-    for i in range(1, size):
-        offset = <uint64_t> photons[i] - <uint64_t> start
-        if in_doubles:
-            current = <int64_t> ((<double> <int64_t> offset + 0.5) * reciprocal)
-        else:
-            current = offset // <uint64_t> window
-        ends[written] = i
-        written += current != previous
-        previous = current
-    return written
-
-
-cdef Py_ssize_t ends_by_search(
-    const int64_t* photons,
-    Py_ssize_t size,
-    int64_t start,
-    int64_t window,
-    Py_ssize_t edges,
-    int64_t* ends,
-) noexcept nogil:
-    """Write the number of photons before each of the next `edges` window edges."""
-    cdef Py_ssize_t edge, rank = 0, stride = stride_for(size, edges)
-    for edge in range(edges):
-        start += window
-        rank = rank_of(start, photons, rank, size, stride)
-        ends[edge] = rank
-    return edges
+        while i < size and found >= 0:
+            # `start` is that of the window which holds `before`.
+            length = min(<Py_ssize_t>CHUNK, (size - i) & -<Py_ssize_t>FC_TAG_RUN)
+            last = photons[i + max(0, length - 1)]
+            if (i and length and <size_t>(photons + i) % CACHE_LINE == 0 and before <= last
+                    and <uint64_t>last - <uint64_t>start < <uint64_t>FC_MOST_OFFSET):
+                found = passes().window_starts(photons + i, length, start, window, starts)
+                close_windows(&tally, starts, found, i)
+                i += length
+            elif photons[i] < before:
+                found = -1
+            else:
+                starts[0] = 0
+                found = <uint64_t>photons[i] - <uint64_t>start >= <uint64_t>window
+                close_windows(&tally, starts, found, i)
+                i += 1
+            if found >= 0:
+                before = photons[i - 1]
+                start = before - <int64_t>((<uint64_t>before - <uint64_t>start) % <uint64_t>window)
+    return None if found < 0 else (tally.windows, tally.crowded_count, size - tally.opened)
 
 
 def count_gates(

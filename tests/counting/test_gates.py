@@ -61,12 +61,33 @@ def test_windows_in_any_split(window, origin, scale, selected):
 
 @pytest.mark.parametrize("window", [3, 49, 10**6 + 3, 2**40 + 1])
 @pytest.mark.parametrize("span", [2**49, 2**53, 2**62])
-def test_tags_on_both_sides_of_distant_edges(window, span):
+def test_tags_on_both_sides_of_distant_edges(window, span, instruction_set):
     edges = np.random.default_rng(0).integers(1, span // window, 500) * window
     times = np.sort(np.concatenate([edges - 1, edges, edges + window - 1]))
     gates = GateCounter(window=window, start=0)
     gates.add(times)
     assert gates.counts.tolist() == true_windows(times, 0, window, int(times[-1]))
+
+
+@pytest.mark.parametrize("mean", [0.2, 10, 700, 5_000])
+def test_long_blocks_of_windows(mean, instruction_set):
+    rng = np.random.default_rng(0)
+    times = np.cumsum(rng.poisson(10**5 / mean, 30_000)) - 10**6
+    for skipped in range(8):  # each alignment in memory
+        gates = GateCounter(window=10**5, start=-(10**6))
+        gates.add(times[skipped:])
+        assert gates.counts.tolist() == true_windows(times[skipped:], -(10**6), 10**5, times[-1])
+
+
+@pytest.mark.parametrize("wrong", [-1, -(2**52), LOW, 2**52, 2**62, HIGH])
+def test_one_tag_out_of_order_anywhere_in_a_long_block(wrong, instruction_set):
+    times = 5 + 10 * np.arange(3_000)
+    for place in np.random.default_rng(0).integers(2, len(times) - 1, 40):
+        block, gates = times.copy(), GateCounter(window=70, start=0)
+        block[place] = times[place - 1] - 1 if wrong == -1 else wrong
+        with pytest.raises(ValueError, match=rf"timestamps\[{place + (wrong > 0)}\]"):
+            gates.add(block)
+        assert gates.shots == 0
 
 
 @pytest.mark.parametrize(
