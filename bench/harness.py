@@ -41,12 +41,14 @@ def best_times(*calls: Callable[[], object], seconds: float = 0.6) -> list[float
     return best
 
 
-def typical_pair(slow: Callable[[], object], fast: Callable[[], object], seconds: float) -> tuple:
+def typical_pair(
+    slow: Callable[[], object], fast: Callable[[], object], seconds: float, pairs: int = 7
+) -> tuple[float, float]:
     """Return the times of the median of adjacent runs. Two cores are seldom both at their best."""
-    pairs, deadline = [], time.perf_counter() + seconds
-    while len(pairs) < 7 or time.perf_counter() < deadline:
-        pairs.append((_time(slow, 1), _time(fast, 1)))
-    return sorted(pairs, key=lambda pair: pair[0] / pair[1])[len(pairs) // 2]
+    times, deadline = [], time.perf_counter() + seconds
+    while len(times) < pairs or time.perf_counter() < deadline:
+        times.append((_time(slow, 1), _time(fast, 1)))
+    return sorted(times, key=lambda pair: pair[0] / pair[1])[len(times) // 2]
 
 
 def over_sizes(

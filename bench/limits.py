@@ -17,9 +17,12 @@ def share_of_limit(size: tuple, histograms: int | None) -> tuple[float, str, flo
     """Return the limit's time over a step's, which limit binds, and the step's time."""
     _, cutoff, detector, _ = size
     solver = fc.Reconstructor(detector, cutoff, iterations=STEPS, check=False)
-    entries, lanes = solver._plan.band.entries, histograms or 1
-    gram = solver._plan.gram() if histograms else None
-    multiply_adds = gram.entries if gram else 2 * entries
+    workspace, lanes = solver._plan.new_workspace(), histograms or 1
+    if histograms:
+        solver._plan.prepare_for_batch(workspace)
+    swept = workspace.gram or workspace.batch_root or workspace.root or solver._plan.band
+    entries = swept.entries
+    multiply_adds = entries if workspace.gram else 2 * entries
     memory = np.ones(entries + 8)
     step, arithmetic, reading = best_times(
         partial(solver.solve, drawn_counts(size, histograms)),

@@ -1,7 +1,8 @@
-"""Latency, batches and bright light."""
+"""Latency, batches and memory."""
 
 import time
 import tracemalloc
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -46,6 +47,16 @@ def latency_rows(size: tuple, iterations: int | None) -> tuple[float, float, str
     return np.median(ours) / np.median(loop), gap(same, theirs(histograms[0])), note
 
 
+def bare_pair(lasting: float, seconds: float, pairs: int = 7) -> tuple[float, float]:
+    """Time arithmetic alone, that lasts about so long, on one thread and on two."""
+
+    def bare(threads: int) -> None:
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(dispatch.probe_arithmetic, [int(2e10 * lasting) // threads] * threads))
+
+    return typical_pair(partial(bare, 1), partial(bare, 2), seconds, pairs)
+
+
 def batches_of(size: tuple) -> dict[str, tuple[float, float, float]]:
     bins, cutoff, detector, _ = size
     counts, response = drawn_counts(size, BATCH), flushed(detector.response(bins, cutoff))
@@ -58,21 +69,34 @@ def batches_of(size: tuple) -> dict[str, tuple[float, float, float]]:
     def blocked() -> Floats:
         return np.vstack([gram(part, BATCH_STEPS) for part in np.array_split(y, 16)])
 
-    work = int(2e10 * best_times(ours)[0])  # about as long as the batch
+    automatic = partial(fc.reconstruct, counts, detector, cutoff=cutoff)
+    stopped = partial(automatic, method="landweber")()
+    as_many = partial(baselines.landweber, response, y, step, int(np.median(stopped.iterations)))
+    alone = fc.Reconstructor(detector, cutoff)
 
-    def bare(threads: int) -> None:
-        with ThreadPoolExecutor(threads) as pool:
-            list(pool.map(dispatch.probe_arithmetic, [work // threads] * threads))
+    def one_by_one() -> Floats:
+        return np.array([alone.solve(histogram).p for histogram in counts])
 
     one, numpy, best = best_times(ours, whole, blocked, seconds=4)
     single, both = typical_pair(ours, two, 6)
-    ceiling = typical_pair(partial(bare, 1), partial(bare, 2), 4)
+    ceiling = bare_pair(one, 4)
+    by_itself, as_numpy, in_a_loop = best_times(automatic, as_many, one_by_one, seconds=2)
     p = ours().p
     return {
         "batch: NumPy's matrix-matrix form": (numpy, one, gap(p, whole())),
         "batch: NumPy, Gram form in cached blocks": (best, one, gap(p, blocked())),
         "batch: workers=2 over workers=1": (single, both, gap(p, two().p)),
         "the same for bare arithmetic: the machine's limit": (*ceiling, 0),
+        "automatic stop: NumPy, told the median steps": (
+            as_numpy,
+            by_itself,
+            gap(stopped.p, as_many()),
+        ),
+        "automatic stop: a loop of prepared solves": (
+            in_a_loop,
+            by_itself,
+            gap(automatic().p, one_by_one()),
+        ),
     }
 
 
@@ -88,42 +112,34 @@ def memory_rows() -> Iterator[Row]:
     for count in (2_000, 200_000):
         counts, out = np.tile(drawn_counts(size), (count, 1)), np.empty((count, cutoff))
         peak = peak_memory(partial(solver.solve, counts, out=out))
-        yield Row(f"batch of {count:,}: memory beyond the result", (peak - 72 * count) / 1e6, "MB")
+        yield Row(f"batch of {count:,}: memory beyond the result", (peak - 96 * count) / 1e6, "MB")
 
 
-def bright_rows() -> Iterator[Row]:
-    detector, steps = fc.Detector(0.5, 0.3), 20
-
-    def broad(cutoff: int) -> Floats:
-        p = np.sin(np.linspace(0, np.pi, int(0.95 * cutoff))) ** 0.5
-        return fc.simulate(p / p.sum(), detector, 10**8, rng=0)
-
-    small, large = broad(10_000), broad(100_000)
-    response = flushed(detector.response(5_000, 10_000))
-    y = np.pad(small, (0, 5_000 - len(small))) / small.sum()
-    ours = partial(fc.Reconstructor(detector, 10_000, iterations=steps).solve, small)
-    theirs = partial(baselines.landweber, response, y, 0.5, steps)
-    slow, fast = best_times(theirs, ours)
-    yield Row("cutoff 10,000: dense NumPy step", slow / fast, "x", gap(ours().p, theirs()), ">= 15")
-    calls = [
-        partial(fc.reconstruct, counts, detector, cutoff=cutoff, iterations=steps)
-        for counts, cutoff in ((small, 10_000), (large, 100_000))
-    ]
-    short, long = best_times(*calls)
-    note = f"{long:.1f} s for {steps} steps and the response"
-    yield Row("cutoff 100,000: time over 10,000's", long / short, goal="<= 45", note=note)
-    automatic = partial(fc.reconstruct, large, detector, cutoff=100_000)
-    yield Row("cutoff 100,000: peak memory", peak_memory(automatic) / 2**30, "GiB", goal="<= 2")
-    narrow = fc.simulate(fc.states.coherent(95_000), detector, 10**6, rng=0)
-    automatic = partial(fc.reconstruct, narrow, detector, cutoff=100_000)
-    yield Row("the same for a laser of mean 95,000", peak_memory(automatic) / 2**30, "GiB")
+def adaptive_threads() -> Row:
+    size = _, _, detector, _ = SIZES[1]
+    solve = partial(fc.reconstruct, drawn_counts(size, 100), detector, method="adaptive")
+    shares, lasts = [], best_times(solve, seconds=0)[0]
+    for _ in range(15):  # in turns, as the second core comes and goes
+        ours = np.divide(*typical_pair(solve, partial(solve, workers=2), 0, pairs=1))
+        shares.append((ours, np.divide(*bare_pair(lasts, 0, pairs=1))))
+    ours, bare = np.median(shares, axis=0)
+    note, difference = f"{ours:.2f} against {bare:.2f}", gap(solve(workers=2).p, solve().p)
+    return Row(
+        "adaptive batch: workers=2 over bare arithmetic",
+        100 * ours / bare,
+        "%",
+        difference,
+        ">= 90",
+        note,
+    )
 
 
 def rows() -> Iterator[Row]:
+    warnings.simplefilter("ignore")
     for label, iterations in (("50 steps", 50), ("automatic stop", None)):
         ratios, gaps, notes = zip(*(latency_rows(size, iterations) for size in SIZES), strict=True)
         name, mean = f"latency over a prepared NumPy loop, {label}", np.exp(np.log(ratios).mean())
         yield Row(name, mean, "x", max(gaps), "<= 0.2", f"median/99th: {', '.join(notes)}")
-    yield from over_sizes(map(batches_of, SIZES), [">= 3", "", ">= 1.7", ""])
+    yield from over_sizes(map(batches_of, SIZES), [">= 6", "", ">= 1.7", "", "", ""])
+    yield adaptive_threads()
     yield from memory_rows()
-    yield from bright_rows()

@@ -71,7 +71,7 @@ def steps_of(size: tuple) -> dict[str, tuple[float, float, float]]:
     calls["NumPy, Gram form"] = [partial(baselines.gram_landweber(response, step), y, STEPS)]
     found = {}
     for name, theirs in calls.items():
-        mine, *others = best_times(ours, *theirs)
+        mine, *others = best_times(ours, *theirs, seconds=2)
         found[f"Landweber step: {name}"] = min(others), mine, gap(ours().p, theirs[0]())
     our_em, their_em = partial(ours, method="em"), partial(baselines.em, response, y, STEPS)
     found["EM step: NumPy loop"] = *best_times(their_em, our_em), gap(our_em().p, their_em())
@@ -108,7 +108,10 @@ def calls_of(size: tuple) -> dict[str, tuple[float, float, float]]:
         ),
         "whole call: SciPy, norm and 20 steps": (script, whole),
     }
-    return {name: (*best_times(*pair), gap(pair[1](), pair[0]())) for name, pair in pairs.items()}
+    return {
+        name: (*best_times(*pair, seconds=2), gap(pair[1](), pair[0]()))
+        for name, pair in pairs.items()
+    }
 
 
 def import_time(module: str) -> float:
@@ -118,7 +121,7 @@ def import_time(module: str) -> float:
 
 
 def rows() -> Iterator[Row]:
-    yield from over_sizes(map(steps_of, SIZES), [">= 8", ">= 3", ">= 50", "", ">= 6"])
-    yield from over_sizes(map(calls_of, SIZES), [">= 300", "", "", ">= 40"])
+    yield from over_sizes(map(steps_of, SIZES), [">= 13", ">= 3", ">= 50", "", ">= 6"])
+    yield from over_sizes(map(calls_of, SIZES), [">= 300", "", "", ">= 70"])
     ratio = np.median([import_time("fastcount") / import_time("numpy") for _ in range(41)])
     yield Row("import time over NumPy's", ratio, goal="<= 1.25")

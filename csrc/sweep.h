@@ -88,46 +88,69 @@ static void sweep_single(const fc_sweep *shared) {
 
 /* Many problems: vectors run across the lanes, and each entry of S is broadcast. */
 
-/* Visits rows [low, high) of a panel, with `s` at the row's entry in the first column. */
-#define EACH_ROW(panel, lanes, s, vector)                                                     \
-    for (ptrdiff_t left = (panel).high - (panel).low, run = FC_PANEL - (panel).low % FC_PANEL; \
-         left > 0; left -= run, run = FC_PANEL, s += FC_TILE - FC_PANEL)                      \
-        for (const double *stop = s + (run < left ? run : left); s < stop; s++, vector += (lanes))
+#define RUN 4 /* rows */
+
+/* The entry of a panel's first column in row m. */
+static inline const double *row_of(const fc_panel *panel, ptrdiff_t m) {
+    return panel->tiles + ((m & -FC_PANEL) - top_row(panel)) * FC_PANEL + (m & (FC_PANEL - 1));
+}
+
+typedef vec unknowns[FC_PANEL][LANE_BLOCK];
+
+SPECIALISED void gather_rows(const double *s, const double *w, int rows, int lanes, int block,
+                             unknowns x) {
+    EACH(r, rows) EACH(c, FC_PANEL) {
+        const vec entry = vset(s[c * FC_PANEL + r]);
+        EACH(v, block) x[c][v] = vfma(entry, vload(w + r * lanes + v * WIDTH), x[c][v]);
+    }
+}
+
+SPECIALISED void scatter_rows(const double *s, double *q, int rows, int lanes, int block,
+                              unknowns x) {
+    vec sum[RUN][LANE_BLOCK];
+    EACH(r, rows) EACH(v, block) sum[r][v] = vload(q + r * lanes + v * WIDTH);
+    EACH(c, FC_PANEL) EACH(r, rows) {
+        const vec entry = vset(s[c * FC_PANEL + r]);
+        EACH(v, block) sum[r][v] = vfma(entry, x[c][v], sum[r][v]);
+    }
+    EACH(r, rows) EACH(v, block) vstore(q + r * lanes + v * WIDTH, sum[r][v]);
+}
+
+/* Visits the rows of a panel in runs, whose sums need not wait for one another. */
+#define EACH_RUN(visit_rows, vector)                                                   \
+    do {                                                                               \
+        ptrdiff_t m = panel.low;                                                       \
+        for (; m % RUN && m < panel.high; m++)                                         \
+            visit_rows(row_of(&panel, m), (vector) + m * lanes, 1, lanes, block, x);   \
+        for (; m + RUN <= panel.high; m += RUN)                                        \
+            visit_rows(row_of(&panel, m), (vector) + m * lanes, RUN, lanes, block, x); \
+        for (; m < panel.high; m++)                                                    \
+            visit_rows(row_of(&panel, m), (vector) + m * lanes, 1, lanes, block, x);   \
+    } while (0)
+
+SPECIALISED void update_lanes(const fc_sweep *job, fc_rule rule, ptrdiff_t corner, int lanes,
+                              int block, unknowns x) {
+    EACH(c, FC_PANEL) EACH(v, block) {
+        const ptrdiff_t at = corner + c * lanes + v * WIDTH;
+        x[c][v] = updated(job, rule, x[c][v], at);
+        vstore(job->p + at, x[c][v]);
+    }
+}
 
 SPECIALISED void panel_lanes(const fc_sweep *job, ptrdiff_t k, int lanes, int block, int lane) {
     const fc_panel panel = job->panels[k];
-    const ptrdiff_t corner = k * FC_PANEL * lanes + lane, top = panel.low * lanes + lane;
-    const double *first = panel.tiles + (panel.low - top_row(&panel));
-    vec x[FC_PANEL][LANE_BLOCK];
+    const ptrdiff_t corner = k * FC_PANEL * lanes + lane;
+    unknowns x;
     if (job->rule == FC_FORWARD) {
         EACH(c, FC_PANEL) EACH(v, block) x[c][v] = vload(job->p + corner + c * lanes + v * WIDTH);
     } else {
-        const double *s = first, *w = job->w + top;
         EACH(c, FC_PANEL) EACH(v, block) x[c][v] = vset(0);
-        EACH_ROW(panel, lanes, s, w) {
-            EACH(c, FC_PANEL) {
-                const vec entry = vset(s[c * FC_PANEL]);
-                EACH(v, block) x[c][v] = vfma(entry, vload(w + v * WIDTH), x[c][v]);
-            }
-        }
-        EACH(c, FC_PANEL) EACH(v, block) {
-            const ptrdiff_t at = corner + c * lanes + v * WIDTH;
-            x[c][v] = updated(job, job->rule, x[c][v], at);
-            vstore(job->p + at, x[c][v]);
-        }
+        EACH_RUN(gather_rows, job->w + lane);
+        if (job->rule == FC_GRAM) update_lanes(job, FC_GRAM, corner, lanes, block, x);
+        else if (job->rule == FC_NORMAL) update_lanes(job, FC_NORMAL, corner, lanes, block, x);
+        else update_lanes(job, job->rule, corner, lanes, block, x);
     }
-    if (job->rule == FC_ADJOINT || job->rule == FC_GRAM) return;
-    const double *s = first;
-    double *q = job->q + top;
-    EACH_ROW(panel, lanes, s, q) {
-        vec sum[LANE_BLOCK];
-        EACH(v, block) sum[v] = vload(q + v * WIDTH);
-        EACH(c, FC_PANEL) {
-            const vec entry = vset(s[c * FC_PANEL]);
-            EACH(v, block) sum[v] = vfma(entry, x[c][v], sum[v]);
-        }
-        EACH(v, block) vstore(q + v * WIDTH, sum[v]);
-    }
+    if (job->rule != FC_ADJOINT && job->rule != FC_GRAM) EACH_RUN(scatter_rows, job->q + lane);
 }
 
 SPECIALISED void sweep_lanes(const fc_sweep *shared, int lanes, int block) {

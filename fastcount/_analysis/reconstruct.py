@@ -109,8 +109,9 @@ def reconstruct(
         check,
         drop_strays,
     )
-    workers = checked_workers(workers)
-    if _is_lazy(counts):
+    if type(workers) is not int or workers != 1:
+        workers = checked_workers(workers)
+    if type(counts) is not np.ndarray and _is_lazy(counts):
         from fastcount._analysis.lazy import solve_lazily
 
         return solve_lazily(detector, options, counts, shots)
@@ -125,9 +126,9 @@ def reconstruct(
             occupied_bins(array, stated, detector, options) if needs_range else None,
         )
         return _solve_batch(plan, array, stated, None, workers, progress, set(), _source(counts))
-    histogram = np.array(array, dtype=np.float64)
+    histogram = np.array(array, _FLOAT64)
     screening = screening_for(options.check, options.drop_strays)
-    seen = HistogramSurvey(histogram, stated, False, screening, response_of(detector).limits())
+    seen = HistogramSurvey(histogram, stated, False, screening, response_of(detector).limits)
     if seen.refusal:
         refuse(seen.refusal, histogram, stated, detector, iterates=False)
     warned: set[str] = set()
@@ -135,7 +136,8 @@ def reconstruct(
         warn_once(screening_warnings(seen, histogram), warned)
     plan = plan_for(detector, options, Occupied(seen.first, seen.last, seen.bulk_last))
     p = np.empty(plan.band.cutoff)
-    return _solve_one(plan, histogram, stated, None, p, progress, warned, _source(counts))
+    source = UNKNOWN_SOURCE if array is counts else _source(counts)
+    return _solve_one(plan, histogram, stated, None, p, progress, warned, source)
 
 
 class Reconstructor:

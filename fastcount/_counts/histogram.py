@@ -67,7 +67,7 @@ def one_histogram(
     histogram = np.ascontiguousarray(array, dtype=np.float64)
     response = response_of(detector)
     seen = HistogramSurvey(
-        histogram, stated, True, screening_for(True, drop_strays), response.limits()
+        histogram, stated, True, screening_for(True, drop_strays), response.limits
     )
     if seen.refusal or has_silent_counts(histogram, response.silent_bins()):
         refuse(seen.refusal or Refusal.IMPOSSIBLE, histogram, stated, detector, iterates=False)

@@ -30,7 +30,7 @@ def refuse(
             f"counts[{bad[0]}] is {counts[bad[0]]:g}; counts must be finite and not negative"
         )
     if refusal == Refusal.IMPOSSIBLE:
-        seen = HistogramSurvey(counts, shots, False, Screening.FLAG, response_of(detector).limits())
+        seen = HistogramSurvey(counts, shots, False, Screening.FLAG, response_of(detector).limits)
         if seen.problem == Problem.SHOT_LIST:
             raise ValueError(f"counts has more bins than {detector!r}, and {SHOT_LIST_HINT}")
         m, silent = np.flatnonzero(counts)[-1], response_of(detector).silent_bins()

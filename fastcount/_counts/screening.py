@@ -6,15 +6,14 @@ from fastcount._base.validation import Floats
 from fastcount._kernels.report import Problem, Screening
 from fastcount._kernels.survey import HistogramSurvey
 
+_UNSCREENED, _FLAG, _DROP_STRAYS = map(int, Screening)  # members are slow to look up
 _NAMED = 5  # stray counts in one message
 SHOT_LIST_HINT = "looks like one number for each shot; if it is, pass numpy.bincount(counts)"
 
 
 def screening_for(check: bool, drop_strays: bool) -> int:
     """Return the kernels' code for a user's two options."""
-    return (
-        Screening.DROP_STRAYS if drop_strays else Screening.FLAG if check else Screening.UNSCREENED
-    )
+    return _DROP_STRAYS if drop_strays else _FLAG if check else _UNSCREENED
 
 
 def screening_warnings(seen: HistogramSurvey, counts: Floats) -> dict[str, str]:

@@ -5,6 +5,7 @@ A model is a subclass of `BaseDetector` that sets `_MODEL` and `_response`, and 
 this file.
 """
 
+import operator
 import os
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, NamedTuple
@@ -67,7 +68,7 @@ class BaseDetector:
     @property
     def max_counts(self) -> int | None:
         """The highest count, which means "this many or more"; None if there is no limit."""
-        last = self._response.limits().last
+        last = self._response.limits.last
         return None if last < 0 else last
 
     def response(self, bins: int, cutoff: int) -> Floats:
@@ -210,9 +211,8 @@ class BaseDetector:
         return found
 
 
-def response_of(detector: BaseDetector) -> Response:
-    """Return all that a solver may know of the detector."""
-    return detector._response
+# All that a solver may know of the detector. A whole call asks for it many times.
+response_of: Callable[[BaseDetector], Response] = operator.attrgetter("_response")
 
 
 def model_of(kind: type[BaseDetector]) -> Model:

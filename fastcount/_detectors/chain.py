@@ -49,16 +49,11 @@ def is_worth_compressing(chain: Chain, photons: NDArray[np.intp]) -> bool:
 class ChainResponse(Response):
     """The response of `_kernels/chain.pyx`."""
 
-    __slots__ = ("_limits", "chain")
+    __slots__ = ("chain",)
 
     def __init__(self, chain: Chain) -> None:
         self.chain = chain
-        self._limits: Limits | None = None
-
-    def limits(self) -> Limits:
-        if self._limits is None:
-            self._limits = self._unbounded_limits() if self.chain.last < 0 else self._dark_limits()
-        return self._limits
+        self.limits = self._unbounded_limits() if chain.last < 0 else self._dark_limits()
 
     def _unbounded_limits(self) -> Limits:
         # With crosstalk x, an avalanche gives counts of mean g = 1 / (1 - x) and mean square

@@ -20,9 +20,7 @@ class MatrixResponse(Response):
 
     def __init__(self, matrix: Floats) -> None:
         self.matrix = matrix
-
-    def limits(self) -> Limits:
-        return Limits(len(self.matrix) - 1, 0.0, 0.0, math.nan)
+        self.limits = Limits(len(self.matrix) - 1, 0.0, 0.0, math.nan)
 
     def dense(self, bins: int, cutoff: int) -> Floats:
         self._check_reach("cutoff", cutoff)

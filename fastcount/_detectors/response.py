@@ -25,15 +25,12 @@ class Limits(NamedTuple):
 class Response(ABC):
     """S[m, n], the probability of m counts given n photons: the paper's Eq. (3).
 
-    A model must supply the abstract methods. The others are shortcuts and extras. Arguments
-    have been validated.
+    A model must set `limits` and supply the abstract methods. The others are shortcuts and extras.
+    Arguments have been validated.
     """
 
-    __slots__ = ()
-
-    @abstractmethod
-    def limits(self) -> Limits:
-        """Return the highest count, and the bounds by which counts are checked."""
+    __slots__ = ("limits",)
+    limits: Limits
 
     @abstractmethod
     def dense(self, bins: int, cutoff: int) -> Floats:

@@ -14,7 +14,6 @@ class Workspace:
         limits: object,
         step: float,
         most_steps: int,
-        *,
         em: bool = False,
         chooses: bool = False,
         entropy: float = 0,

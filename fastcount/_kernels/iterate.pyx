@@ -49,7 +49,7 @@ cdef Py_ssize_t WORK_BETWEEN_POLLS = 1 << 27  # entries visited: a tenth of a se
 cdef class Workspace:
     """All the memory of one solver. One thread may use it at a time."""
 
-    def __cinit__(self, Band band, limits, double step, long long most_steps, *, bint em=False,
+    def __cinit__(self, Band band, limits, double step, long long most_steps, bint em=False,
                   bint chooses=False, double entropy=0, bint automatic=True, int screening=0,
                   bint checks=False):
         self.band, self.limits, self.memory = band, as_limits(limits), []

@@ -39,7 +39,10 @@ cdef inline bint is_too_wide(const double* counts, double scale, Py_ssize_t belo
         m -= 1
         shots += counts[m] * scale
         heights += counts[m] * scale * (m + 1)
-    cdef double anchor = m + 0.5
+    cdef Py_ssize_t under = m - 1  # a comb has gaps all the way down
+    while under >= 0 and not counts[under]:
+        under -= 1
+    cdef double anchor = (under + 1 if under >= 0 else m) + 0.5
     # Without the logarithms the gap only looks wider, and that settles most gaps.
     if shots * (above - below - 0.5) < -log(STRAY_CHANCE) * (heights - shots * anchor):
         return False
@@ -82,14 +85,24 @@ cdef inline bint is_shot_list(const double* counts, Py_ssize_t bins, double tota
     cdef bint is_sparse = total < FEWEST_REAL_SHOTS and 2 * total < bins and 12 * width > 0.2
     if not (is_sparse or (events > 4 and events * level > LEVEL_EVIDENCE)):
         return False
-    cdef Py_ssize_t i
+    cdef Py_ssize_t i, top = 0
     cdef double average = total / bins, spread = total * total * (squares - 1.0 / bins)
     # A histogram dies out at its end, and a list does not.
     if average - (counts[bins - 1] + counts[bins - 2]) / 2 > END_SIGMAS * sqrt(spread / bins / 2):
         return False
-    cdef double next_one = 0, next_but_one = 0
-    for i in range(2, bins):
-        next_one += (counts[i] - average) * (counts[i - 1] - average)
-        next_but_one += (counts[i] - average) * (counts[i - 2] - average)
+    # One spike, such as the vacuum of a blinking laser, would hide how smooth the rest is.
+    for i in range(bins):
+        top = i if counts[i] > counts[top] else top
+    if counts[top] > FEWEST_REAL_SHOTS and 2 * (counts[top] - average) ** 2 > spread:
+        average = (total - counts[top]) / (bins - 1)
+    else:
+        top = -1
+    cdef double next_one = 0, next_but_one = 0, here = 0, last = 0, before_last
+    spread = 0
+    for i in range(bins):
+        here, last, before_last = 0 if i == top else counts[i] - average, here, last
+        spread += here * here
+        next_one += here * last if i > 1 else 0
+        next_but_one += here * before_last
     cdef double allowed = min(SMOOTH, max(LIST_MEMORY, LIST_SIGMAS / sqrt(bins)))
     return max(next_one, next_but_one) <= allowed * spread + 1e-9 * average * total

@@ -125,7 +125,8 @@ cdef Record record_of(const Survey* seen, Status status, Problem problem, double
 
 
 cdef Limits as_limits(object limits) except *:
-    return Limits(limits.last, limits.dark_mean, limits.dark_variance, limits.variance_slope)
+    last, dark_mean, dark_variance, variance_slope = <tuple>limits
+    return Limits(last, dark_mean, dark_variance, variance_slope)
 
 
 cdef class HistogramSurvey:

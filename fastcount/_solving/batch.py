@@ -84,7 +84,7 @@ def occupied_bins(
     counts: NDArray[Any], shots: float, detector: BaseDetector, options: Options
 ) -> Occupied | None:
     """Return the range of the counts in the valid histograms."""
-    bins, limits = counts.shape[-1], response_of(detector).limits()
+    bins, limits = counts.shape[-1], response_of(detector).limits
     screening = screening_for(options.check, options.drop_strays)
     found = Occupied(bins, -1, -1)
     for span in _spans(counts.size // bins, max(1, _SCAN_NUMBERS // bins), 1):

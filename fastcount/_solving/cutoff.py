@@ -25,13 +25,11 @@ class Occupied(NamedTuple):
 
 def automatic_cutoff(detector: BaseDetector, highest: int) -> int:
     """Return a cutoff that covers the light behind counts up to `highest`."""
-    last = detector.max_counts
-    if last is None:
-        cutoff = response_of(detector).too_many_photons(highest, _CUTOFF_CHANCE) + 1
+    response = response_of(detector)
+    if (last := response.limits.last) < 0:
+        cutoff = response.too_many_photons(highest, _CUTOFF_CHANCE) + 1
     else:  # any brighter light fills the last bin alike, so more columns would invent a tail
-        cutoff = (
-            response_of(detector).too_many_photons(min(highest, last - 1), _SATURATED_CHANCE) + 1
-        )
+        cutoff = response.too_many_photons(min(highest, last - 1), _SATURATED_CHANCE) + 1
     if cutoff > MAX_LENGTH:
         raise ValueError(
             f"counts up to {highest:,} on {detector!r} need a cutoff past the limit of"
@@ -64,7 +62,7 @@ def build_band(detector: BaseDetector, options: Options, occupied: Occupied | No
     low, high = (
         response.photon_range(occupied.first, occupied.last, cutoff) if occupied else (0, cutoff)
     )
-    if detector.max_counts is not None and options.support is None and options.iterations is None:
+    if response.limits.last >= 0 and options.support is None and options.iterations is None:
         high = min(high, _saturated_cutoff(detector, cutoff))
     photons = options.photons(low, high)
     if not len(photons):

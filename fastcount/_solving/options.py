@@ -23,8 +23,7 @@ class Options(NamedTuple):
 
     def chosen(self, method: str, cutoff: int | None, step: float | None) -> "Options":
         """Return the options with these three settled. `_replace` is slow."""
-        _, _, parity, support, _, *others = self
-        return tuple.__new__(Options, (method, cutoff, parity, support, step, *others))
+        return tuple.__new__(Options, (method, cutoff, self.parity, self.support, step, *self[5:]))
 
     def photons(self, low: int, high: int) -> NDArray[np.intp]:
         """Return the photon numbers in [low, high) that the prior allows."""

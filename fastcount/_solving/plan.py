@@ -32,7 +32,7 @@ class Plan(ABC):
         response = response_of(detector)
         self.detector, self.options = detector, options
         self.band = build_band(detector, options, occupied)
-        self.limits, self.silent = response.limits(), response.silent_bins()
+        self.limits, self.silent = response.limits, response.silent_bins()
         self.screening = screening_for(options.check, options.drop_strays)
         self._pair_weights: Floats | None = None
 

@@ -119,3 +119,27 @@ def test_the_environment_forces_an_instruction_set(instruction_set):
     environment = {**os.environ, "FASTCOUNT_INSTRUCTION_SET": instruction_set}
     printed = subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
     assert printed.strip() == instruction_set == fc.instruction_set()
+
+
+@pytest.mark.parametrize(
+    ("detector", "cutoff", "parity"),
+    [
+        (fc.Detector(0.35, 0.3), 400, None),
+        (fc.Detector(0.05, 2, crosstalk=0.1), 900, "odd"),
+        (fc.ClickDetector(200, 0.2), 500, None),
+    ],
+)
+def test_fixed_steps_on_the_low_rank_root(detector, cutoff, parity, instruction_set):
+    counts = np.array([fc.simulate(fc.states.thermal(20), detector, 10**4, 0)] * 17)
+    solver = fc.Reconstructor(detector, cutoff, iterations=400, parity=parity, check=False)
+    assert solver._plan.new_workspace().root is not None
+    response = detector.response(201 if detector.max_counts else 330, cutoff)
+    response[:, ::2] *= parity is None
+    one = solver.solve(counts[0])
+    wanted = reference.landweber(response, counts[0], one.options["step"], 400)
+    for p in (one.p, *solver.solve(counts).p[[0, 16]]):
+        assert np.abs(p - wanted).max() < 1e-10 * wanted.max()
+    further = reference.landweber(response, counts[0], one.options["step"], 800)
+    assert np.abs(solver.solve(counts[0], start=one).p - further).max() < 1e-10 * wanted.max()
+    y = np.pad(counts[0], (0, len(response) - len(counts[0]))) / 10**4
+    assert one.residual == pytest.approx(np.linalg.norm(response @ wanted - y) / np.linalg.norm(y))

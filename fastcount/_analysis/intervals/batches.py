@@ -47,7 +47,7 @@ def for_each(
     def fill(span: slice, poll: Poll) -> None:
         at = np.unravel_index(span.start, shape)
         histogram = np.ascontiguousarray(counts[at], np.float64)
-        seen = HistogramSurvey(histogram, shots, True, screening, response.limits())
+        seen = HistogramSurvey(histogram, shots, True, screening, response.limits)
         if seen.refusal or has_silent_counts(histogram, response.silent_bins()):
             refusals[span] = seen.refusal or Refusal.IMPOSSIBLE
             fields["problem"][at] = "empty" if seen.refusal == Refusal.NO_SHOTS else "invalid"

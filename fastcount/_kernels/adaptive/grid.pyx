@@ -75,7 +75,8 @@ cdef class Grid:
     cdef void place_nodes(self, const double* pilot, double shots) noexcept nogil:
         cdef const Py_ssize_t* photon_of = self.fine.photon_of
         cdef Py_ssize_t i, j, first = 0, last = self.fine.columns - 1
-        cdef double below = pilot[first], above = pilot[last], place = 0, unseen = UNSEEN_SHOTS / shots
+        cdef double below = pilot[first], above = pilot[last], place = 0
+        cdef double unseen = UNSEEN_SHOTS / shots
         cdef double pieces = FEWEST_PIECES * sqrt(sqrt(shots / ORDINARY_SHOTS))
         pieces = min(MOST_PIECES, max(FEWEST_PIECES, pieces))
         cdef Py_ssize_t most = 2 * <Py_ssize_t>pieces + 16

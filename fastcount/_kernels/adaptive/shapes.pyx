@@ -32,7 +32,7 @@ cdef Py_ssize_t FEW_WAVES = 8
 cdef double WING_SHARE = 0.5, WING_DECAY = 1.5, LEAST_WIDTH = 0.3
 cdef double TAIL = 0.01  # the most probability that the waves leave out on each side
 cdef double LEAST_FANO = 0.02
-cdef double PAST_END = 0.002  # a binomial law goes on past its end, as if with this share of a trial
+cdef double PAST_END = 0.002  # a binomial law goes on past its end, with this share of a trial
 
 
 cdef inline double frequency(Py_ssize_t wave) noexcept nogil:

@@ -58,7 +58,7 @@ def explain_counts(problem: int, detector: BaseDetector, counts: Floats) -> str:
     """Return the warning for a problem that shows in the counts without any solve."""
     m, y = np.flatnonzero(counts), counts[counts > 0] / counts.sum()
     mean = float(m @ y)
-    _, dark_mean, dark_variance, slope = response_of(detector).limits()
+    _, dark_mean, dark_variance, slope = response_of(detector).limits
     if problem == Problem.SATURATION and detector.max_counts == 1:
         return (
             f"{ON_OFF}. It gives one number, the chance of a click, so p beyond n = 0 and its g2"

@@ -9,6 +9,8 @@ from fastcount._solving.cutoff import Occupied
 from fastcount._solving.methods.iterative import IterativePlan
 from fastcount._solving.options import Options
 
+_SOUND = float(Choice.SOUND)  # a member is slow to look up
+
 
 class Automatic(IterativePlan):
     """Chooses for each histogram on its own."""
@@ -18,20 +20,20 @@ class Automatic(IterativePlan):
     def __init__(self, detector: BaseDetector, options: Options, occupied: Occupied | None) -> None:
         super().__init__(detector, options, occupied)
         self._step = 1 / self.band.bound
-        self._as_used: dict[float, Options] = {}  # by the choice
+        self._as_used: dict[bool, Options] = {}  # by whether Landweber was sound
 
     def new_workspace(self) -> Workspace:
         return self.workspace_for(self._step, chooses=True)
 
     def options_used(self, choices: Any) -> Options:
         if type(choices) is float:
-            return self._as_used.get(choices) or self._options_of(choices)
-        made = choices[choices != Choice.REQUESTED]
-        sound = made == Choice.SOUND
-        is_uniform = len(sound) and (sound == sound[0]).all()
-        return self._options_of(made[0]) if is_uniform else self.options
-
-    def _options_of(self, choice: float) -> Options:
-        method, step = ("landweber", self._step) if choice == Choice.SOUND else ("em", None)
-        options = self._as_used[choice] = self.options.chosen(method, self.options.cutoff, step)
+            is_sound = choices == _SOUND
+        else:
+            sound = choices[choices != Choice.REQUESTED] == _SOUND
+            if not len(sound) or (sound != sound[0]).any():
+                return self.options
+            is_sound = bool(sound[0])
+        if (options := self._as_used.get(is_sound)) is None:
+            method, step = ("landweber", self._step) if is_sound else ("em", None)
+            options = self._as_used[is_sound] = self.options.chosen(method, self.band.cutoff, step)
         return options

@@ -1,7 +1,6 @@
 """What the methods on the fused loop share: workspaces, the cap on steps, and batches."""
 
 from abc import abstractmethod
-from typing import Any
 
 from fastcount._base.progress import Poll
 from fastcount._base.validation import Floats
@@ -34,8 +33,10 @@ class IterativePlan(Plan):
     def new_workspace(self) -> Workspace:
         """Allocate all that one thread needs."""
 
-    def workspace_for(self, step: float, **rule: Any) -> Workspace:
-        """Return a workspace under this plan's options; `rule` goes to its constructor."""
+    def workspace_for(
+        self, step: float, em: bool = False, chooses: bool = False, entropy: float = 0
+    ) -> Workspace:
+        """Return a workspace under this plan's options."""
         options, most_steps = self.options, self.options.iterations
         if most_steps is None:
             affordable = min(_MOST_STEPS, max(_FEWEST_STEPS, _WORK_LIMIT / self.band.entries))
@@ -45,10 +46,12 @@ class IterativePlan(Plan):
             self.limits,
             step,
             most_steps,
-            automatic=options.iterations is None,
-            screening=self.screening,
-            checks=options.check,
-            **rule,
+            em,
+            chooses,
+            entropy,
+            options.iterations is None,
+            self.screening,
+            options.check,
         )
 
     def prepare_for_batch(self, workspace: Workspace) -> None:
@@ -90,6 +93,8 @@ class IterativePlan(Plan):
 
     def _borrow(self) -> Workspace:
         try:
-            return self._pool.pop()
-        except IndexError:
-            return self.new_workspace()
+            if self._pool:  # raising would cost a first solve 2%
+                return self._pool.pop()
+        except IndexError:  # another thread was quicker
+            pass
+        return self.new_workspace()

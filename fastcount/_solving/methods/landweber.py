@@ -15,7 +15,7 @@ _STEPS_OF_A_BATCH, _STEPS_ALONE = 10, 400
 _TOLERANCE, _ROUNDING = 3e-11, 1e-15  # as shares of p: over all the steps, and in one
 # A step on S'S visits it once, and a step on S or on its root visits that twice.
 _GRAM_COLUMNS = 256
-_GRAM_SIZE = 1.8  # times their entries
+_GRAM_SIZE = 2  # times their entries
 
 
 class Landweber(IterativePlan):

@@ -1,5 +1,6 @@
 """The list of methods, and the way from a user's options to a plan."""
 
+import functools
 from typing import Any
 
 from fastcount._detectors.base import BaseDetector
@@ -19,6 +20,7 @@ METHODS: dict[str, type[Plan]] = {
     "adaptive": Adaptive,
     "direct": InverseSeries,
 }
+_PLAIN = frozenset({str, int, float, bool, type(None)})
 _FOREIGN = {
     name: [
         option
@@ -29,8 +31,14 @@ _FOREIGN = {
 }
 
 
-def checked_options(method: Any, *values: Any, **named: Any) -> Options:
+def checked_options(*values: Any, **named: Any) -> Options:
     """Validate the fields of `Options`, and refuse those that the method would ignore."""
+    if _PLAIN.issuperset(map(type, values)) and not named:
+        return _remembered(*values)
+    return _checked(*values, **named)
+
+
+def _checked(method: Any, *values: Any, **named: Any) -> Options:
     if not isinstance(method, str) or method not in METHODS:
         raise ValueError(f"method must be one of {', '.join(METHODS)}; got {method!r}")
     options = checked_values(method, *values, **named)
@@ -42,6 +50,9 @@ def checked_options(method: Any, *values: Any, **named: Any) -> Options:
             others = " or ".join(f'"{x}"' for x, plan in METHODS.items() if name in plan.OPTIONS)
             raise ValueError(f'{name} does not apply to method="{method}", only to {others}')
     return options
+
+
+_remembered = functools.lru_cache(64, typed=True)(_checked)
 
 
 def plan_for(detector: BaseDetector, options: Options, occupied: Occupied | None = None) -> Plan:
