@@ -19,6 +19,7 @@ counts, detector, parity = drawn_counts(SIZES[{0}]), SIZES[{0}][2], [None, "even
 """
 FILE = "counts, detector, parity = fc.read_counts({0!r}).counts, fc.{1!r}, None"
 BROAD = """
+import scipy.optimize  # which would otherwise count towards a single timing
 light = np.random.default_rng(0).gamma(4, {0} / 4, 10**6)
 counts = np.bincount(np.random.default_rng(1).poisson(light / 2 + 0.3))
 detector, parity = fc.Detector(0.5, 0.3), None

@@ -32,7 +32,7 @@ HEAVY_TAILS: dict[str, Callable[[Rng, int], np.ndarray]] = {
 
 def problem(counts: np.ndarray) -> int:
     """Return what the screening finds, without the cost of a solve."""
-    limits = response_of(fc.Detector(1)).limits()
+    limits = response_of(fc.Detector(1)).limits
     return HistogramSurvey(counts.astype(float), 0, False, Screening.FLAG, limits).problem
 
 

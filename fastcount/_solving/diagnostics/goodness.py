@@ -12,7 +12,7 @@ from fastcount._kernels.survey import LEAST_PREDICTION
 ALARM = 1e-3  # the p-value below which a model is rejected
 _FEWEST_SHOTS = 20  # in a group of bins, for the chi-squared law to hold
 _MOST_GROUPS = 100  # keeps the fit to about a millisecond
-_MOST_COLUMNS = 1000  # of one fit; brighter light changes little from one column to the next
+_MOST_COLUMNS = 300  # of a first fit; brighter light changes little from one column to the next
 _CLOSER = 4
 _SETTLED = 0.2  # a change in deviance that moves no p-value much
 
@@ -118,10 +118,12 @@ def _likeliest_of_many(response: Floats, seen: Floats) -> tuple[Floats, float]:
     columns = response.shape[1]
     stride = -(-columns // _MOST_COLUMNS)
     tried = spread_out = np.union1d(np.arange(0, columns, stride), columns - 1)
+    deviance = np.inf
     while True:
-        x = np.zeros(columns)
+        x, before = np.zeros(columns), deviance
         x[tried], deviance = likeliest(response[:, tried], seen)
-        if stride == 1 or deviance < _SETTLED:
+        # A deviance below 1 passes with any degrees of freedom.
+        if stride == 1 or deviance < 1 or deviance > before - _SETTLED:
             return x, deviance
         stride = -(-stride // _CLOSER)
         near = np.flatnonzero(x)[:, None] + stride * np.arange(-_CLOSER, _CLOSER + 1)
