@@ -24,6 +24,7 @@ from fastcount._version import __version__
 
 if _typing.TYPE_CHECKING:
     from fastcount import metrics, states
+    from fastcount._analysis.arrivals import read_arrivals
     from fastcount._analysis.bounds import bounds
     from fastcount._analysis.calibration import calibrate
     from fastcount._analysis.factorial_moments import factorial_moments
@@ -37,6 +38,7 @@ if _typing.TYPE_CHECKING:
     from fastcount._detectors.measured import MeasuredDetector
     from fastcount._reading.measurement import Measurement
     from fastcount._reading.reader import read_counts
+    from fastcount._results.arrivals import Arrivals
     from fastcount._results.bounds import Bounds, Nonclassicality
     from fastcount._results.calibration import Calibration
     from fastcount._results.loading import load
@@ -46,6 +48,7 @@ if _typing.TYPE_CHECKING:
 # What a first solve does not need is imported on first use.
 _LAZY = {
     "Accumulator": "_counting.accumulator",
+    "Arrivals": "_results.arrivals",
     "Bounds": "_results.bounds",
     "Calibration": "_results.calibration",
     "FactorialMoments": "_counts.moments",
@@ -62,6 +65,7 @@ _LAZY = {
     "load": "_results.loading",
     "moment_intervals": "_analysis.intervals.moment_intervals",
     "nonclassicality": "_analysis.nonclassicality",
+    "read_arrivals": "_analysis.arrivals",
     "read_counts": "_reading.reader",
     "simulate": "_analysis.simulate",
     "uncertainty": "_analysis.intervals.uncertainty",
@@ -69,6 +73,7 @@ _LAZY = {
 
 __all__ = [
     "Accumulator",
+    "Arrivals",
     "Bounds",
     "Calibration",
     "ClickDetector",
@@ -94,6 +99,7 @@ __all__ = [
     "metrics",
     "moment_intervals",
     "nonclassicality",
+    "read_arrivals",
     "read_counts",
     "reconstruct",
     "set_instruction_set",

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastcount._base.labelled import unmasked
 from fastcount._base.validation import Floats, numeric_array
 from fastcount._counts.histogram import check_shape, stated_shots
 from fastcount._detectors.base import BaseDetector
@@ -44,5 +45,5 @@ def _solve_block(
 ) -> Floats:
     plan = plan_for(detector, options)
     p = np.empty((*counts.shape[:-1], plan.band.cutoff))
-    records = fill(plan, counts, shots, p)
+    records = fill(plan, unmasked(counts) if np.ma.isMaskedArray(counts) else counts, shots, p)
     return np.concatenate([p, records.reshape(*counts.shape[:-1], FIELDS)], axis=-1)

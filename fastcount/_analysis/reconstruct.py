@@ -10,7 +10,7 @@ from fastcount._base.distribution import as_distribution
 from fastcount._base.progress import StepLine
 from fastcount._base.validation import Floats, NDArray, checked_workers
 from fastcount._base.warn import warn_once
-from fastcount._counts.histogram import as_counts, is_measurement
+from fastcount._counts.histogram import as_counts, is_measurement, lazy_counts
 from fastcount._counts.refusals import refuse
 from fastcount._counts.screening import screening_for, screening_warnings
 from fastcount._detectors.base import BaseDetector, response_of
@@ -53,7 +53,7 @@ def reconstruct(
 
     Parameters
     ----------
-    counts : array_like, mapping, Series, UHI histogram, Measurement or Dask array
+    counts : array_like, mapping, Series, xarray, UHI histogram, Measurement or Dask array
         ``counts[m]`` is the number of shots with m counts. Shape (..., bins) is a batch.
     detector : Detector, ClickDetector, MeasuredDetector or Calibration
     method : {"auto", "landweber", "em", "adaptive", "direct"}
@@ -111,10 +111,10 @@ def reconstruct(
     )
     if type(workers) is not int or workers != 1:
         workers = checked_workers(workers)
-    if type(counts) is not np.ndarray and _is_lazy(counts):
+    if type(counts) is not np.ndarray and (lazy := lazy_counts(counts)) is not None:
         from fastcount._analysis.lazy import solve_lazily
 
-        return solve_lazily(detector, options, counts, shots)
+        return solve_lazily(detector, options, lazy, shots)
     array, stated = as_counts(counts, shots, detector)
     if array.ndim > 1:
         from fastcount._solving.batch import occupied_bins
@@ -232,12 +232,12 @@ class Reconstructor:
         plan = self._plan
         if type(workers) is not int or workers != 1:
             workers = checked_workers(workers)
-        if type(counts) is not np.ndarray and _is_lazy(counts):
+        if type(counts) is not np.ndarray and (lazy := lazy_counts(counts)) is not None:
             from fastcount._analysis.lazy import solve_lazily
 
             if start is not None or out is not None:
                 raise ValueError("start and out do not apply to a Dask array")
-            return solve_lazily(plan.detector, plan.options, counts, shots)
+            return solve_lazily(plan.detector, plan.options, lazy, shots)
         array, stated = as_counts(counts, shots, plan.detector)
         if start is not None:
             start = _checked_start(start, plan, array.ndim)
@@ -331,10 +331,6 @@ def _source(counts: Any) -> Source:
     if is_measurement(counts):
         return Source(counts.description, counts.runs, counts.path)
     return UNKNOWN_SOURCE
-
-
-def _is_lazy(counts: Any) -> bool:
-    return type(counts).__module__.startswith("dask.array")
 
 
 def _checked_start(start: Any, plan: Plan, dimensions: int) -> Floats:

@@ -1,12 +1,12 @@
 """Turns what users pass as a distribution into an array."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from fastcount._base.pairs import histogram_from_pairs
-from fastcount._base.validation import MAX_LENGTH, Floats, NDArray, numeric_array
+from fastcount._base.labelled import by_index, refuse_pairs
+from fastcount._base.uhi import by_axis, is_uhi
+from fastcount._base.validation import MAX_LENGTH, Floats, numeric_array
 
 
 def as_distribution(name: str, p: Any, *, batch: bool = True) -> Floats:
@@ -15,11 +15,18 @@ def as_distribution(name: str, p: Any, *, batch: bool = True) -> Floats:
     Negative entries pass, since the inverse series gives them. So does NaN in a batch, where it
     marks a histogram that was not solved.
     """
-    if is_quantum_state(p):
+    if type(p) is np.ndarray:
+        pass
+    elif is_quantum_state(p):
         p = _populations(name, p)
-    elif type(p) is not np.ndarray and (indexed := by_index(name, p)) is not None:
+    elif is_uhi(p):
+        p, overflow = by_axis(name, p)
+        if overflow is not None:
+            raise ValueError(f"{name} has weight in its overflow bin; lengthen its axis")
+    elif (indexed := by_index(name, p)) is not None:
         p = indexed
     array = numeric_array(name, p)
+    refuse_pairs(name, array, isinstance(p, tuple))
     if array.ndim == 0 or not array.shape[-1] or (array.ndim > 1 and not batch):
         wanted = "(..., length)" if batch else "(length,)"
         raise ValueError(f"{name} must have shape {wanted} and not be empty, got {array.shape}")
@@ -35,27 +42,6 @@ def as_distribution(name: str, p: Any, *, batch: bool = True) -> Floats:
 def is_quantum_state(p: Any) -> bool:
     """Recognise a QuTiP object, without importing QuTiP."""
     return type(p).__module__.startswith("qutip")
-
-
-def by_index(name: str, values: Any) -> NDArray[Any] | None:
-    """Spread a mapping or pandas Series over its keys; return None for anything else."""
-    if isinstance(values, Mapping):
-        keys, heights = list(values.keys()), list(values.values())
-    elif hasattr(values, "iloc") and values.ndim == 1:
-        index = values.index
-        keys = (index.get_level_values(0) if index.nlevels == 1 else index).to_list()
-        heights = values.to_list()
-    elif hasattr(values, "iloc"):
-        raise TypeError(
-            f"{name} is a DataFrame, whose layout is open; pass one column indexed by its bins,"
-            ' such as df.set_index("m")["count"]'
-        )
-    else:
-        return None
-    if not keys:
-        raise ValueError(f"{name} is empty")
-    bins = numeric_array(f"the keys of {name}", keys)
-    return histogram_from_pairs(bins, numeric_array(name, heights))
 
 
 def _populations(name: str, state: Any) -> Floats:

@@ -52,7 +52,7 @@ class StepLine:
         if time.monotonic() < self._due:
             return
         self._due = time.monotonic() + 0.1
-        if self._progress is True or (self._progress is None and _is_terminal()):
+        if self._progress is True or (self._progress is None and is_terminal()):
             print(f"\rsolving: step {steps:,} ", end="", file=sys.stderr, flush=True)
             self._shown = True
 
@@ -64,5 +64,6 @@ class StepLine:
             print(file=sys.stderr)
 
 
-def _is_terminal() -> bool:
+def is_terminal() -> bool:
+    """Tell whether standard error is one."""
     return sys.stderr is not None and not sys.stderr.closed and sys.stderr.isatty()

@@ -55,9 +55,16 @@ def real_number(name: str, value: Any, low: float = -math.inf, high: float = mat
     return value
 
 
+def is_lazy(value: Any) -> bool:
+    """Recognise a Dask array, without importing Dask."""
+    return type(value).__module__.startswith("dask.array")
+
+
 def numeric_array(name: str, value: Any) -> NDArray[Any]:
     """Return `value` as an integer or float array, without a copy where possible."""
     if type(value) is not np.ndarray:
+        if is_lazy(value):
+            value = value.compute()  # asarray would drop the masks of its chunks
         if getattr(value, "mask", None) is not None and np.ma.is_masked(value):
             raise ValueError(f"{name} has masked entries; fill them first with .filled()")
         try:

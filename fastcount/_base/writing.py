@@ -1,6 +1,8 @@
-"""Atomic writing of files."""
+"""Atomic writing of files, and rows of CSV that are safe to open."""
 
+import contextlib
 import os
+import re
 import secrets
 import shutil
 from collections.abc import Iterable
@@ -14,12 +16,17 @@ def check_target(
 ) -> str:
     """Refuse a path that cannot or must not be written; return its suffix in lower case."""
     target, suffixes = Path(path), tuple(suffixes)
+    with contextlib.suppress(FileNotFoundError, NotADirectoryError):
+        target.stat()  # which raises for a loop of links, where `exists` would only say no
     if any(target.exists() and Path(other).exists() and target.samefile(other) for other in inputs):
         raise ValueError(f"{path} is an input, and would be overwritten; choose another name")
     if suffixes and target.suffix.lower() not in suffixes:
         raise ValueError(f"{path} must end in {' or '.join(suffixes)}")
     if target.exists() and not target.is_file():
         raise ValueError(f"{path} exists and is not a regular file")
+    # The administrator may write anything, but a file without write bits is meant to be kept.
+    if target.exists() and not (os.access(target, os.W_OK) and target.stat().st_mode & 0o222):
+        raise PermissionError(f"{path} is read-only; choose another name, or make it writable")
     if not target.resolve().parent.is_dir():
         raise FileNotFoundError(f"cannot write {path}: its folder does not exist")
     return target.suffix.lower()
@@ -42,3 +49,14 @@ def write_atomically(path: PathLike, content: bytes) -> None:
         raise OSError(error.errno, error.strerror, os.fspath(path)) from None
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def csv_row(cells: Iterable[object]) -> str:
+    """Return a line in which each text stays text, whatever separator a spreadsheet splits at."""
+    return ",".join(_quoted(cell) if isinstance(cell, str) else repr(cell) for cell in cells) + "\n"
+
+
+def _quoted(text: str) -> str:
+    # Quotes do not stop a program that expects another separator, so defuse what would follow one.
+    text = re.sub(r"""(^|[,;\t\r\n])([\s"]*[=+@-])""", r"\1'\2", text)
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[,;"\t\r\n]', text) else text

@@ -1,9 +1,6 @@
 """The commands. Data goes to standard output, and messages to standard error."""
 
-import csv
-import io
 import itertools
-import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Sequence
@@ -16,17 +13,21 @@ import numpy as np
 import fastcount as fc
 from fastcount._base.digits import interval
 from fastcount._base.extras import require
-from fastcount._base.progress import progress_line
-from fastcount._base.writing import check_target, write_atomically
+from fastcount._base.progress import is_terminal, progress_line
+from fastcount._base.writing import check_target, csv_row, write_atomically
 from fastcount._cli.detector_flags import described_detector
+from fastcount._cli.streams import emit, say
 from fastcount._results import plot
+from fastcount._results.arrivals import FIGURE_SIZE, arrivals_as_csv
 from fastcount._results.calibration import calibration_as_json
 from fastcount._results.data import add_warnings
 from fastcount._results.saving import as_csv, result_as_json
 from fastcount._results.text import as_text
 
-_READING = ("layout", "column", "array", "shots", "runs", "decimal", "encoding")
-_GATING = ("channels", "window", "trigger", "delay", "width")
+_FILE = ("array", "header", "decimal", "encoding")
+_READING = ("layout", "column", "columns", "m_column", "shots", "scale", "runs", "window")
+_GATING = ("channels", "trigger", "delay", "width", "offsets", "disorder")
+_TAG_TABLE = ("time_column", "channel_column", "time_unit")
 _PRIOR = ("cutoff", "parity", "drop_strays")
 _SOLVER = ("method", "step", "entropy", "iterations", "max_iterations")
 _INTERVALS = ("level", "efficiency_error", "noise_error", "crosstalk_error")
@@ -56,9 +57,9 @@ def _reconstruct(args: Namespace) -> None:
         plot.save_figure(figure, args.plot)
     try:
         if args.json:
-            print(result_as_json(result), end="", flush=True)
+            emit(result_as_json(result))
         elif args.output is None:
-            print(as_csv(result), end="", flush=True)
+            emit(as_csv(result))
     finally:  # last, to stay in view on a terminal; it holds the warnings
         say(as_text(result, table=False))
 
@@ -100,14 +101,28 @@ def _moments(args: Namespace) -> None:
         for i, run in enumerate(measurement.runs or [""])
         for name, (low, high) in figures.items()
     ]
-    table = io.StringIO()
-    csv.writer(table, lineterminator="\n").writerows([("figure", "low", "high"), *rows])
-    _write(table.getvalue(), args.output)
+    _write("".join(map(csv_row, [("figure", "low", "high"), *rows])), args.output)
     say(f"{'read':<11}{measurement.description}")
     for name, low, high in rows:
         say(f"{name:<10} {100 * found.level:g}% interval {interval(low, high)}")
     for assumption in sorted(set(np.ravel(found.assumption)) - {""}):
         say(f"{'assuming':<11}that {assumption}")
+
+
+def _arrivals(args: Namespace) -> None:
+    if args.output is not None:
+        check_target(args.output, (".csv",), _inputs(args.file))
+    if args.plot is not None:
+        check_target(args.plot, plot.SUFFIXES, _inputs(args.file))
+        require("matplotlib", "--plot")
+    options = _given(args, (*_FILE, *_GATING, *_TAG_TABLE, "span"))
+    with progress_line(is_terminal(), "reading", delay=0.1) as progress:
+        found = fc.read_arrivals(args.file, progress=progress, **options)
+    if args.plot is not None:
+        plot.save_figure(found.plot(plot.new_figure(FIGURE_SIZE)), args.plot)
+    if args.output is not None or args.plot is None:
+        _write(arrivals_as_csv(found), args.output)
+    say(repr(found))
 
 
 def _simulate(args: Namespace) -> None:
@@ -149,7 +164,7 @@ def _calibrate(args: Namespace) -> None:
         drop_strays=args.drop_strays,
     )
     if args.output is None:
-        print(calibration_as_json(calibration), end="", flush=True)
+        emit(calibration_as_json(calibration))
     else:
         calibration.save(args.output)
     for path, measurement in zip(paths, measurements, strict=True):
@@ -165,7 +180,7 @@ def _demo(args: Namespace) -> None:
         names = (f"fastcount-demo{f'-{i}' if i > 1 else ''}.png" for i in itertools.count(1))
         path = next(name for name in names if not Path(name).exists())
     check_target(path, plot.SUFFIXES)
-    print(demo.table(), flush=True)
+    emit(demo.table() + "\n")
     plot.save_figure(demo.figure(), path)
     say(f"drew {path}")
 
@@ -173,6 +188,7 @@ def _demo(args: Namespace) -> None:
 COMMANDS = {
     "reconstruct": _reconstruct,
     "moments": _moments,
+    "arrivals": _arrivals,
     "simulate": _simulate,
     "calibrate": _calibrate,
     "demo": _demo,
@@ -180,8 +196,10 @@ COMMANDS = {
 
 
 def _read(path: str, args: Namespace) -> fc.Measurement:
-    with progress_line(sys.stderr.isatty(), "reading", delay=0.1) as progress:
-        return fc.read_counts(path, progress=progress, **_given(args, _READING + _GATING))
+    with progress_line(is_terminal(), "reading", delay=0.1) as progress:
+        return fc.read_counts(
+            path, progress=progress, **_given(args, _FILE + _READING + _GATING + _TAG_TABLE)
+        )
 
 
 def _given(args: Namespace, names: Sequence[str]) -> dict[str, Any]:
@@ -195,11 +213,6 @@ def _inputs(*paths: str | None) -> list[str]:
 
 def _write(text: str, path: str | None) -> None:
     if path is None:
-        print(text, end="", flush=True)
+        emit(text)
     else:
         write_atomically(path, text.encode())
-
-
-def say(message: str) -> None:
-    """Print a message for the user, apart from the data."""
-    print(message, file=sys.stderr)

@@ -1,15 +1,19 @@
 """The commands and their flags."""
 
 import argparse
+import csv
+import re
+import sys
 from typing import Any, NoReturn
 
 from fastcount._cli.detector_flags import add_detector_flags, add_flag
+from fastcount._cli.streams import emit, say
 from fastcount._detectors.click import CHANNELS
 from fastcount._detectors.linear import MAX_COUNTS
 from fastcount._solving.methods.registry import METHODS
 from fastcount._version import __version__
 
-_FILE = "text, .npy, .npz, .mat, HDF5, .xlsx or .ptu; - for stdin"
+_FILE = "text, .npy, .npz, .mat, HDF5, .xlsx, JSON or time tags; - for stdin"
 STATES = ("thermal", "photon-added", "coherent", "even-cat", "odd-cat", "fock", "squeezed")
 
 
@@ -17,6 +21,15 @@ class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         # An abbreviation that works today could clash with a flag added later.
         super().__init__(allow_abbrev=False, **options)
+        # Before Python 3.13, a value like -25e-9 would be taken for a flag.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
+    def _print_message(self, message: str, file: Any = None) -> None:
+        # argparse would swallow a failure to write the help.
+        if file is sys.stdout:
+            emit(message)
+        else:
+            say(message.rstrip("\n"))
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"fastcount: error: {message} (see {self.prog} --help)\n")
@@ -45,6 +58,14 @@ def parser() -> argparse.ArgumentParser:
     add_detector_flags(moments)
     _errors(moments.add_argument_group("intervals").add_argument)
     _reading(moments)
+
+    arrivals = command("arrivals", "show when time tags arrive, to choose a gate and offsets by")
+    add = arrivals.add_argument
+    add("file", help="time tags; - for stdin")
+    add("--plot", metavar="F", help="draw .png, .pdf or .svg")
+    add("--output", metavar="F", help="write this .csv; without --plot, standard output gets it")
+    _file(arrivals.add_argument_group("reading a table").add_argument)
+    _time_tags(arrivals)("--span", type=float, metavar="T", help="how much time to show")
 
     simulate = command("simulate", "draw the histogram that a detector would measure")
     add = simulate.add_argument
@@ -117,30 +138,76 @@ def _output(command: argparse.ArgumentParser) -> None:
 
 def _reading(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("reading a table").add_argument
-    add("--layout", choices=("histogram", "shots"), help="whether a row is a bin or a shot")
+    add("--layout", choices=("histogram", "shots", "tags"), help="what a row is")
     add("--column", type=_number_or_name, metavar="NAME|INDEX", help="indices start at 0")
-    add("--array", metavar="NAME", help="the array, dataset or sheet")
+    add("--columns", type=_column_list, metavar="A,B|I..J", help="all the columns of counts")
+    add("--m-column", type=_column_or_none, metavar="C", help='the column of m, "header" or "none"')
     add("--shots", type=float, metavar="N", help="the number of shots behind probabilities")
+    add("--scale", type=float, metavar="X", help="the factor that turns the numbers into shots")
     add("--runs", choices=("columns", "rows"), help="which way the runs of a batch lie")
-    add("--decimal", choices=(".", ","), metavar=".|,", help="the decimal mark")
     add("--drop-strays", action="store_true", help="leave out a few shots far above the rest")
-    add("--encoding", help="of a text without a byte-order mark")
-    add = command.add_argument_group("reading time tags (.ptu); times in seconds").add_argument
-    add("--channels", type=_channel_list, metavar="A,B", help="the inputs to count")
+    _file(add)
+    add = _time_tags(command)
     add("--window", type=float, metavar="T", help="a shot is a fixed window this long")
-    add(
-        "--trigger",
-        type=_number_or_name,
-        metavar="C",
-        help='the input, or "sync", that opens gates',
-    )
+
+
+def _file(add: Any) -> None:
+    add("--array", metavar="NAME", help="the array, dataset or sheet")
+    add("--header", type=_line_or_none, metavar="LINE", help='of the names, from 1; or "none"')
+    add("--decimal", choices=(".", ","), metavar=".|,", help="the decimal mark")
+    add("--encoding", help="of a text without a byte-order mark")
+
+
+def _time_tags(command: argparse.ArgumentParser) -> Any:
+    add = command.add_argument_group("reading time tags; times in seconds").add_argument
+    add("--channels", type=_channel_list, metavar="A,B", help="the inputs to count")
+    add("--trigger", type=_channel, metavar="C", help='the input, or "sync", that opens gates')
     add("--delay", type=float, metavar="T", help="from the trigger to the gate")
     add("--width", type=float, metavar="T", help="of the gate")
+    add("--offsets", type=_offsets, metavar="C=T,...", help="added to the times of a channel")
+    add("--disorder", type=float, metavar="T", help="how late a tag may be written (default: 1e-6)")
+    add("--time-column", type=_number_or_name, metavar="C", help="in a table of tags")
+    add("--channel-column", type=_column_or_none, metavar="C", help='the same, or "none"')
+    add("--time-unit", type=float, metavar="T", help="of the times in a table, such as 1e-12")
+    return add
 
 
 def _number_or_name(text: str) -> int | str:
     return int(text) if text.strip().isdecimal() else text
 
 
+def _column_or_none(text: str) -> int | str:
+    return False if text == "none" else _number_or_name(text)
+
+
+def _line_or_none(text: str) -> int:
+    if not (text == "none" or text.strip().isdecimal()):
+        raise argparse.ArgumentTypeError(f'{text!r} is neither the number of a line nor "none"')
+    return False if text == "none" else int(text)
+
+
+def _column_list(text: str) -> list[int | str]:
+    found: list[int | str] = []
+    for item in next(csv.reader([text], skipinitialspace=True), []):
+        ends = re.fullmatch(r"(\d{1,7})\.\.(\d{1,7})", item)
+        found += range(int(ends[1]), int(ends[2]) + 1) if ends else [_number_or_name(item)]
+    return found
+
+
+def _channel(text: str) -> int | str:
+    return int(text) if re.fullmatch(r" *-?\d+ *", text) else text.strip()
+
+
 def _channel_list(text: str) -> list[int | str]:
-    return [_number_or_name(item) for item in text.split(",")]
+    return [_channel(item) for item in text.split(",")]
+
+
+def _offsets(text: str) -> dict[int | str, float]:
+    try:
+        pairs = [re.split("[=:]", item) for item in text.split(",")]
+        found = {_channel(channel): float(time) for channel, time in pairs}
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not like 1=-25e-9,2=3e-9") from None
+    if len(found) < len(pairs):
+        raise argparse.ArgumentTypeError(f"{text!r} names a channel twice")
+    return found

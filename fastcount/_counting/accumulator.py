@@ -1,11 +1,11 @@
 """A running histogram of per-shot counts."""
 
-import threading
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from fastcount._base.locks import Lock
 from fastcount._base.validation import numeric_array, whole_number
 from fastcount._counting.tally import INT64_MAX, Counts, combined, histogram_of, no_shots, trimmed
 
@@ -34,7 +34,7 @@ class Accumulator:
 
     def __init__(self, window: int | None = None) -> None:
         self._window = None if window is None else whole_number("window", window, 1, _MAX_WINDOW)
-        self._lock = threading.Lock()
+        self._lock = Lock()
         self.clear()
 
     @property

@@ -1,35 +1,29 @@
 """A running histogram of counts per gate, from time tags."""
 
-import functools
-import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from fastcount._base.locks import Lock
 from fastcount._base.validation import numeric_array, whole_number
-from fastcount._counting.tally import (
-    INT64_MAX,
-    Counts,
-    combined,
-    histogram_of,
-    is_kernel_ready,
-    no_shots,
-    trimmed,
+from fastcount._base.warn import warn
+from fastcount._counting.gate_states import Ranges, Triggered, Windows
+from fastcount._counting.ordering import (
+    INT64_MIN,
+    MOST_SHIFT,
+    NO_TIMES,
+    Labels,
+    Sorter,
+    Times,
+    check_order,
 )
-from fastcount._kernels import gating
+from fastcount._counting.tally import INT64_MAX, Counts, combined, is_kernel_ready, no_shots
 
-Times = NDArray[np.int64]
-Labels = NDArray[np.integer[Any]]  # each tag's channel
-Ranges = list[tuple[int, int]]  # runs of channel numbers, both ends included
-
-_INT64_MIN = -(2**63)
 _PIECE = 2**16  # tags at a time, so that the passes over them stay in the cache
 _LONG_PIECE = 2**24  # where there is only one pass
-_USUAL_BINS = 1024
-_NO_TIMES = np.empty(0, np.int64)
-_GATE_COUNT = "the count in one gate"
+_HARMLESS_OVERLAPS = 1e-3  # the share of gates; random triggers always give a few
 
 
 class GateCounter:
@@ -55,6 +49,15 @@ class GateCounter:
         How long each triggered gate stays open.
     channels : int or iterable of int, optional
         The channels whose tags are counted, together. By default all but the trigger.
+    offsets : mapping of int to int, optional
+        A time to add to every tag of a channel, for cables of different lengths.
+    disorder : int, default 0
+        How far a tag may lie before the latest one so far. Gates close that much later.
+
+    Warns
+    -----
+    ReconstructionWarning
+        Once, if more than one triggered gate in a thousand overlaps the one before.
 
     Examples
     --------
@@ -74,17 +77,19 @@ class GateCounter:
         delay: int | None = None,
         width: int | None = None,
         channels: int | Iterable[int] | None = None,
+        offsets: Mapping[int, int] | None = None,
+        disorder: int = 0,
     ) -> None:
-        trigger = None if trigger is None else whole_number("trigger", trigger, _INT64_MIN)
+        trigger = None if trigger is None else whole_number("trigger", trigger, INT64_MIN)
         ranges = None if channels is None else _channel_ranges(channels, trigger)
-        gates: _Windows | _Triggered
+        gates: Windows | Triggered
         if window is not None:
             if not (trigger is None and delay is None and width is None):
                 raise ValueError("window= does not go with trigger=, delay= or width=")
             if start is None:
                 raise ValueError("window= needs start=, the time at which the recording began")
-            start = whole_number("start", start, _INT64_MIN)
-            gates = _Windows(whole_number("window", window, 1), start, ranges)
+            start = whole_number("start", start, INT64_MIN)
+            gates = Windows(whole_number("window", window, 1), start, ranges)
         elif trigger is None or width is None:
             raise ValueError("pass either window= and start=, or trigger= and width=")
         elif start is not None:
@@ -92,10 +97,10 @@ class GateCounter:
         else:
             opens = 0 if delay is None else whole_number("delay", delay, -INT64_MAX)
             closes = whole_number("delay + width", opens + whole_number("width", width, 1), opens)
-            gates = _Triggered(trigger, opens, closes, ranges)
-        self._lock = threading.Lock()
+            gates = Triggered(trigger, opens, closes, ranges)
+        self._lock, self._has_warned = Lock(), False
         # Replaced once a whole block is accepted, so readers need no lock.
-        self._run = _Run(gates, no_shots(), _INT64_MIN)
+        self._run = _Run(gates, _sorter(offsets, disorder), no_shots(), INT64_MIN)
 
     @property
     def counts(self) -> NDArray[np.int64]:
@@ -107,15 +112,20 @@ class GateCounter:
         """The number of closed gates."""
         return int(self._run.totals.sum())
 
+    @property
+    def overlaps(self) -> int:
+        """How many of the closed gates opened before the one before them had closed."""
+        return self._run.gates.overlaps
+
     def add(self, timestamps: ArrayLike, channels: ArrayLike | None = None) -> None:
         """Add a block of tags. No reference to the block is kept.
 
         Parameters
         ----------
         timestamps : array_like of int
-            Times that never decrease, within a block or from one block to the next.
+            Times that never decrease, within a block or from one to the next, but for `disorder`.
         channels : array_like of int, optional
-            Each tag's channel. Needed if the counter has a trigger or selects channels.
+            Each tag's channel. Needed if the counter has a trigger, channels or offsets.
 
         Raises
         ------
@@ -123,25 +133,21 @@ class GateCounter:
             If the tags are malformed or out of order. Nothing is added then.
         """
         times = _tag_array("timestamps", timestamps)
-        if channels is None and self._run.gates.needs_channels:
+        gates, sorter, *_ = self._run
+        if channels is None and (gates.needs_channels or (sorter and sorter.offsets)):
             raise ValueError("channels is missing: this counter needs each tag's channel")
         labels = times if channels is None else _tag_array("channels", channels)
         if len(labels) != len(times):
             raise ValueError(f"channels has {len(labels):,} entries for {len(times):,} timestamps")
         with self._lock:
             run = self._run
-            in_place = run.gates.checks_order and _is_int64(times)
+            in_place = run.gates.checks_order and run.sorter is None and _is_int64(times)
             step = _LONG_PIECE if in_place else _PIECE
             for first in range(0, len(times), step):
-                piece = _as_int64(times[first : first + step])
-                if piece[0] < run.now or not run.gates.checks_order:
-                    _check_order(piece, run.now, first)
-                try:
-                    run = run.advanced(piece, labels[first : first + step], int(piece[-1]))
-                except ValueError:
-                    _check_order(piece, run.now, first)
-                    raise
+                piece = slice(first, first + step)
+                run = run.added(_as_int64(times[piece]), labels[piece], first)
             self._run = run
+        self._warn_of_overlaps()
 
     def advance(self, time: int) -> None:
         """Declare that all tags before `time` have been added, and count the gates closed by then.
@@ -154,11 +160,19 @@ class GateCounter:
         time : int
             No earlier than the last tag.
         """
-        time = whole_number("time", time, _INT64_MIN)
+        time = whole_number("time", time, INT64_MIN)
         with self._lock:
-            if time < self._run.now:
-                raise ValueError(f"time is {time}, but the run has reached {self._run.now}")
-            self._run = self._run.advanced(_NO_TIMES, _NO_TIMES, time)
+            self._run = self._run.advanced(time)
+        self._warn_of_overlaps()
+
+    def _warn_of_overlaps(self) -> None:
+        if not self._has_warned and (overlaps := self.overlaps) > _HARMLESS_OVERLAPS * self.shots:
+            self._has_warned = True
+            warn(
+                f"{overlaps:,} of {self.shots:,} gates so far overlap the one before, so photons"
+                " count twice and the shots are not independent; make width (--width) shorter than"
+                " the time between triggers"
+            )
 
     def __repr__(self) -> str:
         return f"<GateCounter: {self.shots:,} shots>"
@@ -168,151 +182,59 @@ class GateCounter:
         return run._replace(gates=run.gates.detached())
 
     def __setstate__(self, run: "_Run") -> None:
-        self._run = run
-        self._lock = threading.Lock()
+        self._run, self._lock, self._has_warned = run, Lock(), False
 
 
 class _Run(NamedTuple):
     """All that is known once every tag before `now` has been seen."""
 
-    gates: "_Windows | _Triggered"
+    gates: Windows | Triggered
+    sorter: Sorter | None
     totals: Counts
     now: int
 
-    def advanced(self, times: Times, labels: Labels, now: int) -> "_Run":
+    def added(self, times: Times, labels: Labels, first_index: int) -> "_Run":
+        if self.sorter is not None:
+            return self._sorted(*self.sorter.added(times, labels, first_index))
+        if times[0] < self.now or not self.gates.checks_order:
+            check_order(times, self.now, first_index)
+        try:
+            return self._counted(times, labels, int(times[-1]))
+        except ValueError:
+            check_order(times, self.now, first_index)
+            raise
+
+    def advanced(self, time: int) -> "_Run":
+        if time < (reached := self.now if self.sorter is None else self.sorter.latest):
+            raise ValueError(f"time is {time}, but the run has reached {reached}")
+        if self.sorter is not None:
+            return self._sorted(*self.sorter.advanced(time))
+        return self._counted(NO_TIMES, NO_TIMES, time)
+
+    def _sorted(self, sorter: Sorter, times: Times, labels: Labels) -> "_Run":
+        return self._replace(sorter=sorter)._counted(times, labels, sorter.now)
+
+    def _counted(self, times: Times, labels: Labels, now: int) -> "_Run":
         gates, closed = self.gates.advanced(times, labels, now)
-        return _Run(gates, combined(self.totals, closed), now)
+        return _Run(gates, self.sorter, combined(self.totals, closed), now)
 
 
-class _Windows(NamedTuple):
-    """Fixed windows, of which one is open."""
-
-    window: int
-    start: int
-    channels: Ranges | None
-    closed: int = 0
-    held: int = 0  # photons in the open window
-
-    @property
-    def needs_channels(self) -> bool:
-        return self.channels is not None
-
-    @property
-    def checks_order(self) -> bool:
-        """Whether `advanced` raises a ValueError at tags that are out of order."""
-        return self.channels is None
-
-    def advanced(self, times: Times, labels: Labels, now: int) -> tuple["_Windows", Counts]:
-        """Return the next state, and the histogram of the windows that closed."""
-        window, start, channels, closed_before, held = self
-        closed = max(0, (now - start) // window)
-        if closed > INT64_MAX:
-            raise ValueError(f"start is {closed:,} windows ago, past the limit of {INT64_MAX:,}")
-        photons = times if channels is None else _selected(times, _is_among(labels, channels))
-        if len(photons) and photons[0] < start:
-            _check_order(photons, _INT64_MIN, 0)
-            photons = photons[photons.searchsorted(start) :]
-        histogram = np.zeros(_USUAL_BINS, np.int64)
-        crowded = np.empty(2 + len(photons) // _USUAL_BINS, np.int64)
-        opened = start + closed_before * window
-        found = gating.count_windows(photons, opened, window, held, histogram, crowded)
-        if found is None:
-            raise ValueError("timestamps are out of order")
-        listed, more, held = found
-        if ((int(photons[-1]) if len(photons) else opened) - start) // window < closed:
-            crowded[more], more, listed, held = held, more + 1, listed + 1, 0
-        histogram[0] += closed - closed_before - listed
-        if more:
-            histogram = combined(histogram, histogram_of(_GATE_COUNT, crowded[:more]))
-        return _Windows(window, start, channels, closed, held), trimmed(histogram)
-
-    def detached(self) -> "_Windows":
-        return self
-
-
-class _Queue(NamedTuple):
-    """Sorted times. Growing writes only past `tail`, so an earlier state stays valid."""
-
-    buffer: Times = _NO_TIMES
-    head: int = 0
-    tail: int = 0
-
-    @property
-    def times(self) -> Times:
-        return self.buffer[self.head : self.tail]
-
-    @property
-    def room(self) -> Times:
-        return self.buffer[self.tail :]
-
-    def with_room(self, room: int) -> "_Queue":
-        if self.tail + room <= len(self.buffer):
-            return self
-        size = self.tail - self.head
-        buffer = np.empty(2 * size + room, np.int64)
-        buffer[:size] = self.times
-        return _Queue(buffer, 0, size)
-
-    def moved(self, *, dropped: int = 0, appended: int = 0) -> "_Queue":
-        return _Queue(self.buffer, self.head + dropped, self.tail + appended)
-
-    def detached(self) -> "_Queue":
-        return _Queue(self.times.copy(), 0, self.tail - self.head)
-
-
-class _Triggered(NamedTuple):
-    """The triggers whose gates have yet to close, and the photons that may fall in a gate."""
-
-    trigger: int
-    opens: int
-    closes: int
-    channels: Ranges | None
-    photons: _Queue = _Queue()
-    triggers: _Queue = _Queue()
-
-    @property
-    def needs_channels(self) -> bool:
-        return True
-
-    @property
-    def checks_order(self) -> bool:
-        return False
-
-    def advanced(self, times: Times, labels: Labels, now: int) -> tuple["_Triggered", Counts]:
-        """Return the next state, and the histogram of the gates that closed."""
-        trigger, opens, closes, channels, recent, waiting = self
-        if len(times):
-            recent, waiting = self._queued(times, labels)
-        photons, triggers = recent.times, waiting.times
-        if len(triggers) and int(triggers[0]) + opens < _INT64_MIN:
-            raise ValueError(f"delay opens the gate of the trigger at {triggers[0]} below int64")
-        closed = _count_before(triggers, now - closes + 1)
-        counts = np.empty(closed, np.int64)
-        gating.count_gates(photons, triggers[:closed], opens, closes, counts)
-        # A trigger may still come at `now`, after photons that its gate holds.
-        next_trigger = int(triggers[closed]) if closed < len(triggers) else now
-        recent = recent.moved(dropped=_count_before(photons, next_trigger + opens))
-        waiting = waiting.moved(dropped=closed)
-        state = _Triggered(trigger, opens, closes, channels, recent, waiting)
-        return state, histogram_of(_GATE_COUNT, counts)
-
-    def _queued(self, times: Times, labels: Labels) -> tuple[_Queue, _Queue]:
-        is_trigger = labels == self.trigger
-        is_photon = ~is_trigger if self.channels is None else _is_among(labels, self.channels)
-        photons, triggers = self.photons.with_room(len(times)), self.triggers.with_room(len(times))
-        new_photons, new_triggers = gating.split(
-            times, is_photon, is_trigger, photons.room, triggers.room
+def _sorter(offsets: Any, disorder: Any) -> Sorter | None:
+    if not isinstance(offsets, Mapping | None):
+        raise TypeError("offsets must map channels to times, such as {1: -25}")
+    shifts = {
+        whole_number("a channel of offsets", channel, INT64_MIN): whole_number(
+            "an offset", offset, -MOST_SHIFT, MOST_SHIFT
         )
-        return photons.moved(appended=new_photons), triggers.moved(appended=new_triggers)
-
-    def detached(self) -> "_Triggered":
-        """Return a copy that shares no buffer."""
-        return self._replace(photons=self.photons.detached(), triggers=self.triggers.detached())
+        for channel, offset in (offsets or {}).items()
+    }
+    disorder = whole_number("disorder", disorder, 0, MOST_SHIFT)
+    return Sorter(shifts, disorder) if shifts or disorder else None
 
 
 def _channel_ranges(channels: Any, trigger: int | None) -> Ranges:
     listed = channels if np.iterable(channels) else [channels]
-    numbers = {whole_number("channels", channel, _INT64_MIN) for channel in listed}
+    numbers = {whole_number("channels", channel, INT64_MIN) for channel in listed}
     if not numbers:
         raise ValueError("channels is empty; leave it out to count every channel")
     if trigger in numbers:
@@ -322,17 +244,6 @@ def _channel_ranges(channels: Any, trigger: int | None) -> Ranges:
     return list(zip(lows, highs, strict=True))
 
 
-def _is_among(labels: Labels, ranges: Ranges) -> NDArray[np.bool_]:
-    # Plain comparisons are many times as fast as numpy.isin.
-    masks = (labels == lo if lo == hi else (labels >= lo) & (labels <= hi) for lo, hi in ranges)
-    return functools.reduce(np.logical_or, masks)
-
-
-def _selected(times: Times, wanted: NDArray[np.bool_]) -> Times:
-    selected = np.empty(len(times), np.int64)
-    return selected[: gating.select(times, wanted, selected)]
-
-
 def _tag_array(name: str, value: ArrayLike) -> NDArray[Any]:
     array = numeric_array(name, value)
     if array.ndim != 1:
@@ -340,15 +251,6 @@ def _tag_array(name: str, value: ArrayLike) -> NDArray[Any]:
     if array.dtype.kind == "f" and len(array):
         raise TypeError(f"{name} must be integers that fit int64, got {array.dtype}")
     return array
-
-
-def _check_order(times: Times, now: int, first_index: int) -> None:
-    in_order = gating.count_sorted(times, now)
-    if in_order < len(times):
-        raise ValueError(
-            f"timestamps are out of order: timestamps[{first_index + in_order}] is "
-            f"{times[in_order]}, but the run has reached {times[in_order - 1] if in_order else now}"
-        ) from None
 
 
 def _is_int64(times: NDArray[Any]) -> bool:
@@ -361,8 +263,3 @@ def _as_int64(times: NDArray[Any]) -> Times:
     if times.dtype.kind == "u" and times.itemsize == 8 and int(times.max()) > INT64_MAX:
         raise ValueError(f"timestamps reaches {times.max()}, past the limit of int64")
     return times.astype(np.int64)
-
-
-def _count_before(times: Times, limit: int) -> int:
-    """Count the sorted `times` under `limit`, which may lie outside int64."""
-    return len(times) if limit > INT64_MAX else int(times.searchsorted(max(limit, _INT64_MIN)))

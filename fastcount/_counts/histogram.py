@@ -5,8 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from fastcount._base.distribution import as_distribution, by_index, is_quantum_state
-from fastcount._base.validation import MAX_LENGTH, Floats, NDArray, numeric_array, real_number
+from fastcount._base.distribution import as_distribution, is_quantum_state
+from fastcount._base.labelled import by_index, refuse_pairs
+from fastcount._base.uhi import by_axis, check_unweighted, is_uhi
+from fastcount._base.validation import (
+    MAX_LENGTH,
+    Floats,
+    NDArray,
+    is_lazy,
+    numeric_array,
+    real_number,
+)
 from fastcount._base.warn import warn_once
 from fastcount._counts.refusals import check_open_bin, has_silent_counts, refuse
 from fastcount._counts.screening import screening_for, screening_warnings
@@ -26,8 +35,19 @@ def as_counts(counts: Any, shots: Any, detector: BaseDetector) -> tuple[NDArray[
             shots = counts.shots
         counts = _unwrap(counts, detector)
     array = numeric_array("counts", counts)
+    if not is_measurement(counts):
+        refuse_pairs("counts", array, isinstance(counts, tuple))
     check_shape(array.shape)
     return array, stated_shots(shots)
+
+
+def lazy_counts(counts: Any) -> Any:
+    """Return the Dask array that `counts` is, or that it wraps as a batch; otherwise None."""
+    if is_lazy(counts):
+        return counts
+    if hasattr(counts, "coords") and is_lazy(getattr(counts, "data", None)) and counts.ndim > 1:
+        return by_index("counts", counts)
+    return None
 
 
 def is_measurement(counts: Any) -> bool:
@@ -85,10 +105,11 @@ def _unwrap(counts: Any, detector: BaseDetector) -> Any:
         raise TypeError("counts must be a histogram, not a Result; pass its .counts")
     if type(counts) is tuple and [np.size(part) - np.size(counts[0]) for part in counts] == [0, 1]:
         raise TypeError("counts looks like numpy.histogram's pair; use numpy.bincount instead")
-    if hasattr(counts, "axes") and hasattr(counts, "variances"):
-        from fastcount._counts.uhi import counts_of
-
-        return counts_of(counts, detector)
+    if is_uhi(counts):
+        histogram, overflow = by_axis("counts", counts)
+        check_unweighted(counts)
+        check_open_bin(overflow, histogram, detector)
+        return histogram
     if is_quantum_state(counts):
         return as_distribution("counts", counts)
     if is_measurement(counts):

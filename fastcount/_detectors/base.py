@@ -61,8 +61,9 @@ def check_detector(detector: Any) -> None:
 class BaseDetector:
     """An immutable description of a photon counter, whose one job is its response."""
 
-    __slots__ = ("_response",)
+    __slots__ = ("_origin", "_response")
     _MODEL: ClassVar[Model]
+    _origin: str  # the file that it came from; unset if none
     _response: Response
 
     @property
@@ -181,8 +182,9 @@ class BaseDetector:
             Replaced atomically if it exists.
         """
         from fastcount._base.stored import as_json
-        from fastcount._base.writing import write_atomically
+        from fastcount._base.writing import check_target, write_atomically
 
+        check_target(path, inputs=[x for x in origins_of(self) if not x.lower().endswith(".json")])
         write_atomically(path, as_json("detector", {"detector": stored_form(self)}).encode())
 
     def __eq__(self, other: object) -> bool:
@@ -213,6 +215,16 @@ class BaseDetector:
 
 # All that a solver may know of the detector. A whole call asks for it many times.
 response_of: Callable[[BaseDetector], Response] = operator.attrgetter("_response")
+
+
+def note_origin(detector: BaseDetector, path: str | os.PathLike[str]) -> None:
+    """Remember the file that the detector came from, so that no result is saved over it."""
+    detector._origin = os.path.abspath(path)
+
+
+def origins_of(detector: BaseDetector) -> list[str]:
+    """Return that file, if there is one."""
+    return [detector._origin] if hasattr(detector, "_origin") else []
 
 
 def model_of(kind: type[BaseDetector]) -> Model:

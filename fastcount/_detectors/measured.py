@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fastcount._base.validation import Floats, numeric_array
-from fastcount._detectors.base import BaseDetector, Flag, Model
+from fastcount._detectors.base import BaseDetector, Flag, Model, note_origin
 from fastcount._detectors.matrix import MatrixResponse
 
 _SUM_TOLERANCE = 0.01  # room for a table printed with three decimals
@@ -43,6 +43,7 @@ class MeasuredDetector(BaseDetector):
         if isinstance(matrix, str | os.PathLike):
             from fastcount._reading.reader import read_matrix
 
+            note_origin(self, matrix)
             matrix = read_matrix(matrix, array=array)
         elif array is not None:
             raise ValueError("array names a part of a file, but matrix is not a path")

@@ -15,9 +15,15 @@ DETECTORS: tuple[type[BaseDetector], ...] = (Detector, ClickDetector, MeasuredDe
 def from_stored_form(stored: dict[str, Any]) -> Any:
     """Rebuild a detector from what `stored_form` gave."""
     arguments, kinds = dict(stored), {model_of(kind).name: kind for kind in DETECTORS}
-    name = arguments.pop("model")
+    name = str(arguments.pop("model")).lower()
     if name not in kinds:
         raise ValueError(f"the detector's model must be one of {', '.join(kinds)}, got {name!r}")
-    if unknown := arguments.keys() - inspect.signature(kinds[name]).parameters.keys():
-        raise ValueError(f"a {name} detector has no parameter {min(unknown)!r}")
+    parameters = inspect.signature(kinds[name]).parameters
+    if unknown := arguments.keys() - parameters.keys():
+        raise ValueError(
+            f"a {name} detector has no parameter {min(unknown)!r}; it has {', '.join(parameters)}"
+        )
+    for key, parameter in parameters.items():
+        if key not in arguments and parameter.default is parameter.empty:
+            raise ValueError(f"a {name} detector needs the parameter {key!r}")
     return kinds[name](**model_of(kinds[name]).restore(arguments))

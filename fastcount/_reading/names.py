@@ -1,5 +1,6 @@
 """What the name of a column or an array says about its content."""
 
+import functools
 import re
 from enum import Enum, auto
 
@@ -16,6 +17,7 @@ class Role(Enum):
     INDEX = auto()
     SHOT = auto()
     TIME = auto()
+    CHANNEL = auto()
     UNKNOWN = auto()
 
 
@@ -36,15 +38,28 @@ _NAMES = {
     "|percent(age)?|rel(ative)?freq(uency)?|normali[sz]ed(counts?)?",
     Role.INDEX: r"|index|idx|row|unnamed\d+",
     Role.SHOT: f"(shot|pulse|trigger|trial){_NUMBER}",
-    Role.TIME: "t|time|timestamp|date|datetime",
+    Role.TIME: "(t|times?|(time)?(stamp|tag)s?)(in)?([pnuµμm]?s)?|date|datetime",
+    Role.CHANNEL: f"(ch|chan|channels?|detectors?){_NUMBER}",
 }
 _DERIVED_WORDS = re.compile(
     r"\b(err|errors?|sigma|std|stdev|stddev|stderr|sd|unc|uncertainty|variance"
     r"|cum|cumsum|cumulative|cdf|fit|fitted|theory|model|expected|residuals?|total|sum)\b"
 )
 _TOTAL = re.compile(r"((grand )?totals?|sum|all|summe|gesamt|somme|σ)( counts| shots)?")  # noqa: RUF001
+_SECONDS = {"ps": 1e-12, "ns": 1e-9, "us": 1e-6, "μs": 1e-6, "ms": 1e-3, "s": 1.0}
+_SPELT_OUT = {"pico": "ps", "nano": "ns", "micro": "us", "milli": "ms", "": "s"}
+_PHYSICAL_UNIT = re.compile(r"(^|[(\[/_ ])([pnuµμm]?s|[muµμk]?V|[pn]?V ?s|[kM]?eV|nm|pC)[)\]]?$")
+_FACTOR = re.compile(
+    r"(?<![a-z\d])[x\N{MULTIPLICATION SIGN}*/\N{DIVISION SIGN}] ?10"
+    r"|\b10 ?(\^|\*\*|[²³⁴⁵⁶⁹])|\b1e[+-]?\d|thousand|million"
+    r"|[(\[]k[)\]]|\b[km](counts|cts)\b",
+    re.IGNORECASE,
+)
+# With a number of its own, as in "laser (10 kHz)", a rate describes the run.
+_RATE = re.compile(r"/ ?(s|sec|ms|min)\b|per second|(?<!\d )\b[km]?(cps|hz)\b", re.IGNORECASE)
 
 
+@functools.lru_cache(4096)
 def role_of(name: str) -> Role:
     """Classify `name`, whatever its letter case, spacing and units."""
     words = _words(name)
@@ -61,9 +76,47 @@ def is_telling(name: str) -> bool:
     return role_of(name) in (*BIN_ROLES, *HEIGHT_ROLES, Role.SHOT)
 
 
+def numbered_head(name: str) -> tuple[str, str] | None:
+    """Split a name like "N3" or "P(3+)" into what surrounds its number, and the number."""
+    found = re.fullmatch(r"([^\d>≥]*)([>≥]?=?\d{1,9}\+?)(\D*)", name)
+    return (found[1] + found[3].rstrip("s"), found[2]) if found else None
+
+
+def numbers_a_bin(name: str) -> bool:
+    """Tell whether `name` is like "N3", "P(3)" or "3 photons"."""
+    head = numbered_head(name)
+    return head is not None and role_of(re.sub(r"\W", "", head[0])) in (
+        *BIN_ROLES,
+        Role.PROBABILITY,
+    )
+
+
 def is_percentage(name: str) -> bool:
     """Tell whether `name` gives per cent as the unit."""
     return bool(re.search(r"(?<![\d\s])\s*%|^%|percent", name, re.IGNORECASE))
+
+
+def unit_of_time(name: str) -> float | None:
+    """Return the seconds in the unit that a name like "time (ps)" or "t_ns" states."""
+    text = re.sub(
+        r"(pico|nano|micro|milli|)sec(ond)?s?", lambda found: _SPELT_OUT[found[1]], name.casefold()
+    )
+    return next((_SECONDS[x] for x in re.findall(r"[^\W_]+", text) if x in _SECONDS), None)
+
+
+def has_physical_unit(name: str) -> bool:
+    """Tell whether `name` ends in a unit such as ns or mV, which no number of counts has."""
+    return bool(_PHYSICAL_UNIT.search(name.strip()))
+
+
+def has_factor(name: str) -> bool:
+    """Tell whether a name like "count (x1000)" says that the counts have been scaled."""
+    return bool(_FACTOR.search(name))
+
+
+def is_rate(name: str) -> bool:
+    """Tell whether a name like "counts/s" says that they have been divided by a time."""
+    return bool(_RATE.search(name))
 
 
 def is_total(label: str) -> bool:

@@ -7,6 +7,9 @@ from collections.abc import Sequence
 
 from fastcount._reading.options import flag
 
+UNCALCULATED = "#FORMULA!"  # stands in a sheet's cell whose formula has no value
+PADDING = "--"  # what Origin writes into an empty cell
+
 _OTHER_MARK = {".": ",", ",": "."}
 
 
@@ -40,6 +43,10 @@ def parse_number(text: str, decimal: str | None) -> float:
             f"{text!r} could be {min(values):g} or {max(values):g}; name the decimal mark "
             f"with {flag('decimal', '.')} or {flag('decimal', ',')}"
         )
+    if text == UNCALCULATED:
+        raise ValueError(
+            "its formula has no value; recalculate the sheet in a spreadsheet, and save it"
+        )
     if not text:
         raise ValueError("the cell is empty")
     if not values or not math.isfinite(value := values.pop()):
@@ -61,6 +68,12 @@ def is_missing(text: str) -> bool:
 def is_spoilt_number(text: str) -> bool:
     """Tell whether `text`, like "n/a" or "[500", stands for a number and so is no name."""
     return is_missing(text) or bool(re.match(r"\W*\d", text))
+
+
+def is_unread_number(text: str) -> bool:
+    """Tell whether `text`, like "5012/10000" or "3 cts", holds a number and is no date."""
+    is_date = re.search(r"\d:\d\d|\d+([-/.])\w+\1\d", text)
+    return (text == UNCALCULATED or bool(re.match(r"\W*\d", text))) and not is_date
 
 
 def open_bin(text: str) -> int | None:

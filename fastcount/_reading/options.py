@@ -1,17 +1,66 @@
 """The caller's choices, and how a message names one."""
 
 import codecs
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
+
+from fastcount._base.validation import real_number, whole_number
 
 Progress = Callable[[int, int | None], object]
 
-_CHOICES = {"layout": ("histogram", "shots"), "runs": ("columns", "rows"), "decimal": (".", ",")}
+_CHOICES = {
+    "layout": ("histogram", "shots", "tags"),
+    "runs": ("columns", "rows"),
+    "decimal": (".", ","),
+}
+
+
+def _column(name: str, value: Any) -> str | int:
+    return value if isinstance(value, str) else whole_number(name, value, 0)
+
+
+def _column_or_none(name: str, value: Any) -> str | int:
+    return False if value is False else _column(name, value)
+
+
+def _columns(name: str, value: Any) -> tuple[str | int, ...]:
+    each = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    if not (found := tuple(_column(name, column) for column in each)):
+        raise ValueError(f"{name} is empty")
+    return found
+
+
+def _header(name: str, value: Any) -> int:
+    if value is not False and whole_number(name, value, 0) == 0:
+        raise ValueError(
+            "lines are numbered from 1; for no header, pass header=False (--header none)"
+        )
+    return False if value is False else int(value)
+
+
+def _positive(name: str, value: Any) -> float:
+    if (number := real_number(name, value)) <= 0:
+        raise ValueError(f"{name} must be positive, got {number:g}")
+    return number
+
+
+_CHECKS: dict[str, Callable[[str, Any], Any]] = {
+    "column": _column,
+    "shots": lambda name, value: whole_number(name, value, 1),
+    "header": _header,
+    "m_column": _column_or_none,
+    "columns": _columns,
+    "scale": _positive,
+    "time_column": _column,
+    "channel_column": _column_or_none,
+    "time_unit": _positive,
+}
 
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """The arguments of `read_counts`, checked."""
+    """The arguments of `read_counts`, checked. For a row or a column, False means there is none."""
 
     layout: str | None = None
     column: str | int | None = None
@@ -21,11 +70,19 @@ class ReadOptions:
     decimal: str | None = None
     encoding: str | None = None
     progress: Progress | None = None
+    header: int | None = None
+    m_column: str | int | None = None
+    columns: Sequence[str | int] | None = None
+    scale: float | None = None
+    time_column: str | int | None = None
+    channel_column: str | int | None = None
+    time_unit: float | None = None
 
     def __post_init__(self) -> None:
-        for name, (first, second) in _CHOICES.items():
-            if (value := getattr(self, name)) not in (None, first, second):
-                raise ValueError(f'{name} must be "{first}" or "{second}", got {value!r}')
+        for name, choices in _CHOICES.items():
+            if (value := getattr(self, name)) not in (None, *choices):
+                spelt = " or ".join(f'"{choice}"' for choice in choices)
+                raise ValueError(f"{name} must be {spelt}, got {value!r}")
         if not isinstance(self.array, str | None):
             raise TypeError(f"array must be a name, got {type(self.array).__name__}")
         if self.encoding is not None:
@@ -34,6 +91,15 @@ class ReadOptions:
                 "0".encode(self.encoding)
             except LookupError:
                 raise ValueError(f"{self.encoding!r} is not a text encoding") from None
+        for name, check in _CHECKS.items():
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, check(name, value))
+
+    def refuse(self, names: Iterable[str], reason: str) -> None:
+        """Refuse those of the options `names` that were given, since they would be ignored."""
+        for name in names:
+            if getattr(self, name) is not None:
+                raise ValueError(f"{reason}, so leave out {flag(name)}")
 
     def report(self, done: int, total: int | None) -> None:
         """Tell the caller how far the reading is."""
@@ -43,7 +109,8 @@ class ReadOptions:
 
 def flag(name: str, value: str | None = None) -> str:
     """Spell an option for both the library and the command line."""
-    return f"{name}= (--{name})" if value is None else f'{name}="{value}" (--{name} {value})'
+    dashed = "--" + name.replace("_", "-")
+    return f"{name}= ({dashed})" if value is None else f'{name}="{value}" ({dashed} {value})'
 
 
 def listing(items: list[str], most: int = 6) -> str:

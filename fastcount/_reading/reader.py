@@ -1,20 +1,24 @@
 """The reader's entry points."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
-from fastcount._base.validation import Floats, whole_number
+from fastcount._base.validation import Floats
+from fastcount._base.warn import warn
 from fastcount._reading.formats.detection import open_table
+from fastcount._reading.formats.sources import Source, open_source
 from fastcount._reading.layouts.histograms import read_histogram
 from fastcount._reading.layouts.matrices import matrix_of
 from fastcount._reading.layouts.shots import read_shots
 from fastcount._reading.measurement import Measurement
 from fastcount._reading.names import HEIGHT_ROLES, Role
-from fastcount._reading.options import Progress, ReadOptions
+from fastcount._reading.options import Progress, ReadOptions, flag
 from fastcount._reading.table import Table
-from fastcount._reading.time_tags.detection import holds_time_tags, read_time_tags
+from fastcount._reading.time_tags.detection import is_tagger_file, open_recording
+from fastcount._reading.time_tags.gates import counts_per_gate
+from fastcount._reading.time_tags.options import checked_gating
 
 
 def read_counts(
@@ -33,6 +37,15 @@ def read_counts(
     delay: float | None = None,
     width: float | None = None,
     progress: Progress | None = None,
+    header: int | None = None,
+    m_column: str | int | None = None,
+    columns: Sequence[str | int] | None = None,
+    scale: float | None = None,
+    offsets: Mapping[int | str, float] | None = None,
+    disorder: float | None = None,
+    time_column: str | int | None = None,
+    channel_column: str | int | None = None,
+    time_unit: float | None = None,
 ) -> Measurement:
     """Read a photocount histogram, or count one from a list of shots or of time tags.
 
@@ -42,9 +55,10 @@ def read_counts(
     Parameters
     ----------
     path : str or path-like
-        Delimited text, .npy, .npz, .mat, HDF5, .xlsx or PicoQuant .ptu; "-" is standard input.
-    layout : {"histogram", "shots"}, optional
-        Whether a row is a bin or a shot.
+        Delimited text, .npy, .npz, .mat, HDF5, .xlsx or JSON, or the time tags of a PicoQuant,
+        quTAG or Swabian tagger. It may be packed by gzip, bzip2 or xz. "-" is standard input.
+    layout : {"histogram", "shots", "tags"}, optional
+        Whether a row is a bin, a shot or a time tag. Any option for time tags means the last.
     column : str or int, optional
         The column of counts: a name, or an index from 0.
     array : str, optional
@@ -62,12 +76,28 @@ def read_counts(
     window : float, optional
         For time tags: the length of fixed gates, in seconds.
     trigger : int or "sync", optional
-        For T2 time tags: the input whose tags open the gates.
+        For time tags other than T3: the input whose tags open the gates.
     delay, width : float, optional
         For time tags: the gate after each trigger or sync pulse, in seconds.
     progress : callable, optional
         Called as ``progress(done, total)`` while reading, in bytes of text or rows of other
         formats. `total` is None if it is not known.
+    header : int or False, optional
+        The line of the column names, from 1; False if there is none.
+    m_column : str, int or False, optional
+        The column of m; "header" if the names give it; False to count m from 0.
+    columns : sequence of str or int, optional
+        All the columns that hold counts: the runs, or with ``runs="rows"`` the bins.
+    scale : float, optional
+        The factor that turns the numbers of a histogram into shots.
+    offsets : mapping of channel to float, optional
+        For time tags: the seconds to add to each of a channel's times.
+    disorder : float, default 1e-6
+        For time tags: how many seconds a tag may lie before one that was written earlier.
+    time_column, channel_column : str or int, optional
+        For a table of time tags. ``channel_column=False`` says that there is one channel.
+    time_unit : float, optional
+        For a table of time tags: the unit of its times in seconds, if its header has none.
 
     Returns
     -------
@@ -80,34 +110,73 @@ def read_counts(
         If the file is ambiguous or damaged, or has a bad cell.
     OSError
         If it cannot be opened.
+
+    Warns
+    -----
+    ReconstructionWarning
+        If something in the file was left out that may matter, or tells of lost photons.
     """
-    if column is not None and not isinstance(column, str):
-        column = whole_number("column", column, 0)
-    if shots is not None:
-        shots = whole_number("shots", shots, 1)
-    options = ReadOptions(layout, column, array, shots, runs, decimal, encoding, progress)
-    gating = {
-        "channels": channels,
-        "window": window,
-        "trigger": trigger,
-        "delay": delay,
-        "width": width,
-    }
-    if holds_time_tags(path):
-        measurement = read_time_tags(path, options, gating)
-    else:
-        with _naming(path), open_table(path, options) as table:
-            if given := [name for name, value in gating.items() if value is not None]:
-                raise ValueError(f"{given[0]}= (--{given[0]}) is for the time tags of a .ptu file")
-            by_shot = layout == "shots" or (layout is None and _numbers_its_shots(table))
-            measurement = (read_shots if by_shot else read_histogram)(table, options)
-    return replace(measurement, path=None if path == "-" else os.path.abspath(path))
+    options = ReadOptions(
+        *(layout, column, array, shots, runs, decimal, encoding, progress),
+        *(header, m_column, columns, scale, time_column, channel_column, time_unit),
+    )
+    for_tags = channels, window, trigger, delay, width, offsets, disorder
+    gating = checked_gating(*for_tags)
+    asks_for_tags = any(x is not None for x in (*for_tags, time_column, channel_column, time_unit))
+    with naming(path), open_source(path) as source:
+        if layout == "tags" or (asks_for_tags and layout is None) or is_tagger_file(source):
+            with open_recording(source, options) as recording:
+                measurement, doubts = counts_per_gate(recording, gating), recording.doubts
+        elif asks_for_tags:
+            raise ValueError(
+                f"gates are for time tags; leave them out, or {flag('layout', layout)}"
+            )
+        else:
+            measurement, doubts = _read_table(source, options)
+    warn_of(path, doubts)
+    return replace(
+        measurement,
+        description="; ".join([measurement.description, *(x.partition(";")[0] for x in doubts)]),
+        path=None if path == "-" else os.path.abspath(path),
+    )
+
+
+def _read_table(source: Source, options: ReadOptions) -> tuple[Measurement, list[str]]:
+    if options.column is not None and options.runs != "rows":
+        options.refuse(["columns"], f"{flag('column')} is given")
+    if options.layout is None and options.m_column is not None:
+        options = replace(options, layout="histogram")
+    with open_table(source, options) as table:
+        if options.layout == "shots" or (options.layout is None and _numbers_its_shots(table)):
+            options.refuse(["m_column", "scale"], "each row is a shot")
+            return read_shots(table, options), table.doubts
+        if (
+            options.layout is None
+            and {Role.TIME, Role.CHANNEL} <= set(table.roles)
+            and not ({Role.M, *HEIGHT_ROLES}.intersection(table.roles))
+        ):
+            raise ValueError(
+                f"these are time tags, which need gates: pass either {flag('window')}, or"
+                f" {flag('trigger')} and {flag('width')}"
+            )
+        return read_histogram(table, options), table.doubts
 
 
 def read_matrix(path: str | os.PathLike[str], *, array: str | None = None) -> Floats:
     """Read a matrix of numbers, leaving out a header row and an index column."""
-    with _naming(path), open_table(path, ReadOptions(array=array)) as table:
+    options = ReadOptions(array=array, m_column=False)
+    with naming(path), open_source(path) as source, open_table(source, options) as table:
         return matrix_of(table)
+
+
+def warn_of(path: str | os.PathLike[str], doubts: list[str]) -> None:
+    """Give a warning for each doubt about a file."""
+    for doubt in dict.fromkeys(doubts):
+        warn(f"{_name_of(path)}: {doubt}")
+
+
+def _name_of(path: str | os.PathLike[str]) -> str:
+    return "standard input" if path == "-" else os.fspath(path)
 
 
 def _numbers_its_shots(table: Table) -> bool:
@@ -117,12 +186,11 @@ def _numbers_its_shots(table: Table) -> bool:
 
 
 @contextmanager
-def _naming(path: str | os.PathLike[str]) -> Iterator[None]:
+def naming(path: str | os.PathLike[str]) -> Iterator[None]:
     """Put the file's name before the message of a ValueError."""
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be a str or a Path, got {type(path).__name__}")
     try:
         yield
     except ValueError as error:
-        name = "standard input" if path == "-" else os.fspath(path)
-        raise ValueError(f"{name}: {error}") from error.__cause__
+        raise ValueError(f"{_name_of(path)}: {error}") from error.__cause__

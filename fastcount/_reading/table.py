@@ -6,11 +6,12 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 
-from fastcount._base.validation import MAX_LENGTH, Floats
-from fastcount._reading.names import BIN_ROLES, HEIGHT_ROLES, Role, role_of
+from fastcount._base.validation import MAX_LENGTH, Floats, NDArray
+from fastcount._reading.names import BIN_ROLES, HEIGHT_ROLES, Role, numbers_a_bin, role_of
 from fastcount._reading.numerals import is_number, is_spoilt_number, parse_number
 from fastcount._reading.options import flag, listing
 
@@ -26,6 +27,7 @@ class Block:
     text: Callable[[int, int], str]
     place: Callable[[int, int], str]
     decimal: str | None = None
+    stored: Callable[[int], NDArray[Any]] | None = None  # a column in its own type
 
     def __len__(self) -> int:
         return len(self.values)
@@ -46,6 +48,22 @@ class Block:
         except ValueError as error:
             raise ValueError(f"{self.place(row, column)}: {error}") from None
 
+    def exact(self, column: int) -> tuple[NDArray[np.int64], Floats]:
+        """Return a column's whole parts with all their 64 bits, and its fractions."""
+        values = self.numbers([column])[:, 0]
+        if (largest := np.abs(values).max()) >= 2**63:
+            raise ValueError(
+                f"{self.place(int(np.abs(values).argmax()), column)}: it is past 2**63"
+            )
+        whole = np.floor(values).astype(np.int64)
+        fractions = values - whole
+        if largest >= 2**53 and self.stored is not None:
+            whole = self.stored(column).astype(np.int64)
+        elif largest >= 2**53:
+            texts = (self.text(row, column) for row in range(len(self)))
+            whole[:] = [int(x) if x.isdecimal() else y for x, y in zip(texts, whole, strict=True)]
+        return whole, fractions
+
     def place_in(self, column: int) -> Callable[[int], str]:
         """Return a function that names a row of `column`."""
         return lambda row: self.place(row, column)
@@ -57,7 +75,7 @@ class Table:
 
     `names` is empty without a header. `numeric` lists the columns seen to hold numbers.
     `blocks` takes the columns worth converting. `length` is None until a long text is read.
-    `notes` collects what the description must mention.
+    `notes` collects what the description must mention, and `doubts` what needs a warning too.
     """
 
     width: int
@@ -66,6 +84,12 @@ class Table:
     blocks: Callable[[Sequence[int]], Iterator[Block]]
     length: int | None
     notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+    units: list[str] = field(default_factory=list)  # the text between each name and its data
+    bins: int | None = None  # the column of m, where the format settles it
+    gap: str = ""  # an empty row among the data
+    unread: list[int] = field(default_factory=list)  # columns like numbers that cannot be read
+    first_line: int | None = None  # of a text in which no header was found
 
     @cached_property
     def roles(self) -> list[Role]:
@@ -86,8 +110,11 @@ class Table:
     def numbered(self) -> list[int]:
         """The columns from the first headed like 7 or N0; those before it label the rows."""
         for i, column in enumerate(self.numeric):
-            if is_number(self.name(column)) or re.fullmatch(r"\D+0\D?", self.name(column)):
+            name = self.name(column)
+            if is_number(name) or re.fullmatch(r"\D+0\D?", name) or numbers_a_bin(name):
                 rest = self.numeric[i:]
+                while self.roles[rest[-1]] is Role.DERIVED and len(rest) > 1:
+                    rest.pop()
                 return rest if all(re.search(r"\d", self.name(c)) for c in rest) else []
         return []
 
@@ -99,6 +126,10 @@ class Table:
         """Return the name of `column`, or an empty string."""
         return self.names[column] if self.names else ""
 
+    def unit(self, column: int) -> str:
+        """Return what stands below the name of `column`, or an empty string."""
+        return self.units[column] if self.units else ""
+
     def label(self, column: int) -> str:
         """Name `column` in a message."""
         return repr(self.name(column)[:40]) if self.name(column) else str(column)
@@ -109,7 +140,7 @@ class Table:
             [self.label(column) for column in columns]
         )
 
-    def find(self, column: str | int) -> int:
+    def find(self, column: str | int, option: str = "column") -> int:
         """Return the index of the column that the user asked for."""
         if isinstance(column, int):
             found = [column] if column < self.width else []
@@ -123,7 +154,7 @@ class Table:
         if not found:
             raise ValueError(
                 f"there is no column {column!r}, only {self.labels(range(self.width))}; "
-                f"pass a name or an index from 0 as {flag('column')}"
+                f"pass a name or an index from 0 as {flag(option)}"
             )
         return found[0]
 
@@ -144,27 +175,40 @@ class Table:
             raise ValueError("found no rows of numbers")
         return _joined(blocks)
 
-    def transposed(self, block: Block) -> tuple["Table", Block]:
-        """Turn the table, given `block` with all its rows. Row labels become the names."""
+    def find_all(self, columns: Sequence[str | int]) -> list[int]:
+        """Do as `find`, for the option `columns`."""
+        found = [self.find(column, "columns") for column in columns]
+        if len(set(found)) < len(found):
+            raise ValueError(f"{flag('columns')} names a column twice")
+        return found
+
+    def cells_of_rows(self, block: Block) -> list[int]:
+        """Return the columns that hold the data if each row is a run. Those before label it."""
         first = self.numeric[0]
         has_index = self.roles[first] is Role.INDEX
         start = self.numbered[0] if self.numbered else first + (has_index and len(self.numeric) > 1)
-        stop = self.numeric[-1] + 1
+        stop = (self.numbered or self.numeric)[-1] + 1
         if len(block) == 1 and not self.names:  # no other row shows what is a bad cell
             while start and is_spoilt_number(block.text(0, start - 1)):
                 start -= 1
             stop = max([stop, *(c + 1 for c in range(stop, self.width) if block.text(0, c))])
-        names = [block.text(row, start - 1) for row in range(len(block))] if start else []
+        return list(range(start, stop))
+
+    def transposed(self, block: Block, cells: list[int]) -> tuple["Table", Block]:
+        """Turn the columns `cells`, given `block` with all rows. Row labels become the names."""
+        label = min(cells) - 1
+        names = [block.text(row, label) for row in range(len(block))] if label >= 0 else []
         turned = Block(
-            block.values[:, start:stop].T,
-            lambda row, column: block.text(column, row + start),
-            lambda row, column: block.place(column, row + start),
+            block.values[:, cells].T,
+            lambda row, column: block.text(column, cells[row]),
+            lambda row, column: block.place(column, cells[row]),
             block.decimal,
         )
         notes = [*self.notes, "rows read as columns"] if len(block) > 1 else self.notes
-        columns = list(range(len(block)))
-        names = names if any(names) else []
-        table = Table(len(block), names, columns, lambda _: iter([turned]), len(turned), notes)
+        columns, names = list(range(len(block))), names if any(names) else []
+        table = Table(
+            len(block), names, columns, lambda _: iter([turned]), len(turned), notes, self.doubts
+        )
         return table, turned
 
 

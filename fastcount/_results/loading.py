@@ -9,6 +9,7 @@ import numpy as np
 
 from fastcount._base.stored import FORMAT_VERSIONS
 from fastcount._base.writing import PathLike
+from fastcount._detectors.base import note_origin, stored_form
 from fastcount._detectors.registry import from_stored_form
 from fastcount._kernels.report import Report
 from fastcount._results.bounds import Bounds, Nonclassicality
@@ -36,11 +37,11 @@ def load(path: PathLike) -> Any:
         Whichever was saved.
     """
     try:
-        data = json.loads(Path(path).read_bytes())
+        data = json.loads(Path(path).read_bytes(), object_pairs_hook=_by_lower_case)
     except (ValueError, RecursionError) as error:
         raise ValueError(f"{path} is not a JSON file that fastcount saved: {error}") from None
     kind = data.get("format") if isinstance(data, dict) else None
-    if not isinstance(kind, str) or kind not in _READERS:
+    if not isinstance(kind, str) or (kind := kind.lower()) not in _READERS:
         raise ValueError(f'{path} is not a file that fastcount saved: its "format" is unknown')
     if type(version := data.get("version")) is not int or version < 1:
         raise ValueError(f'{path} is damaged: its "version" is {version!r}, not a whole number')
@@ -50,15 +51,33 @@ def load(path: PathLike) -> Any:
             f" version {FORMAT_VERSIONS[kind]}; upgrade fastcount"
         )
     try:
-        return _READERS[kind](data)
+        found = _READERS[kind](data)
     except KeyError as error:
         raise ValueError(f"{path} is damaged: it lacks {error}") from None
     except (TypeError, ValueError, AttributeError) as error:
         raise ValueError(f"{path} is damaged: {error}") from None
+    if not isinstance(found, Result):
+        note_origin(getattr(found, "detector", found), path)
+    return found
+
+
+def _by_lower_case(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Read an object whose keys may have been typed by hand."""
+    found: dict[str, Any] = {}
+    for key, value in pairs:
+        if (name := key.strip().lower()) in found:
+            raise ValueError(f"it has the key {name!r} twice")
+        found[name] = value
+    return found
 
 
 def _read_detector(data: dict[str, Any]) -> Any:
-    return from_stored_form(data["detector"])
+    if not isinstance(data["detector"], dict):
+        raise ValueError("its 'detector' must hold the model and its parameters")
+    detector = from_stored_form(data["detector"])
+    if misplaced := data.keys() & stored_form(detector).keys():
+        raise ValueError(f"the key {min(misplaced)!r} belongs inside 'detector'")
+    return detector
 
 
 def _read_calibration(data: dict[str, Any]) -> Calibration:

@@ -37,7 +37,7 @@ def plot(result: ResultData, ax: Any, truth: Any) -> Any:
     if truth is not None:
         truth = as_distribution("truth", truth, batch=False)
     if ax is None:
-        return fill_figure(_pyplot_figure(_SIZE), result, truth)
+        return fill_figure(pyplot_figure(_SIZE), result, truth)
     if result.p.ndim > 1:
         _draw_batch(ax, result)
     else:
@@ -68,7 +68,7 @@ def plot_residuals(result: ResultData, ax: Any) -> Any:
     """Draw each bin's pull over the band of two standard deviations."""
     if (pulls := result.pulls) is None or result.counts is None:
         raise ValueError("residuals need one histogram, not a batch, with a known number of shots")
-    ax = _pyplot_figure((_SIZE[0], 2)).subplots() if ax is None else ax
+    ax = pyplot_figure((_SIZE[0], 2)).subplots() if ax is None else ax
     m = np.arange(np.flatnonzero(result.counts)[0], len(_bulk(result) if result.strays else pulls))
     ax.axhspan(-2, 2, color="0.92", linewidth=0)
     ax.axhline(0, color="0.5", linewidth=0.6)
@@ -79,7 +79,8 @@ def plot_residuals(result: ResultData, ax: Any) -> Any:
     return ax
 
 
-def _pyplot_figure(size: tuple[float, float]) -> Any:
+def pyplot_figure(size: tuple[float, float]) -> Any:
+    """Return a figure that a notebook or `show` will display."""
     return require("matplotlib.pyplot", "plotting").figure(figsize=size, layout="constrained")
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fastcount._base.extras import require
+from fastcount._detectors.base import origins_of
 from fastcount._results.data import ResultData
 
 
@@ -90,7 +91,7 @@ class Result(ResultData):
         from fastcount._base.writing import check_target, write_atomically
         from fastcount._results.saving import as_csv, result_as_json
 
-        inputs = [self._source.path] if self._source.path else []
+        inputs = origins_of(self.detector) + ([self._source.path] if self._source.path else [])
         as_text = (
             as_csv if check_target(path, (".csv", ".json"), inputs) == ".csv" else result_as_json
         )

@@ -1,12 +1,10 @@
 """A result as CSV or JSON. See docs/formats.md."""
 
-import csv
-import io
-
 import numpy as np
 
 from fastcount._base.statistics import g2_of, mean_of
 from fastcount._base.stored import as_json
+from fastcount._base.writing import csv_row
 from fastcount._detectors.base import stored_form
 from fastcount._results.data import (
     ResultData,
@@ -31,11 +29,9 @@ def as_csv(result: ResultData) -> str:
             for name, at in zip(run_names(result), np.ndindex(result.p.shape[:-1]), strict=True)
             for label, values in columns
         ]
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["n", *(name for name, _ in columns)])
-    writer.writerows(zip(range(result.p.shape[-1]), *(p.tolist() for _, p in columns), strict=True))
-    return text.getvalue()
+    rows = zip(range(result.p.shape[-1]), *(p.tolist() for _, p in columns), strict=True)
+    head = csv_row(["n", *(name for name, _ in columns)])
+    return head + "".join(",".join(map(repr, row)) + "\n" for row in rows)
 
 
 def result_as_json(result: ResultData) -> str:

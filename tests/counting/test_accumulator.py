@@ -1,12 +1,15 @@
 import copy
+import multiprocessing
+import os
 import pickle
 import threading
+import time
 
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from fastcount import Accumulator
+from fastcount import Accumulator, GateCounter
 from fastcount._base.validation import MAX_LENGTH
 
 INTEGERS = ["i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8", "q", "Q"]
@@ -177,3 +180,28 @@ def test_readers_see_whole_blocks_from_two_producers(window, blocks_kept):
         assert counts[0] % 1_000 == 0
         producers[0].join(1e-4)
     assert acc.counts.tolist() == [blocks_kept * 1_000] * 20
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="no fork here")
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+@pytest.mark.parametrize("kind", ["accumulator", "gates"])
+def test_a_fork_while_another_thread_adds(kind):
+    counter = Accumulator(window=50) if kind == "accumulator" else GateCounter(window=5, start=0)
+    held = threading.Event()
+
+    def hold():
+        with counter._lock:
+            held.set()
+            time.sleep(0.2)
+
+    thread = threading.Thread(target=hold)
+    thread.start()
+    assert held.wait(60)
+    child = multiprocessing.get_context("fork").Process(target=counter.add, args=([1, 2],))
+    child.start()
+    thread.join()
+    child.join(30)
+    child.kill()
+    assert child.exitcode == 0
+    counter.add([1, 7])
+    assert counter.shots

@@ -11,6 +11,8 @@ from numpy.testing import assert_array_equal
 
 from fastcount import GateCounter
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*gates so far overlap")
+
 LOW, HIGH = -(2**63), 2**63 - 1
 
 
@@ -251,3 +253,47 @@ def test_a_reader_sees_whole_blocks():
         assert gates.shots % 100_000 == 0
         producer.join(1e-4)
     assert gates.counts.tolist() == [0, 1, 1_999_999]
+
+
+@pytest.mark.parametrize("disorder", [0, 1, 40])
+@pytest.mark.parametrize("offsets", [{}, {1: -70}, {0: 13, 2: 500}, {0: -9, 1: 3, 2: -200}])
+def test_offsets_and_disorder_in_any_split(disorder, offsets):
+    rng = np.random.default_rng(disorder)
+    times, channels = rng.integers(0, 20_000, 2_000), rng.integers(0, 3, 2_000)
+    order = np.argsort(times + rng.uniform(0, disorder + 1, len(times)))
+    times, channels = times[order], channels[order]
+    shifted = times + [offsets.get(channel, 0) for channel in channels]
+    photons, triggers = np.sort(shifted[channels > 0]), np.sort(shifted[channels == 0])
+    end = 20_000 + min([0, *offsets.values()])
+    for blocks in (1, 50):
+        options = {"offsets": offsets, "disorder": disorder}
+        windows = GateCounter(window=25, start=0, channels=[1, 2], **options)
+        gates = GateCounter(trigger=0, delay=-5, width=30, **options)
+        for counter in (windows, gates):
+            feed(counter, times, channels, blocks, rng)
+        windows, gates = pickle.loads(pickle.dumps((windows, gates)))
+        windows.advance(20_000)
+        gates.advance(20_000)
+        assert windows.counts.tolist() == true_windows(photons, 0, 25, end)
+        assert gates.counts.tolist() == true_gates(photons, triggers, -5, 30, end)
+        assert gates.overlaps == sum(np.diff(triggers[triggers + 25 <= end]) < 30)
+
+
+def test_disorder_has_a_bound():
+    gates = GateCounter(window=10, start=0, disorder=5)
+    gates.add([20, 15])
+    with pytest.raises(ValueError, match=r"timestamps\[1\] is 16, .* 22; .*disorder="):
+        gates.add([22, 16])
+    gates.advance(30)
+    with pytest.raises(ValueError, match="out of order"):
+        gates.add([29])
+    assert gates.counts.tolist() == [1, 2]
+
+
+def test_overlapping_gates_warn_once():
+    gates = GateCounter(trigger=0, width=10)
+    gates.add(10 * np.arange(5), [0] * 5)
+    with pytest.warns(UserWarning, match="overlap") as caught:  # noqa: PT031
+        gates.add([45, 60], [0, 0])
+        gates.add([61, 62, 90], [0, 0, 0])
+    assert (len(caught), gates.overlaps) == (1, 3)

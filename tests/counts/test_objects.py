@@ -2,19 +2,22 @@
 
 import subprocess
 import sys
-from collections import Counter
+from collections import Counter, namedtuple
 
 import boost_histogram as bh
+import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
 import qutip
+import xarray as xr
 
 import fastcount as fc
 
 DETECTOR = fc.Detector(0.9)
 SHOTS = np.random.default_rng(0).poisson(12, 2000)
 COUNTS = np.bincount(SHOTS)
+M, HEIGHTS = np.unique(SHOTS, return_counts=True)
 
 
 def filled(axis, **options):
@@ -34,6 +37,16 @@ def filled(axis, **options):
         filled(bh.axis.Regular(40, 0.5, 40.5)),
         filled(bh.axis.Regular(40, 0, 40)),
         filled(bh.axis.IntCategory([], growth=True)),
+        bh.Histogram(bh.axis.Integer(0, 40)).fill(SHOTS[:700])
+        + bh.Histogram(bh.axis.Integer(0, 40)).fill(SHOTS[700:]),
+        xr.DataArray(HEIGHTS[::-1], {"m": M[::-1]}),
+        xr.DataArray(HEIGHTS, {"x": M}),
+        xr.DataArray(HEIGHTS, {"clicks": ("bin", M)}, "bin"),
+        xr.DataArray(COUNTS),
+        xr.DataArray(da.from_array(HEIGHTS), {"m": M}),
+        namedtuple("UniqueCountsResult", "values counts")(M, HEIGHTS),
+        dict(zip(*np.unique(SHOTS, return_counts=True), strict=True)),
+        dict(np.column_stack([M, HEIGHTS])),
     ],
 )
 def test_histograms_are_read_by_their_own_bins(counts):
@@ -66,6 +79,12 @@ def test_an_overflow_bin_needs_a_saturating_detector():
         ({-1: 5, 2: 3}, "-1"),
         ({"a": 5}, "keys of counts"),
         ({}, "empty"),
+        ((M, HEIGHTS), r"dict\(zip\(\*counts\)\)"),
+        (np.unique([0, 0, 1], return_counts=True), "numpy.unique"),
+        (np.column_stack([M, HEIGHTS]), r"dict\(counts\)"),
+        (xr.DataArray(HEIGHTS, {"delay": M / 4}), "coordinate 'delay'"),
+        (xr.Dataset({"a": ("m", HEIGHTS)}), "Dataset"),
+        (bh.Histogram(bh.axis.Regular(49, 0, 49)).fill(SHOTS), "rounds"),
         ("run.csv", "read_counts"),
         (np.histogram(SHOTS), "bincount"),
         (fc.reconstruct(COUNTS, DETECTOR), "its .counts"),
@@ -96,6 +115,41 @@ def test_qutip_states_are_distributions():
 def test_series_and_mappings_are_distributions_by_their_index():
     assert fc.metrics.mean(pd.Series(SHOTS).value_counts()) == pytest.approx(SHOTS.mean())
     assert fc.Detector(1).forward({2: 0.1, 1: 0.9}).tolist() == [0, 0.9, 0.1]
+
+
+@pytest.mark.parametrize("p", [filled(bh.axis.Integer(2, 40)), xr.DataArray(HEIGHTS, {"n": M})])
+def test_axes_and_coordinates_give_the_photon_number(p):
+    assert fc.metrics.mean(p) == pytest.approx(SHOTS.mean())
+    assert DETECTOR.forward(p) == pytest.approx(DETECTOR.forward(COUNTS))
+
+
+def test_distributions_that_cannot_be_read_right():
+    with pytest.raises(ValueError, match="overflow"):
+        fc.metrics.mean(filled(bh.axis.Integer(0, 15)))
+    with pytest.raises(ValueError, match="dict"):
+        fc.metrics.mean((M, HEIGHTS / HEIGHTS.sum()))
+
+
+def test_a_batch_that_looks_like_pairs_can_be_confirmed():
+    batch = np.array([[10, 12, 13], [900, 80, 3]])
+    assert fc.reconstruct(batch[None], DETECTOR, check=False).p.shape[:2] == (1, 2)
+
+
+@pytest.mark.parametrize("wrap", [np.asarray, lambda x: da.from_array(x, (7, 1))])
+def test_an_xarray_batch_is_read_along_its_m_and_stays_lazy(wrap):
+    batch = xr.DataArray(wrap(np.outer(HEIGHTS, [1, 2])), {"m": M, "pixel": [5, 6]})
+    result = fc.reconstruct(batch, DETECTOR, cutoff=50)
+    assert isinstance(result.p, type(batch.data))
+    assert result.compute().p[0] == pytest.approx(fc.reconstruct(COUNTS, DETECTOR, cutoff=50).p)
+
+
+def test_masked_dask_chunks_keep_their_mask():
+    batch = np.ma.array([COUNTS, COUNTS])
+    batch[1, 12] = np.ma.masked
+    lazy = da.from_array(batch, (1, -1), asarray=False)
+    assert fc.reconstruct(lazy, DETECTOR).compute().status.tolist() == ["noise_level", "invalid"]
+    with pytest.raises(ValueError, match="masked"):
+        fc.uncertainty(lazy, DETECTOR)
 
 
 def test_shots_in_place_of_a_histogram_are_noticed():

@@ -18,7 +18,7 @@ ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32",
 def small_chunks(monkeypatch):
     """Put the ends of chunks inside lines, characters and CR LF pairs."""
     monkeypatch.setattr(decoding, "CHUNK_BYTES", 61)
-    monkeypatch.setattr("fastcount._reading.formats.detection.CHUNK_BYTES", 61)
+    monkeypatch.setattr("fastcount._reading.formats.sources.HEAD_BYTES", 61)
     monkeypatch.setattr(text, "HEAD_LINES", 40)
 
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+import fastcount as fc
 from fastcount._reading.time_tags import ptu_records
-from fastcount._reading.time_tags.ptu import read_ptu
 from tests.ptu_files import (
     GENERIC_T2,
     GENERIC_T3,
@@ -25,6 +25,12 @@ from tests.ptu_files import (
 )
 
 pytest.importorskip("ptufile")
+pytestmark = pytest.mark.filterwarnings("ignore:.*gates so far overlap")
+
+
+def read_ptu(path, **options):
+    found = fc.read_counts(path, **options)
+    return found.counts, found.description
 
 
 def true_windows(photons, window, last_tag):
@@ -145,7 +151,7 @@ def test_memory_is_bounded_and_progress_is_reported(tmp_path, monkeypatch):
     read_ptu(write(tmp_path / "warm.ptu", GENERIC_T2, [0]), window=1e-12)
     calls = []
     tracemalloc.start()
-    counts, _ = read_ptu(path, window=2e-12, progress=lambda *call: calls.append(call))
+    counts, _ = read_ptu(path, window=2e-12, disorder=0, progress=lambda *call: calls.append(call))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert counts.tolist() == [0, 0, 500_000]
@@ -188,7 +194,7 @@ def test_refuses_bad_options_in_one_line(tmp_path, kind, options, message):
     [
         ([], {}, "no time tags"),
         ([SYNC << 25], {}, "no photons"),
-        ([9, 5], {}, "a.ptu.*out of order"),
+        ([9_000_000, 5], {}, "a.ptu.*out of order"),
         ([5], {"TTResult_NumberOfRecords": 2}, "cut short"),
         ([5], {"TTResultFormat_TTTRRecType": 7}, "header"),
         ([5], {"Measurement_Mode": 3}, "header"),
@@ -219,7 +225,7 @@ def test_warns_of_dropped_events(tmp_path):
         read_ptu(write(tmp_path / "a.ptu", GENERIC_T3, [1], TTResult_MDescWarningFlags=0x80))
 
 
-def test_says_how_to_install_ptufile(monkeypatch):
+def test_says_how_to_install_ptufile(monkeypatch, tmp_path):
     monkeypatch.setitem(sys.modules, "ptufile", None)
     with pytest.raises(ImportError, match="pip install ptufile"):
-        read_ptu("a.ptu")
+        read_ptu(write(tmp_path / "a.ptu", GENERIC_T3, [1]))

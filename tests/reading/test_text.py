@@ -75,7 +75,7 @@ def write(tmp_path):
         "Run 3,\n,\n" + ROWS,
         "Shots,671749\n" + ROWS,
         "Gain:,2\n" + ROWS,
-        "bin,measured\nm,count\n-,1/s\n" + ROWS,
+        "bin,measured\nm,count\n-,events\n" + ROWS,
         "m,count\n0,663767 # vacuum\n\n  \n,\n# a break\n1,7274,\n3,708\x1a",
     ],
 )
@@ -194,7 +194,7 @@ def test_open_last_bin(write, label):
         ("x,y\n0,5000\n70,300\n200,2\n", HISTOGRAM, "column 'x' may hold m"),
         ("count,x\n5000,0\n300,70\n2,200\n", HISTOGRAM, "column 'x' may hold m"),
         ("0,500\n1,300\n0,2\n", {}, "line 3, column 0: m = 0 is repeated"),
-        ("[500, 300, 20]\n", HISTOGRAM, "line 1, column 0"),
+        ("[500, 300, 20\n", HISTOGRAM, "line 1, column 0"),
         ("500,300,n/a\n", HISTOGRAM, "line 1, column 2"),
         ("0,1\n1,0\n", SHOTS, "--column"),
         ("0," * 20 + "1\n" + "1," * 20 + "0\n", SHOTS | {"column": 1}, "--runs rows"),
@@ -219,7 +219,7 @@ def test_open_last_bin(write, label):
         ("m,count\n0,5\n1,3\n0,2\n", {}, "line 4, column 0: m = 0 is repeated"),
         ("m,count\n0,5\n1e12,3\n", {}, "line 3, column 0: .* past the limit of 9,999,999"),
         ("m,count\n-1,5\n0,3\n", {}, "line 2, column 0: m must be a whole number"),
-        ("m,count\n0.5,5\n1.5,3\n", {}, "line 2, column 0: m must be a whole number"),
+        ("m,count\n0.5,5\n2,3\n", {}, "line 2, column 0: m must be a whole number"),
         ("m,count\n0,5\n1,-3\n", {}, "line 3, column 1: -3 is negative"),
         ("m,count\n0,5\n1,2.5\n", {}, "line 3, column 1: 2.5 is not a whole count"),
         ("m,count\n0,9007199254740993\n", {}, "past the limit"),
@@ -314,7 +314,7 @@ def test_measured_shots_give_the_measured_histogram(measured):
     shots = read_counts(measured / "borealis/QCS_SV_r1.156.csv", layout="shots", column=1)
     histogram = read_counts(measured / "borealis/squeezed_histogram.csv")
     assert_array_equal(shots.counts, histogram.counts)
-    assert shots.description == "one row a shot, column 1, 966,000 shots"
+    assert shots.description == "one row a shot, column 1, 966,000 shots; ignored column 0"
 
 
 @pytest.mark.parametrize("corner", [None, "m", "m\\n"])

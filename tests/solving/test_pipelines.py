@@ -262,7 +262,7 @@ def test_a_long_solve_shows_its_steps(options, progress, monkeypatch, capsys):
         counts = fc.simulate(fc.states.thermal(30_000), DETECTOR, 10**6, rng=0)
     fc.reconstruct(counts, DETECTOR, progress=progress, **options)
     assert ("solving: step" in capsys.readouterr().err) == (progress is True)
-    monkeypatch.setattr("fastcount._base.progress._is_terminal", lambda: True)
+    monkeypatch.setattr("fastcount._base.progress.is_terminal", lambda: True)
     fc.reconstruct(counts, DETECTOR, progress=progress, **options)
     assert capsys.readouterr().err.endswith("\n") == (progress is not False)
 

@@ -3,8 +3,8 @@
 import codecs
 import io
 from collections.abc import Iterator
-from typing import IO
 
+from fastcount._reading.formats.sources import Source
 from fastcount._reading.options import ReadOptions, flag
 
 CHUNK_BYTES = 2**17
@@ -20,10 +20,9 @@ _BYTE_ORDER_MARKS = {
 }
 
 
-def decoded_chunks(
-    head: bytes, rest: IO[bytes], size: int | None, options: ReadOptions
-) -> Iterator[str]:
-    """Yield the text of `head` and `rest`. Every line, and so every chunk, ends in a line feed."""
+def decoded_chunks(source: Source, options: ReadOptions) -> Iterator[str]:
+    """Yield the text. Every line, and so every chunk, ends in a line feed."""
+    head, rest, size = source.head, source.file, source.size
     encoding = _marked_encoding(head) or options.encoding or _likely_encoding(head)
     # A byte that cannot be decoded matters only in a number, and there it makes a bad cell.
     decoder = io.IncrementalNewlineDecoder(
@@ -34,7 +33,7 @@ def decoded_chunks(
         text = unfinished + decoder.decode(data).replace("\ufeff", "")
         if "\0" in text:
             raise ValueError(
-                "this is not text, .npy, .npz, .mat, HDF5 or .xlsx, or it is damaged; "
+                "this is not text, .npy, .npz, .mat, HDF5, .xlsx or time tags, or it is damaged; "
                 f"export it as CSV, or name a text's encoding with {flag('encoding')}"
             )
         lines, line_feed, unfinished = text.rpartition("\n")

@@ -1,49 +1,112 @@
 """HDF5 files, among them MATLAB's from version 7.3."""
 
+import math
+import posixpath
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import IO, Any
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from fastcount._base.extras import require
 from fastcount._reading.formats.arrays import Stored, chosen_table, squeezed
 from fastcount._reading.formats.damage import reporting_damage
+from fastcount._reading.formats.matlab import NOT_PLAIN
+from fastcount._reading.formats.sources import Source
 from fastcount._reading.options import ReadOptions
 from fastcount._reading.table import Table
 
+_MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint")
+_MATLAB_TEXT = ("char", "string", "datetime", "function_handle")
+_MOST_BYTES = 2**30  # that are read at a time
+_VIRTUAL_BYTES = 2**26  # at a time, as the chunks of a virtual dataset's parts are not known
+
 
 @contextmanager
-def open_hdf5(file: IO[bytes], options: ReadOptions) -> Iterator[Table]:
+def open_hdf5(source: Source, options: ReadOptions) -> Iterator[Table]:
     """Yield the chosen dataset as a table."""
     h5py = require("h5py", "reading HDF5 and MATLAB 7.3 files")
-    arrays = {}
-
-    def collect(name: str, item: Any) -> None:
-        if not isinstance(item, h5py.Dataset) or not item.shape or name.startswith("#"):
-            return
-        if item.attrs.get("MATLAB_class") not in (b"char", "char"):
-            arrays[name] = _stored(item)
-
+    # Only by its path can the library find the other files that this one draws on.
+    file = source.path or source.rewound()
     with reporting_damage("HDF5"):
-        root = h5py.File(file, "r")
+        root = h5py.File(file, "r", **({"locking": False} if source.path else {}))
     with root:
         with reporting_damage("HDF5"):
-            root.visititems(collect)
+            arrays = dict(_members(h5py, root, "", set(), source.path))
         yield chosen_table(arrays, options)
 
 
-def _stored(dataset: Any) -> Stored:
-    is_transposed = "MATLAB_class" in dataset.attrs  # MATLAB stores by columns
-    order = -1 if is_transposed else 1
+def _members(
+    h5py: Any, group: Any, prefix: str, above: set[Any], path: str | None
+) -> Iterator[tuple[str, Stored]]:
+    """Yield each dataset under every name that links give it. `above` holds the groups passed."""
+    for key in group:
+        name, link = prefix + key, group.get(key, getlink=True)
+        is_lost = isinstance(link, h5py.ExternalLink) and path is None
+        if is_lost or (item := group.get(key)) is None:
+            yield name, Stored.unreadable("a link to something that is missing")
+            continue
+        kind = item.attrs.get("MATLAB_class", "")
+        kind = kind.decode() if isinstance(kind, bytes) else str(kind)
+        if name.startswith("#") or kind in _MATLAB_TEXT or "MATLAB_empty" in item.attrs:
+            continue
+        if "MATLAB_sparse" in item.attrs:
+            yield name, Stored.unreadable(NOT_PLAIN.format("sparse array"))
+        elif kind and not kind.startswith(("struct", *_MATLAB_NUMBERS)):
+            yield name, Stored.unreadable(NOT_PLAIN.format(kind))
+        elif isinstance(item, h5py.Group) and item.id not in above | {group.id}:
+            yield from _members(h5py, item, f"{name}/", above | {group.id}, path)
+        elif isinstance(item, h5py.Dataset) and item.shape:
+            if item.is_virtual and (part := _missing_part(h5py, item, path)):
+                yield name, Stored.unreadable(f"virtual, and its part in {part!r} is missing")
+                continue
+            home = None
+            if isinstance(link, h5py.SoftLink):
+                home = posixpath.normpath(posixpath.join("/", prefix, link.path)).strip("/")
+            yield name, replace(_stored(item, bool(kind)), identity=item.id, home=home)
+
+
+def _missing_part(h5py: Any, dataset: Any, path: str | None) -> str | None:
+    """Name a file that a virtual dataset needs and lacks. The library would fill in zeros."""
+    for file, name in {(part.file_name, part.dset_name) for part in dataset.virtual_sources()}:
+        if file == ".":
+            if name not in dataset.file:
+                return name
+            continue
+        folder = Path(dataset.file.filename).parent
+        places = [folder / file, folder / Path(file).name, Path(file)] if path else []
+        if (found := next((place for place in places if place.is_file()), None)) is None:
+            return file
+        with h5py.File(found, "r", locking=False) as other:
+            if name not in other:
+                return file
+    return None
+
+
+def _stored(dataset: Any, is_by_columns: bool) -> Stored:
+    order = -1 if is_by_columns else 1
     shape = dataset.shape[::order]
-    long_axis = next((axis for axis, length in enumerate(shape) if length != 1), 0)
+    axis = next((axis for axis, length in enumerate(shape) if length != 1), 0)
+    row_bytes = max(1, math.prod(shape[axis + 1 :]) * dataset.dtype.itemsize)
+    # The library unpacks a whole chunk for any part of it, so whole chunks are read, and kept.
+    stretch = _VIRTUAL_BYTES // row_bytes if dataset.is_virtual else 1
+    if dataset.chunks:
+        stretch = min(dataset.chunks[::order][axis], _MOST_BYTES // row_bytes)
+    stretch = max(1, stretch)
+    first, held = 0, np.empty((0, *squeezed(shape)[1:]), dataset.dtype)
 
     def rows(start: int, stop: int) -> NDArray[Any]:
-        index = [slice(None)] * len(shape)
-        index[long_axis] = slice(start, stop)
-        with reporting_damage("HDF5"):
-            part = dataset[tuple(index[::order])]
-        return part.T if is_transposed else part
+        nonlocal first, held
+        if stop > first + len(held):
+            index = [slice(None)] * len(shape)
+            index[axis] = slice(first + len(held), -(-stop // stretch) * stretch)
+            with reporting_damage("HDF5"):
+                part = dataset[tuple(index[::order])]
+            part = (part.T if is_by_columns else part).reshape(-1, *held.shape[1:])
+            first, held = start, np.concatenate([held[start - first :], part])
+        return held[start - first : stop - first]
 
     return Stored(squeezed(shape), dataset.dtype, rows)

@@ -2,11 +2,12 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from fastcount._reading.formats.splitting import DELIMITERS, SPACES, split
-from fastcount._reading.names import HEIGHT_ROLES, Role, is_telling, role_of
+from fastcount._reading.names import BIN_ROLES, HEIGHT_ROLES, Role, is_telling, role_of
 from fastcount._reading.numerals import is_missing, is_number, is_spoilt_number, open_bin
+from fastcount._reading.options import flag
 
 
 @dataclass(frozen=True)
@@ -30,17 +31,19 @@ class Header:
     width: int
     start: int
     skipped: int
+    units: list[str] = field(default_factory=list)  # what stands between each name and its data
 
 
 def find_header(lines: list[Line], delimiter: str, comments: dict[int, str]) -> Header:
     """Lay out the first `lines` of a text. `comments` maps line numbers to whole-line comments."""
-    sample = max(reversed(lines[-20:]), key=lambda line: len(_value_columns(line)))
-    columns = _value_columns(sample)
-    if not columns:
-        raise ValueError("found no rows of numbers")
-    start = next(i for i, line in enumerate(lines) if all(_is_value(line.cell(c)) for c in columns))
-    width = Counter(len(line.cells) for line in lines[start:]).most_common(1)[0][0]
-    width = max(width, columns[-1] + 1) if delimiter != SPACES else width
+    if (end := _end_of_labview_header(lines)) is not None:
+        return stated_header(lines, delimiter, comments, lines[end + 1].number)
+    columns, start, width = _data_of(lines, delimiter)
+    for i in range(start)[:-4:-1]:
+        if _heads_origin_rows(lines[i:start], width):
+            return Header(
+                lines[i].cells, width, start, start - 1, _units(lines[i + 1 : start], width)
+            )
     if start + 1 < len(lines) and _numbers_the_columns(lines[start], lines[start + 1]):
         start += 1
     while start and _is_damaged_row(lines[start - 1], lines[start], columns, width):
@@ -51,9 +54,10 @@ def find_header(lines: list[Line], delimiter: str, comments: dict[int, str]) -> 
     above = {i: _fitted(lines[i].text, delimiter, width, body) for i in range(start)[:-4:-1]}
     for i, names in above.items():
         if (i == start - 1 or not _value_columns(lines[i])) and _is_known_header(names, width):
-            while i + 1 < start and not _holds_value(lines[i + 1]):
-                i += 1
-            return Header(names, len(names), i + 1, i)
+            end = i + 1
+            while end < start and not _holds_value(lines[end]):
+                end += 1
+            return Header(names, len(names), end, end - 1, _units(lines[i + 1 : end], len(names)))
     names = above.get(start - 1, [])
     if len(names) >= width and _names_all(names, columns):
         return Header(names, len(names), start, start - 1)
@@ -65,6 +69,60 @@ def find_header(lines: list[Line], delimiter: str, comments: dict[int, str]) -> 
         if len(names) == width and _names_all(names, columns) and not re.search("[=:]", comment):
             return Header(names, width, start, start)
     return Header([], width, start, start)
+
+
+def stated_header(
+    lines: list[Line], delimiter: str, comments: dict[int, str], number: int
+) -> Header:
+    """Take the line `number` for the header; for False, take no line."""
+    skipped = sum(line.number <= number for line in lines)
+    if skipped == len(lines):
+        raise ValueError(f"there are no rows below line {number}; check {flag('header')}")
+    _, start, width = _data_of(below := lines[skipped:], delimiter)
+    while start and _is_value(below[start - 1].cell(0)):  # a damaged row, which must be refused
+        start -= 1
+    if number is False:
+        return Header([], width, start, start)
+    text = lines[skipped - 1].text if number not in comments else comments[number].lstrip("#%/ \t")
+    if not any(names := _fitted(text, delimiter, width, below[start:])):
+        raise ValueError(f"line {number} has no name for each column; check {flag('header')}")
+    names += [""] * (width - len(names))
+    start += skipped
+    unused = start - (number not in comments)
+    return Header(names, len(names), start, unused, _units(lines[skipped:start], len(names)))
+
+
+def _data_of(lines: list[Line], delimiter: str) -> tuple[list[int], int, int]:
+    """Return the columns of numbers, the first line that has them all, and the usual width."""
+    sample = max(reversed(lines[-20:]), key=lambda line: len(_value_columns(line)))
+    columns = _value_columns(sample)
+    if not columns:
+        raise ValueError("found no rows of numbers")
+    start = next(i for i, line in enumerate(lines) if all(_is_value(line.cell(c)) for c in columns))
+    width = Counter(len(line.cells) for line in lines[start:]).most_common(1)[0][0]
+    return columns, start, max(width, columns[-1] + 1) if delimiter != SPACES else width
+
+
+def _units(lines: list[Line], width: int) -> list[str]:
+    return [" ".join(line.cell(column) for line in lines).strip() for column in range(width)]
+
+
+def _end_of_labview_header(lines: list[Line]) -> int | None:
+    """Return the line above the names of a .lvm file, which marks it."""
+    ends = [i for i, line in enumerate(lines[:-2]) if line.cell(0) == "***End_of_Header***"]
+    if len(ends) > 2:
+        raise ValueError("this LabVIEW file has several segments; save each to a file of its own")
+    return ends[-1] if ends else None
+
+
+def _heads_origin_rows(lines: list[Line], width: int) -> bool:
+    """Tell whether these are Origin's rows of names, units and comments.
+
+    Those leave the cell under m empty, and the comment may be a number.
+    """
+    names, comment = lines[0], lines[-1]
+    is_spaced = comment.number == names.number + 2 and len(names.cells) == width > 1
+    return is_spaced and role_of(names.cell(0)) in BIN_ROLES and not comment.cell(0)
 
 
 def _is_value(cell: str) -> bool:
@@ -88,7 +146,7 @@ def _names_all(names: list[str], columns: list[int]) -> bool:
 def _is_detail(names: list[str]) -> bool:
     """Tell a line like "Shots,5000" from a header like "m,10,20"."""
     key = names[0] if names else ""
-    has_value = len(names) > 1 and is_number(names[1])
+    has_value = len(names) > 1 and is_number(names[1]) and names[1:4] != ["0", "1", "2"]
     return key.endswith((":", "=")) or (has_value and role_of(key) in HEIGHT_ROLES)
 
 
@@ -102,6 +160,13 @@ def _is_known_header(names: list[str], width: int) -> bool:
 
 def _numbers_the_columns(line: Line, below: Line) -> bool:
     """Tell whether `line` is a header like ",0,1,2" or "power,7,8,9", and not data."""
+    spelt = "".join(
+        "v" if _is_value(cell) else "w" if cell[:1].isalpha() else " " for cell in line.cells
+    )
+    if (run := re.fullmatch("w+(v{3,})w*", spelt)) and not any(map(is_missing, line.cells)):
+        numbers = line.cells[run.start(1) : run.end(1)]  # between labels and totals
+        if numbers == [str(m) for m in range(len(numbers))] and spelt.count("w") > 1:
+            return _is_value(below.cell(run.start(1) - 1)) or _is_value(below.cell(run.end(1)))
     corner, *heads = line.cells
     is_corner = not _is_value(corner) if len(heads) > 1 else not corner
     first = int(heads[0]) if len(heads) > 2 and re.fullmatch(r"\d{1,9}", heads[0]) else 0

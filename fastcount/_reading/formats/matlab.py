@@ -1,18 +1,22 @@
 """MATLAB files before version 7.3."""
 
+import math
 import struct
 import warnings
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
 from fastcount._reading.formats.arrays import Stored, chosen_table
 from fastcount._reading.formats.damage import reporting_damage
+from fastcount._reading.formats.sources import Source
 from fastcount._reading.options import ReadOptions
-from fastcount._reading.table import Table
+from fastcount._reading.table import MAX_CELLS, Table
+
+NOT_PLAIN = "a MATLAB {}; save its numbers as a plain full array, as table2array gives"
 
 _HEADER_BYTES = 128
 _BYTE_ORDERS = {b"IM": "<", b"MI": ">"}
@@ -21,10 +25,11 @@ _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 
 
 @contextmanager
-def open_mat(file: IO[bytes], options: ReadOptions) -> Iterator[Table]:
+def open_mat(source: Source, options: ReadOptions) -> Iterator[Table]:
     """Yield the chosen variable as a table. A struct's fields are named like "data.counts"."""
     from scipy.io import loadmat
 
+    file = source.rewound()
     with reporting_damage(".mat"), warnings.catch_warnings():
         warnings.filterwarnings("error", "Unreadable variable")
         header = file.read(_HEADER_BYTES)
@@ -54,7 +59,19 @@ def _check_types(data: memoryview, order: str) -> None:
 
 def _arrays(variables: dict[str, Any], prefix: str) -> Iterator[tuple[str, Stored]]:
     for name, value in variables.items():
+        if name.startswith("__"):
+            continue
         if isinstance(value, dict):
             yield from _arrays(value, f"{prefix}{name}.")
-        elif isinstance(value, np.ndarray) and not (name.startswith("__") or value.dtype.hasobject):
+        elif hasattr(value, "toarray") and math.prod(value.shape) <= MAX_CELLS:
+            yield prefix + name, Stored.of(value.toarray())
+        elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
             yield prefix + name, Stored.of(value)
+        elif _may_hold_numbers(value):
+            yield prefix + name, Stored.unreadable(NOT_PLAIN.format("table, object or cell array"))
+
+
+def _may_hold_numbers(value: Any) -> bool:
+    if isinstance(value, np.ndarray) and value.dtype == object:  # a cell array, perhaps of labels
+        return not all(isinstance(cell, str) for cell in value.flat)
+    return hasattr(value, "shape") or isinstance(value, list)

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from fastcount._reading.formats.arrays import Stored, array_table, chosen_table, squeezed
 from fastcount._reading.formats.damage import reporting_damage
+from fastcount._reading.formats.sources import Source
 from fastcount._reading.options import ReadOptions
 from fastcount._reading.table import Table
 
@@ -20,17 +21,18 @@ _PICKLED = "holds pickled Python objects, which are never loaded; save plain num
 
 
 @contextmanager
-def open_npy(file: IO[bytes], options: ReadOptions) -> Iterator[Table]:
+def open_npy(source: Source, options: ReadOptions) -> Iterator[Table]:
     """Yield the table in a .npy file."""
-    array = _stored(file, ".npy")
+    array = _stored(source.rewound(), ".npy")
     if array.dtype.hasobject:
         raise ValueError(f"the file {_PICKLED}")
     yield array_table(array, options)
 
 
 @contextmanager
-def open_npz(file: IO[bytes], options: ReadOptions) -> Iterator[Table]:
+def open_npz(source: Source, options: ReadOptions) -> Iterator[Table]:
     """Yield the chosen table in a .npz file."""
+    file = source.rewound()
     with ExitStack() as stack:
         with reporting_damage(".npz"):
             archive = stack.enter_context(ZipFile(file))
@@ -42,17 +44,19 @@ def open_npz(file: IO[bytes], options: ReadOptions) -> Iterator[Table]:
         if not members:
             raise ValueError("this archive is neither .npz nor .xlsx; unpack it, or export CSV")
         arrays = {name: _stored(member, ".npz") for name, member in members.items()}
-        plain = {name: array for name, array in arrays.items() if not array.dtype.hasobject}
-        if not plain or options.array in arrays.keys() - plain.keys():
-            raise ValueError(f"the array {_PICKLED}")
-        yield chosen_table(plain, options)
+        for name, array in arrays.items():
+            if array.dtype.hasobject:
+                arrays[name] = Stored.unreadable(f"one that {_PICKLED}")
+        yield chosen_table(arrays, options)
 
 
 def _stored(file: IO[bytes], kind: str) -> Stored:
     with reporting_damage(kind):
-        is_first_version = npy.read_magic(file) == (1, 0)
-        read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
+        version = npy.read_magic(file)[0]
+        read_header = npy.read_array_header_1_0 if version == 1 else npy.read_array_header_2_0
         shape, is_by_columns, dtype = read_header(file)
+        if version > 2 and dtype.names:  # it differs from version 2 only in having UTF-8
+            dtype.names = tuple(name.encode("latin-1").decode() for name in dtype.names)
         if min(shape, default=0) < 0:
             raise ValueError(f"shape {shape}")
     shape = squeezed(shape)

@@ -1,10 +1,11 @@
 """Finds m in the arrays that are stored beside the counts."""
 
 import re
+from typing import Any
 
 import numpy as np
 
-from fastcount._base.validation import Floats
+from fastcount._base.validation import Floats, NDArray
 from fastcount._reading.names import BIN_ROLES, role_of
 
 _VALUES = re.compile(r"(unique_?)?(values?|vals)|uniques?|(bin_?)?cent(er|re)s", re.IGNORECASE)
@@ -29,14 +30,25 @@ def possible_bins(name: str, shape: tuple[int, ...], lengths: dict[str, int]) ->
 
 def stored_bins(name: str, shape: tuple[int, ...], lengths: dict[str, int]) -> list[str]:
     """Return those of the possible vectors whose names say most clearly that they give m."""
-    beside = possible_bins(name, shape, lengths) if len(shape) == 1 else []
-    equal = [other for other in beside if lengths[other] == shape[0]]
+    beside = possible_bins(name, shape, lengths) if len(shape) <= 2 else []
+    equal = [other for other in beside if lengths[other] in shape]
     named = [other for other in beside if role_of(leaf(other)) in BIN_ROLES]
+    if len(shape) == 2:  # "values" may as well be those of the setting that the runs differ in
+        return [other for other in beside if other in named or _EDGES.fullmatch(leaf(other))][:1]
     return (
         [other for other in named if other in equal]
         or [other for other in equal if _VALUES.fullmatch(leaf(other))][:1]
         or [other for other in beside if _EDGES.fullmatch(leaf(other)) or other in named][:1]
     )
+
+
+def would_move_bins(vector: NDArray[Any]) -> bool:
+    """Tell whether a vector rises like m, and would give other m than 0, 1, 2, ..."""
+    m = vector.astype(np.float64)
+    if len(m) < 3 or not (np.isfinite(m).all() and m[0] >= 0 and (m == np.floor(m)).all()):
+        return False
+    steps = np.diff(m)
+    return bool(steps.min() >= 1 and np.median(steps) <= 2 and m[-1] != len(m) - 1)
 
 
 def heading(name: str) -> str:

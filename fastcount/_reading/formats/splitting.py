@@ -5,7 +5,7 @@ import re
 from collections import defaultdict
 
 from fastcount._reading.names import Role, is_telling, role_of
-from fastcount._reading.numerals import is_number
+from fastcount._reading.numerals import PADDING, is_number
 
 SPACES = " "  # any run of spaces and tabs
 NO_DELIMITER = "\0"
@@ -18,12 +18,15 @@ _COMMENT = re.compile(
        | (?<=[\d"]) [ \t]+ {_HASH} .*""",
     re.MULTILINE | re.VERBOSE,
 )
+_ONLY_PADDING = re.compile(rf"^(?:{PADDING}[\t,; ]+)+{PADDING}[\t,; ]*$", re.MULTILINE)
 _BELOW_TEN = re.compile(r"\d(,\d+)?([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"\d{1,3}|[1-9]\d{0,2}([, ]\d{3})+")
 
 
 def without_comments(text: str) -> str:
-    """Blank out the comments in `text`, keeping its lines."""
+    """Blank out the comments in `text`, and rows that are only padding, keeping its lines."""
+    if PADDING in text:
+        text = _ONLY_PADDING.sub("", text)
     if "#" in text or "%" in text or "`" in text or ("/" in text and "//" in text):
         return _COMMENT.sub("", text)
     return text
@@ -42,7 +45,7 @@ def split(line: str, delimiter: str) -> list[str]:
         cells = [cell for cell in line.split(" ") if cell]
     else:
         cells = line.split(delimiter)
-    return [cell.strip() for cell in cells]
+    return [text if (text := cell.strip()) != PADDING else "" for cell in cells]
 
 
 def find_delimiter(lines: list[str], decimal: str | None) -> str:

@@ -9,7 +9,7 @@ from itertools import chain, islice
 import numpy as np
 
 from fastcount._kernels.scanning import scan
-from fastcount._reading.formats.header import Line, find_header
+from fastcount._reading.formats.header import Line, find_header, stated_header
 from fastcount._reading.formats.splitting import (
     DELIMITERS,
     SPACES,
@@ -17,7 +17,8 @@ from fastcount._reading.formats.splitting import (
     split,
     without_comments,
 )
-from fastcount._reading.numerals import find_decimal, is_number
+from fastcount._reading.numerals import find_decimal, is_number, is_unread_number
+from fastcount._reading.options import ReadOptions
 from fastcount._reading.table import MAX_CELLS, Block, Table
 
 # The dialect and the header are found from so much of the text.
@@ -38,12 +39,12 @@ class _Dialect:
 
 def text_table(
     chunks: Iterator[str],
-    decimal: str | None,
+    options: ReadOptions,
     delimiter: str | None = None,
     line_word: str = "line",
 ) -> Table:
     """Lay out the text in `chunks`, reading no more of it than its head."""
-    head, is_complete = _take_head(chunks)
+    (head, is_complete), decimal = _take_head(chunks), options.decimal
     if (declared := _SEPARATOR_LINE.match(head)) and declared[1] in (*DELIMITERS, ":"):
         delimiter, head = declared[1], head[declared.end() :]
     bare = without_comments(head)
@@ -56,7 +57,10 @@ def text_table(
     opening = head.split("\n", lines[-1].number)[:-1]
     filled = {line.number for line in lines}
     comments = {number: text for number, text in enumerate(opening, 1) if number not in filled}
-    header = find_header(lines, delimiter, comments)
+    if options.header is None:
+        header = find_header(lines, delimiter, comments)
+    else:
+        header = stated_header(lines, delimiter, comments, options.header)
 
     body = lines[header.start :]
     notes: list[str] = []
@@ -70,8 +74,12 @@ def text_table(
     if not numeric:
         raise ValueError("found no rows of numbers")
 
-    if len(numeric) == 1 and body[-1].number - body[0].number >= len(body):
+    steps = np.diff([line.number for line in body])
+    if len(numeric) == 1 and steps.max(initial=1) > 1:
         notes.append(f"skipped empty {line_word}s between the values")
+    # Double spacing, or a comment, does not stand for a lost value.
+    wide = (body[i].number + 1 for i in np.flatnonzero(steps > steps.min(initial=2)))
+    gap = next((f"{line_word} {n}" for n in wide if not comments[n].strip('\t ,;"-')), "")
 
     def blocks(columns: Sequence[int]) -> Iterator[Block]:
         number = body[0].number
@@ -83,7 +91,13 @@ def text_table(
             number += count
 
     length = len(body) if is_complete else None
-    return Table(header.width, header.names, numeric, blocks, length, notes)
+    table = Table(header.width, header.names, numeric, blocks, length, notes, units=header.units)
+    table.gap = gap
+    others = sorted(set(range(header.width)).difference(numeric))
+    table.unread = [c for c in others if is_unread_number(body[0].cell(c))]
+    if options.header is None and not header.names:
+        table.first_line = body[0].number
+    return table
 
 
 def _take_head(chunks: Iterator[str]) -> tuple[str, bool]:

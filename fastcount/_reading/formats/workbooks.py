@@ -7,21 +7,28 @@ import warnings
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from itertools import islice
-from typing import IO, Any
+from typing import Any
 
 from fastcount._base.extras import require
 from fastcount._reading.formats.arrays import choose
 from fastcount._reading.formats.damage import reporting_damage
+from fastcount._reading.formats.sources import Source
 from fastcount._reading.formats.text import HEAD_LINES, text_table
-from fastcount._reading.numerals import is_number
+from fastcount._reading.numerals import UNCALCULATED, is_number
 from fastcount._reading.options import ReadOptions
 from fastcount._reading.table import Table
 
+# A formula with no value after it. Programs other than spreadsheets write them so.
+_UNCALCULATED = re.compile(
+    rb'<c [^>]*?\br="([A-Z]+)(\d+)"(?![^>]*t="str")[^>]*>'
+    rb"<f\b[^>]*?(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>"
+)
+
 
 @contextmanager
-def open_xlsx(file: IO[bytes], options: ReadOptions) -> Iterator[Table]:
+def open_xlsx(source: Source, options: ReadOptions) -> Iterator[Table]:
     """Yield the chosen sheet as a table."""
-    openpyxl = require("openpyxl", "reading .xlsx files")
+    openpyxl, file = require("openpyxl", "reading .xlsx files"), source.rewound()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
         with reporting_damage(".xlsx"):
@@ -30,19 +37,45 @@ def open_xlsx(file: IO[bytes], options: ReadOptions) -> Iterator[Table]:
             with reporting_damage(".xlsx"):
                 names = [sheet.title for sheet in book.worksheets if _holds_numbers(sheet)]
             name = choose(names, options.array, "sheet")
-            table = text_table(_chunks(book[name], options), options.decimal, "\t", "row")
+            table = text_table(_chunks(book[name], options), options, "\t", "row")
             table.names = [re.sub(r"(?<=\.\d{3})e0$", "", head) for head in table.names]
             table.notes.insert(0, f"sheet {name!r}")
             yield table
 
 
 def _holds_numbers(sheet: Any) -> bool:
-    return any(is_number(_text(value)) for row in islice(_rows(sheet), HEAD_LINES) for value in row)
+    cells = (cell for row in islice(_rows(sheet), HEAD_LINES) for cell in row)
+    return any(is_number(cell) or cell == UNCALCULATED for cell in cells)
 
 
-def _rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
+def _rows(sheet: Any) -> Iterator[list[str]]:
+    """Yield each row's cells as text, up to the last that is filled."""
     sheet.reset_dimensions()  # some programs state them wrongly, which would cut the data short
-    return sheet.iter_rows(values_only=True)
+    uncalculated = _uncalculated(sheet)
+    for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
+        cells, filled = [], len(row) - row.count(None)
+        for value in row:
+            if not filled:  # formatting alone can stretch a row over 16,384 cells
+                break
+            cells.append(_text(value))
+            filled -= value is not None
+        for column in uncalculated.get(number, ()):
+            cells += [""] * (column + 1 - len(cells))
+            cells[column] = UNCALCULATED
+        yield cells
+
+
+def _uncalculated(sheet: Any) -> dict[int, list[int]]:
+    """Return the columns of such formulas in each row. openpyxl shows them as empty cells."""
+    column_of = require("openpyxl.utils", "reading .xlsx files").column_index_from_string
+    found: dict[int, list[int]] = {}
+    with sheet._get_source() as xml:
+        text = b""
+        while data := xml.read(2**20):
+            whole, _, text = (text + data).rpartition(b"</row>")
+            for letters, row in _UNCALCULATED.findall(whole) if b"<f" in whole else ():
+                found.setdefault(int(row), []).append(column_of(letters.decode()) - 1)
+    return found
 
 
 def _chunks(sheet: Any, options: ReadOptions) -> Iterator[str]:
@@ -52,11 +85,11 @@ def _chunks(sheet: Any, options: ReadOptions) -> Iterator[str]:
             batch = list(islice(rows, HEAD_LINES + 1))
         if not batch:
             return
-        # With one cell to spare, the csv module never writes an empty row as "".
-        width = width or max(map(len, batch)) + 1
+        # With one cell to spare, the csv module never writes a row of one empty cell as "".
+        width = width if width > 1 else max(map(len, batch)) + 1
         text = io.StringIO()
         csv.writer(text, delimiter="\t", lineterminator="\n").writerows(
-            [*map(_text, row[:width]), *[""] * (width - len(row))] for row in batch
+            row and [*row[:width], *[""] * (width - len(row))] for row in batch
         )
         yield text.getvalue()
         done += len(batch)

@@ -25,10 +25,10 @@ def read_bins(block: Block, column: int, stop: int) -> tuple[Floats, list[int]]:
     return m, open_rows
 
 
-def named_bins(table: Table, chosen: int | None) -> int | None:
+def named_bins(table: Table, chosen: list[int]) -> int | None:
     """Return the column that the header alone marks as m."""
-    others = [column for column in table.candidates if column != chosen]
-    if len(others) < (2 if chosen is None else 1):
+    others = sorted(set(table.candidates).difference(chosen))
+    if len(others) < (1 if chosen else 2):
         return None
     strong, weak = ([c for c in others if table.roles[c] is role] for role in BIN_ROLES)
     named = [c for c in strong if re.match(r"(?i)m\b", table.name(c))]
@@ -37,30 +37,30 @@ def named_bins(table: Table, chosen: int | None) -> int | None:
     return named[0] if len(named) == 1 else None
 
 
-def likely_bins(table: Table, block: Block, stop: int, chosen: int | None) -> int | None:
+def likely_bins(table: Table, block: Block, stop: int, chosen: list[int]) -> int | None:
     """Return the column whose content, and name if any, are those of m."""
-    others = [column for column in table.candidates if column != chosen]
-    if len(others) < (2 if chosen is None else 1):
+    others = sorted(set(table.candidates).difference(chosen))
+    if len(others) < (1 if chosen else 2):
         return None
     named = [c for role in BIN_ROLES for c in others if table.roles[c] is role]
     index = [c for c in others if table.roles[c] is Role.INDEX]
     # In "counts,occurrences" the counts are m.
     unnamed = [c for c in others if table.roles[c] in (Role.UNKNOWN, Role.COUNT)]
-    if chosen is None and len(others) - len(index) < 2:
+    if not chosen and len(others) - len(index) < 2:
         unnamed = []
     elif not table.names or len(others) - len(index) > 2:
         # A few runs of many bins, one a row, could begin 0, 1, 3 by chance.
         unnamed = unnamed[:1] if stop >= min(len(others), 5) else []
     for column in named + unnamed:
-        if _is_like_bins(block, column, stop):
+        if is_like_bins(block, column, stop):
             return column
     return next(iter(named + index), None)
 
 
-def sparse_bins(table: Table, block: Block, stop: int, chosen: int | None) -> int | None:
+def sparse_bins(table: Table, block: Block, stop: int, chosen: list[int]) -> int | None:
     """Return the first of two columns if it is m with bins left out, not a second run."""
     columns = [c for c in table.candidates if table.roles[c] not in (Role.INDEX, Role.DERIVED)]
-    if len(columns) != 2 or chosen == columns[0]:
+    if len(columns) != 2 or columns[0] in chosen:
         return None
     first, second = (table.roles[column] for column in columns)
     if first not in (Role.UNKNOWN, Role.COUNT):
@@ -82,9 +82,15 @@ def height_columns(table: Table, bins: int | None) -> list[int]:
     # Counts say more than the probabilities made from them.
     columns = [c for c in columns if table.roles[c] is not Role.PROBABILITY] or columns
     named = [c for c in columns if table.roles[c] in HEIGHT_ROLES]
-    if named and not any(mentions_counts(table.name(c)) for c in columns if c not in named):
+    others = (table.name(c) for c in columns if table.roles[c] not in HEIGHT_ROLES)
+    if named and not any(map(mentions_counts, others)):
         return named
     return columns
+
+
+def are_centres(m: Floats) -> bool:
+    """Tell whether these are 0.5, 1.5, ... or a later part of that."""
+    return len(m) > 1 and m[0] > 0 and m[0] % 1 == 0.5 and bool((np.diff(m) == 1).all())
 
 
 def _finite(block: Block, column: int, stop: int) -> Floats:
@@ -95,8 +101,11 @@ def _finite(block: Block, column: int, stop: int) -> Floats:
         return values[np.isfinite(values)]
 
 
-def _is_like_bins(block: Block, column: int, stop: int) -> bool:
+def is_like_bins(block: Block, column: int, stop: int) -> bool:
+    """Tell whether a column's numbers could be m, or the centres of bins that begin at m."""
     m = _finite(block, column, stop)
+    if are_centres(m):
+        return True
     if len(m) < 2 or (m != np.floor(m)).any():
         return False
     steps = np.diff(m)

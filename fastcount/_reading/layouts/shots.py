@@ -1,8 +1,11 @@
 """Tables with one row a shot, counted block by block."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from fastcount._base.pairs import bin_numbers, check_batch
+from fastcount._reading.layouts.accounting import check_columns_of_shots
 from fastcount._reading.layouts.totals import check_total, ends_with_total
 from fastcount._reading.measurement import Measurement
 from fastcount._reading.names import Role
@@ -16,8 +19,12 @@ def read_shots(table: Table, options: ReadOptions) -> Measurement:
     """Count how often each m occurs in the chosen column, or in each column of a batch."""
     is_one_row = table.length == 1 and not table.names and options.column is None
     if options.runs == "rows" or is_one_row:
-        table, _ = table.transposed(table.whole())
+        whole = table.whole()
+        cells = table.find_all(options.columns) if options.columns else table.cells_of_rows(whole)
+        table, options = table.transposed(whole, cells)[0], replace(options, columns=None)
     columns = _chosen_columns(table, options)
+    if options.column is None and options.columns is None:
+        check_columns_of_shots(table, columns)
     counts = np.zeros((len(columns), 1), np.int64)
     for block in table.blocks(columns):
         has_total = ends_with_total(block, min(columns))
@@ -38,6 +45,8 @@ def read_shots(table: Table, options: ReadOptions) -> Measurement:
             f"the file has {shots:,} shots, not {options.shots:,}; drop {flag('shots')}"
         )
     summary = f"one row a shot, {table.labels(columns)}, {shots:,} shots"
+    if ignored := sorted(set(table.numeric).difference(columns)):
+        summary += f"; ignored {table.labels(ignored)}"
     description = "; ".join([summary, *table.notes])
     if len(columns) == 1:
         return Measurement(counts[0], description)
@@ -53,6 +62,8 @@ def _chosen_columns(table: Table, options: ReadOptions) -> list[int]:
         )
     if options.column is not None:
         return [table.find(options.column)]
+    if options.columns is not None:
+        return table.find_all(options.columns)
     aside = (Role.INDEX, Role.SHOT, Role.TIME)
     columns = [column for column in table.candidates if table.roles[column] not in aside]
     if not columns or (len(columns) > 1 and options.runs is None):

@@ -1,6 +1,7 @@
 """Runs that lie side by side, each with its own column of m."""
 
 import re
+from bisect import bisect_left
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +18,8 @@ def own_bins(table: Table) -> list[int]:
     columns = [c for c in table.candidates if table.roles[c] is not Role.INDEX]
     words = {c: word for c in columns if (word := _word_for_bins(table.name(c)))}
     # The runs repeat one word; under another, such as N beside n, stand their counts.
-    bins = [c for c, word in words.items() if word == words[min(words)]]
+    first = next(iter(words.values()), "")
+    bins = [c for c, word in words.items() if word == first]
     if len(bins) < 2 or 1 in np.diff(bins):
         return []
     if bins[-1] == columns[-1] and bins[0] != columns[0]:
@@ -30,7 +32,8 @@ def own_bins(table: Table) -> list[int]:
 def cut_out(table: Table, block: Block, start: int, stop: int) -> tuple[Table, Block]:
     """Return the columns from `start` to `stop`, less the rows that only other runs fill."""
     values = block.values[:, start:stop]
-    numeric = [c - start for c in table.numeric if start <= c < stop]
+    first, last = (bisect_left(table.numeric, column) for column in (start, stop))
+    numeric = [c - start for c in table.numeric[first:last]]
     is_filled = np.count_nonzero(np.isfinite(values), axis=1) > 0
     for row in np.flatnonzero(~is_filled).tolist():
         is_filled[row] = any(block.text(row, start + c) for c in numeric)
@@ -44,7 +47,8 @@ def cut_out(table: Table, block: Block, start: int, stop: int) -> tuple[Table, B
         block.decimal,
     )
     names = table.names[start:stop]
-    run = Table(len(names), names, numeric, lambda _: iter([part]), len(rows))
+    run = Table(len(names), names, numeric, lambda _: iter([part]), len(rows), doubts=table.doubts)
+    run.units = table.units[start:stop]
     run.roles[0] = role_of(_word_for_bins(names[0]))  # so that "m2" is as good as "m"
     return run, part
 

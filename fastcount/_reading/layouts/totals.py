@@ -6,6 +6,7 @@ import numpy as np
 
 from fastcount._base.validation import Floats
 from fastcount._reading.names import is_total
+from fastcount._reading.numerals import UNCALCULATED
 from fastcount._reading.table import Block
 
 
@@ -27,7 +28,7 @@ def check_total(block: Block, columns: Sequence[int], sums: Floats) -> None:
     row = len(block) - 1
     for column, expected in zip(columns, sums, strict=True):
         text = block.text(row, column)
-        if not text or is_total(text):  # a formula that was never calculated is empty
+        if text in ("", UNCALCULATED) or is_total(text):
             continue
         stated = block.number(row, column)
         is_exact = expected.is_integer() and expected > 1 and stated.is_integer()

@@ -1,27 +1,47 @@
-"""The reader's branch for time tags, which need gates and are not a table."""
+"""Tells a tagger's own file from a table of tags, and opens either as a recording."""
 
-import os
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 
-from fastcount._reading.measurement import Measurement
+from fastcount._reading.formats.detection import open_table
+from fastcount._reading.formats.sources import Source
 from fastcount._reading.options import ReadOptions
+from fastcount._reading.time_tags import binary, ptu
+from fastcount._reading.time_tags.recording import Recording
+from fastcount._reading.time_tags.tables import table_recording
 
-_MAGIC = b"PQTTTR"
+_FOR_COUNTS = ("column", "shots", "runs", "m_column", "columns", "scale")
+_FOR_TABLES = (
+    "array",
+    "decimal",
+    "encoding",
+    "header",
+    "time_column",
+    "channel_column",
+    "time_unit",
+)
 
 
-def holds_time_tags(path: Any) -> bool:
-    """Tell whether `path` is a PicoQuant .ptu file, by its name or its first bytes."""
-    if not isinstance(path, str | os.PathLike) or not os.path.isfile(path):
-        return False
-    with open(path, "rb") as file:
-        return os.fspath(path).lower().endswith(".ptu") or file.read(len(_MAGIC)) == _MAGIC
+def is_tagger_file(source: Source) -> bool:
+    """Tell whether this is the binary file of a tagger."""
+    is_signed = source.head.startswith((ptu.SIGNATURE, binary.QUTAG_SIGNATURE))
+    return is_signed or source.suffix == ".ptu" or binary.is_swabian_dump(source.head)
 
 
-def read_time_tags(path: Any, options: ReadOptions, gating: dict[str, Any]) -> Measurement:
-    """Count the tags in each gate."""
-    from fastcount._reading.time_tags.ptu import read_ptu
-
-    for name, value in vars(options).items():
-        if value is not None and name != "progress":
-            raise ValueError(f"{path} holds time tags, so leave out {name}= (--{name})")
-    return Measurement(*read_ptu(path, progress=options.progress, **gating))
+@contextmanager
+def open_recording(source: Source, options: ReadOptions) -> Iterator[Recording]:
+    """Yield the time tags in `source`."""
+    options.refuse([*_FOR_COUNTS, *["layout"] * (options.layout != "tags")], "these are time tags")
+    if not is_tagger_file(source):
+        with open_table(source, replace(options, layout="tags", m_column=False)) as table:
+            yield table_recording(table, options)
+        return
+    options.refuse(_FOR_TABLES, "these time tags are not a table")
+    if source.head.startswith(binary.QUTAG_SIGNATURE):
+        yield binary.qutag_recording(source, options)
+    elif binary.is_swabian_dump(source.head):
+        yield binary.swabian_recording(source, options)
+    else:
+        with ptu.ptu_recording(source.rewound(), options) as recording:
+            yield recording

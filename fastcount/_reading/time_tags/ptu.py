@@ -1,192 +1,160 @@
-"""Counts per gate from a PicoQuant .ptu file."""
+"""A PicoQuant .ptu file as a recording, with all that its header says about the run."""
 
+import contextlib
+import logging
 import math
 import os
-from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+import re
+from collections.abc import Iterator
+from typing import IO, Any
 
-import numpy as np
-from numpy.typing import NDArray
+from fastcount._base.extras import require
+from fastcount._reading.options import ReadOptions
+from fastcount._reading.time_tags.ptu_records import (
+    RECORD_BYTES,
+    arrival_bins,
+    decoded_blocks,
+    longest_silence,
+)
+from fastcount._reading.time_tags.recording import Arrival, Recording, Tags
 
-from fastcount._base.validation import real_number, whole_number
-from fastcount._counting.gates import GateCounter
-from fastcount._reading.time_tags.ptu_records import SYNC, Tags, open_ptu, read_tags
+SIGNATURE = b"PQTTTR"
 
-_ROUNDING_ALLOWED = 0.01  # of a window or width, to make it a whole number of ticks
-_MAX_TICKS = 2**61
-
-
-class _Gating(NamedTuple):
-    """How tags become shots."""
-
-    counter: GateCounter
-    shots_are: str
-    bins: range | None = None  # the T3 arrival-time bins that count; None for all
-
-
-def read_ptu(
-    path: str | os.PathLike[str],
-    *,
-    channels: int | str | Iterable[int | str] | None = None,
-    window: float | None = None,
-    delay: float | None = None,
-    width: float | None = None,
-    trigger: int | str | None = None,
-    progress: Callable[[int, int], object] | None = None,
-) -> tuple[NDArray[np.int64], str]:
-    """Return the histogram of counts per gate, and one line that says what was read.
-
-    Times are in seconds. A channel is a number from 0, or "sync" for the sync input. The run ends
-    with the last tag on any channel. `progress` gets the records read so far and their total.
-    """
-    wanted = None if channels is None else _channel_set(channels)
-    trigger = None if trigger is None else _channel("trigger", trigger)
-    if wanted is not None and trigger in wanted:
-        raise ValueError(f"{_option('channels')} must not include the {_option('trigger')}")
-    with open_ptu(path) as ptu:
-        mode, plan = ("T3", _t3_gating) if ptu.is_t3 else ("T2", _t2_gating)
-        counted = set(range(SYNC)) - {trigger} if wanted is None else wanted
-        gating = plan(ptu, counted, window, delay, width, trigger)
-        seen, end = np.zeros(SYNC + 1, np.int64), 0
-        for tags in read_tags(ptu, progress):
-            seen += np.bincount(tags.channels, minlength=len(seen))
-            _add(gating, tags, path)
-            end = int(tags.times[-1]) + 1
-        present = set(np.flatnonzero(seen).tolist())
-        _check_present(path, present, wanted, counted, None if ptu.is_t3 else trigger)
-    gating.counter.advance(end)
-    counts, shots = gating.counter.counts, gating.counter.shots
-    if not shots:
-        option = _option("width" if window is None else "window")
-        raise ValueError(f"{path} ends before the first gate closes; {option} is in seconds")
-    photons = int(counts @ np.arange(len(counts)))
-    found = f"{photons:,} counts on {_listed(counted & present)} in {shots:,} {gating.shots_are}"
-    return counts, f"{mode} time tags: {found}"
+_OLDEST_PTUFILE = (2025, 11, 8)
+_HEADER_ENTRY_BYTES = 48
+_MILLISECOND = 1e-3  # the unit of the header's length of the run
+_MOST_MISSING = 20  # photons that steady light would give after the last tag of a whole run
+# The codes of TTResult_MDescWarningFlags, TTResult_StopReason and Measurement_SubMode.
+_LOSSES = {
+    0x4: "the sync rate was too high for the instrument",
+    0x40: "an input's rate was too high for the instrument",
+    0x80: "the instrument dropped events",
+}
+_TIME_OVER, _HARMLESS_STOPS = 0, (0, 1, 2, -1)  # also by hand, by a full histogram, and unknown
+_SCANS = {2: "a line scan", 3: "an image scan"}
 
 
-def _t2_gating(
-    ptu: Any,
-    counted: set[int],
-    window: float | None,
-    delay: float | None,
-    width: float | None,
-    trigger: int | None,
-) -> _Gating:
-    tick = ptu.global_resolution
-    if window is not None and trigger is None and delay is None and width is None:
-        ticks = _length("window", window, tick, "time steps")
-        counter = GateCounter(window=ticks, start=0, channels=counted)
-        return _Gating(counter, f"windows of {ticks * tick:.6g} s")
-    if window is not None or trigger is None or width is None:
-        raise ValueError(
-            f"T2 time tags need gates: pass either {_option('window')} alone, "
-            f"or {_option('trigger')} and {_option('width')}"
+@contextlib.contextmanager
+def ptu_recording(file: IO[bytes], options: ReadOptions) -> Iterator[Recording]:
+    """Yield the recording of a file whose header is sound and whose records are all there."""
+    ptufile = _ptufile()
+    with contextlib.ExitStack() as stack:
+        try:
+            with _silenced(logging.getLogger("ptufile")):
+                ptu = stack.enter_context(ptufile.PtuFile(file))
+                fault, stated = _fault_of_header(ptu), ptu.number_records
+        except KeyError as error:
+            fault = f"it lacks {error}"
+        # ptufile raises UnboundLocalError if the file ends within the first entry.
+        except (ValueError, TypeError, UnboundLocalError):
+            fault = "it cannot be read"
+        if fault:
+            raise ValueError(f"this is not the header of a .ptu file of T2 or T3 tags: {fault}")
+        recording = Recording("T3" if ptu.is_t3 else "T2", ptu.global_resolution)
+        recording.starts_at_zero, recording.doubts = True, list(_doubts(ptufile, ptu.tags))
+        if ptu.is_t3:
+            step = ptu.tcspc_resolution
+            recording.arrival = Arrival(step, step * arrival_bins(ptu))
+        recording.blocks = _blocks(ptu, _record_count(ptu, stated, recording), recording, options)
+        yield recording
+
+
+def _ptufile() -> Any:
+    ptufile = require("ptufile", "Reading .ptu files")
+    if tuple(map(int, re.findall(r"\d+", ptufile.__version__)[:3])) < _OLDEST_PTUFILE:
+        raise ImportError(
+            f"Reading .ptu files needs ptufile {'.'.join(map(str, _OLDEST_PTUFILE))} or later, not"
+            f" {ptufile.__version__}: pip install --upgrade ptufile"
         )
-    opens = 0 if delay is None else round(_ticks("delay", delay, tick))
-    ticks = _length("width", width, tick, "time steps")
-    counter = GateCounter(trigger=trigger, delay=opens, width=ticks, channels=counted)
-    opening = f"{opens * tick:.6g} s after each tag on {_listed({trigger})}"
-    return _Gating(counter, f"gates of {ticks * tick:.6g} s, {opening}")
+    return ptufile
 
 
-def _t3_gating(
-    ptu: Any,
-    counted: set[int],
-    window: float | None,
-    delay: float | None,
-    width: float | None,
-    trigger: int | None,
-) -> _Gating:
-    if trigger not in (None, SYNC):
-        raise ValueError(f"T3 time tags are triggered by the sync; leave out {_option('trigger')}")
-    period = ptu.global_resolution
-    periods = 1 if window is None else _length("window", window, period, "sync periods")
-    counter = GateCounter(window=periods, start=0, channels=counted)
-    shots_are = f"sync periods of {period:.6g} s"
-    if periods > 1:
-        shots_are = f"windows of {periods:,} {shots_are}"
-    if delay is None and width is None:
-        return _Gating(counter, shots_are)
-    step = ptu.tcspc_resolution
-    if not 0 < step < math.inf:
-        raise ValueError(f"{ptu.filename} gives no resolution for its arrival times")
-    first = 0 if delay is None else round(_ticks("delay", delay, step))
-    # The period is a mean, so the last photons can arrive a little after it.
-    last = _MAX_TICKS if width is None else first + _length("width", width, step, "time steps")
-    if not 0 <= first < period / step or (width is not None and last > period / step + 1):
-        raise ValueError(
-            f"{_option('delay')} and {_option('width')} must keep the gate "
-            f"within the sync period, 0 to {period:.6g} s"
-        )
-    gate = f"gated from {first * step:.6g} to {min(last * step, period):.6g} s"
-    return _Gating(counter, f"{shots_are}, {gate}", range(first, last))
+def _fault_of_header(ptu: Any) -> str:
+    # At an entry it does not know, ptufile stops and takes the rest of the header for records.
+    ptu.filehandle.seek(ptu.record_offset - _HEADER_ENTRY_BYTES)
+    if not ptu.filehandle.read(_HEADER_ENTRY_BYTES).startswith(b"Header_End"):
+        return "an entry is damaged, or of an unknown type"
+    mode, kind = ptu.tags["Measurement_Mode"], ptu.record_type.name
+    if not kind.endswith(f"T{mode}"):
+        return f"Measurement_Mode is {mode}, but TTResultFormat_TTTRRecType is {kind}"
+    if ptu.tags.get("TTResultFormat_BitsPerRecord", 0) not in (0, 8 * RECORD_BYTES):
+        return "TTResultFormat_BitsPerRecord is not 32"
+    for name in ("MeasDesc_GlobalResolution", "MeasDesc_Resolution")[: 1 + ptu.is_t3]:
+        if not 0 < ptu.tags[name] < math.inf:
+            return f"{name} is {ptu.tags[name]}"
+    return ""
 
 
-def _add(gating: _Gating, tags: Tags, path: object) -> None:
-    channels = tags.channels
-    if gating.bins is not None and tags.bins is not None:
-        in_gate = (tags.bins >= gating.bins.start) & (tags.bins < gating.bins.stop)
-        channels = np.where(in_gate, channels, -1)
-    try:
-        gating.counter.add(tags.times, channels)
-    except ValueError as error:
-        raise ValueError(f"{path}, in the block from record {tags.record:,}: {error}") from None
-
-
-def _check_present(
-    path: object, present: set[int], wanted: set[int] | None, counted: set[int], trigger: int | None
-) -> None:
-    """Refuse silent channels: a wrong number would otherwise look like vacuum."""
-    if not present:
-        raise ValueError(f"{path} holds no time tags")
-    for name, needed in (("trigger", None if trigger is None else {trigger}), ("channels", wanted)):
-        if needed and (missing := needed - present):
-            raise ValueError(
-                f"{path} has no tags on {_listed(missing)}, only on {_listed(present)}; "
-                f"change {_option(name)}"
+def _doubts(ptufile: Any, entries: dict[str, Any]) -> Iterator[str]:
+    for bit, loss in _LOSSES.items():
+        if entries.get("TTResult_MDescWarningFlags", 0) & bit:
+            yield f"{loss}, so the counts are too low"
+    for name, value in entries.items():
+        is_on = any(value) if isinstance(value, list) else value
+        if is_on and re.search(r"Filt\w*Enable", name, re.IGNORECASE):
+            yield (
+                f"a coincidence filter was on ({name}) and removed photons, so these are not the"
+                " counts of the light; record without it"
             )
-    if not counted & present:
-        raise ValueError(f"{path} has no photons, only tags on {_listed(present)}")
-
-
-def _ticks(name: str, seconds: float, tick: float) -> float:
-    limit = _MAX_TICKS * tick
-    return real_number(_option(name), seconds, -limit, limit) / tick
-
-
-def _length(name: str, seconds: float, tick: float, ticks_are: str) -> int:
-    exact = _ticks(name, seconds, tick)
-    if exact <= 0:
-        raise ValueError(f"{_option(name)} must be positive, got {seconds:g}")
-    ticks = round(exact)
-    if abs(ticks - exact) > _ROUNDING_ALLOWED * exact:
-        raise ValueError(
-            f"{_option(name)} is {exact:.3g} {ticks_are} of {tick:.6g} s; "
-            f"pass a whole number of them, such as {max(ticks, 1) * tick:.6g}"
+    if (reason := entries.get("TTResult_StopReason", _TIME_OVER)) not in _HARMLESS_STOPS:
+        name = ptufile.PtuStopReason(reason).name or "unknown"
+        yield f"the run was ended by a fault ({name.lower()}, code {reason}), so tags may be lost"
+    if scan := _SCANS.get(entries.get("Measurement_SubMode", 0)):
+        yield f"this is {scan}, whose pixels are pooled; their differences raise g2"
+    if entries["Measurement_Mode"] == 3 and entries.get("MeasDesc_Offset"):
+        yield (
+            "arrival times were recorded with an offset (MeasDesc_Offset), so they count from"
+            " there, and earlier photons are lost"
         )
-    return ticks
 
 
-def _channel_set(channels: Any) -> set[int]:
-    listed = channels if np.iterable(channels) and not isinstance(channels, str) else [channels]
-    numbers = {_channel("channels", channel) for channel in listed}
-    if not numbers:
-        raise ValueError(f"{_option('channels')} is empty; leave it out to count every detector")
-    return numbers
+def _record_count(ptu: Any, stated: int, recording: Recording) -> int:
+    file = ptu.filehandle
+    stored = (file.seek(0, os.SEEK_END) - ptu.record_offset) // RECORD_BYTES
+    if stored < stated:
+        raise ValueError(f"the file is cut short: it has {stored:,} of its {stated:,} records")
+    file.seek(ptu.record_offset + stated * RECORD_BYTES)
+    if stored == stated or not any(file.read(16 * RECORD_BYTES)):  # zeros are only padding
+        return stated
+    recording.doubts.append(
+        f"the header states {stated:,} records, but the file holds {stored:,}; all were read"
+    )
+    return stored
 
 
-def _channel(name: str, value: Any) -> int:
-    if not isinstance(value, str):
-        return whole_number(_option(name), value, 0, SYNC - 1)
-    if value != "sync":
-        raise ValueError(f"{_option(name)} takes channel numbers or 'sync', got {value!r}")
-    return SYNC
+def _blocks(ptu: Any, count: int, recording: Recording, options: ReadOptions) -> Iterator[Tags]:
+    """Yield the tags, and then set the end of the run."""
+    seen = last_tag = 0
+    for tags, reached in decoded_blocks(ptu, count, options):
+        recording.end = max(recording.end or 0, reached)
+        if tags is not None:
+            seen, last_tag = seen + len(tags.times), int(tags.times[-1])
+            yield tags
+    entries, end = ptu.tags, recording.end or 0
+    lasted = entries.get("TTResult_StopAfter", 0) * _MILLISECOND / recording.tick
+    is_timed = entries.get("TTResult_StopReason", _TIME_OVER) == _TIME_OVER
+    # Only the instrument's own timer is as good as its millisecond.
+    if not (is_timed and lasted - end > _MILLISECOND / recording.tick):
+        return
+    is_dark = seen * (lasted - last_tag) <= _MOST_MISSING * lasted
+    if is_dark and lasted - end <= longest_silence(ptu):
+        recording.end = round(lasted)
+    else:
+        recording.doubts.append(
+            f"the header says that the run lasted {lasted * recording.tick:.4g} s, but its records"
+            f" end at {end * recording.tick:.4g} s; the rest is left out"
+        )
 
 
-def _listed(channels: set[int]) -> str:
-    names = ", ".join("sync" if channel == SYNC else str(channel) for channel in sorted(channels))
-    return f"channel{'s' if len(channels) > 1 else ''} {names}"
+@contextlib.contextmanager
+def _silenced(logger: logging.Logger) -> Iterator[None]:
+    """Drop log messages: ptufile reports harmless quirks of ordinary headers as errors."""
 
+    def drop(record: logging.LogRecord) -> bool:
+        return False
 
-def _option(name: str) -> str:
-    return f"{name}= (--{name})"
+    logger.addFilter(drop)
+    try:
+        yield
+    finally:
+        logger.removeFilter(drop)

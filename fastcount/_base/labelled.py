@@ -1,0 +1,101 @@
+"""Objects that carry their own m. They are known by their interfaces, so none is imported."""
+
+import re
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fastcount._base.pairs import histogram_from_pairs
+from fastcount._base.validation import NDArray, is_lazy, numeric_array
+
+_NAMES_M = re.compile(r"[mnk]|(n_?|num_?)?(photon|click|count)s?([ _]?number)?", re.IGNORECASE)
+_WIDEST_SPACING = 10  # on average, between the m of a list that leaves out empty bins
+
+
+def by_index(name: str, values: Any) -> Any:
+    """Spread `values` over its own m; return None if it has none. A Dask array stays lazy."""
+    if hasattr(values, "data_vars"):
+        raise TypeError(f"{name} is a Dataset; pass one of its variables")
+    if hasattr(values, "dims") and hasattr(values, "coords"):
+        return _by_coordinate(name, values)
+    if getattr(values, "_fields", None) == ("values", "counts"):  # numpy.unique_counts
+        return histogram_from_pairs(*values)
+    if isinstance(values, Mapping):
+        keys, heights = list(values.keys()), list(values.values())
+    elif hasattr(values, "iloc") and values.ndim == 1:
+        index = values.index
+        keys = (index.get_level_values(0) if index.nlevels == 1 else index).to_list()
+        heights = values.to_list()
+    elif hasattr(values, "iloc"):
+        raise TypeError(
+            f"{name} is a DataFrame, whose layout is open; pass one column indexed by its bins,"
+            ' such as df.set_index("m")["count"]'
+        )
+    else:
+        return None
+    if not keys:
+        raise ValueError(f"{name} is empty")
+    bins = numeric_array(f"the keys of {name}", keys)
+    return histogram_from_pairs(bins, numeric_array(name, heights))
+
+
+def refuse_pairs(name: str, array: NDArray[Any], is_tuple: bool) -> None:
+    """Refuse two rows or two columns of which the first is m: they would pass for a batch."""
+    if array.ndim != 2:
+        return
+    for pair, remedy in ((array, f"dict(zip(*{name}))"), (array.T, f"dict({name})")):
+        if len(pair) == 2 and pair.shape[1] >= (2 if is_tuple and pair is array else 3):
+            m = pair[0].astype(float)
+            is_like_m = m[0] >= 0 and (m == np.floor(m)).all() and (np.diff(m) > 0).all()
+            if is_like_m and m[-1] - m[0] <= _WIDEST_SPACING * (len(m) - 1):
+                raise ValueError(
+                    f"{name} looks like m beside its values, as numpy.unique gives them; if so pass"
+                    f" {remedy}. If it is a batch, give it one more axis with [None]"
+                )
+
+
+def _by_coordinate(name: str, array: Any) -> Any:
+    """Read an xarray along its axis of m: the one named so, or else the last."""
+    if not array.dims:
+        return array.data
+
+    def coordinates(dim: Any) -> list[Any]:
+        return [key for key, value in array.coords.items() if value.dims == (dim,)]
+
+    def names_m(key: Any) -> bool:
+        return bool(_NAMES_M.fullmatch(str(key)))
+
+    named = [dim for dim in array.dims if any(map(names_m, [dim, *coordinates(dim)]))]
+    if len(named) > 1 and array.dims[-1] not in named:
+        raise ValueError(f"{name} has several axes that could be m; transpose that one to the end")
+    dim = named[-1] if named else array.dims[-1]
+    values, along = array.transpose(..., dim).data, coordinates(dim)
+    keys = [key for key in along if names_m(key)] or [key for key in along if key == dim] or along
+    if not keys:
+        return values
+    try:
+        m = numeric_array("it", array.coords[dim if dim in keys else keys[0]].values)
+        length = len(histogram_from_pairs(m, m))
+    except (ValueError, TypeError) as error:
+        raise ValueError(
+            f"the coordinate {keys[0]!r} of {name} must give m: {error}; transpose the axis of m to"
+            " the end, or pass .values to number the bins from 0"
+        ) from None
+    if np.array_equal(m, np.arange(length)):
+        return values
+    if not is_lazy(values):
+        return histogram_from_pairs(m, numeric_array(name, values))
+    values = values.rechunk({values.ndim - 1: -1})
+    chunks = (*values.chunks[:-1], (length,))
+    return values.map_blocks(partial(_spread, m), chunks=chunks, meta=np.empty((0,) * values.ndim))
+
+
+def _spread(m: NDArray[Any], block: NDArray[Any]) -> NDArray[Any]:
+    return histogram_from_pairs(m, unmasked(block))
+
+
+def unmasked(block: NDArray[Any]) -> NDArray[Any]:
+    """Return a chunk as floats with NaN where it is masked, which makes a histogram invalid."""
+    return np.ma.filled(block.astype(np.float64), np.nan)

@@ -1,0 +1,104 @@
+"""Opens a file or standard input, and unpacks it if it is compressed."""
+
+import errno
+import importlib
+import io
+import os
+import re
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+from fastcount._reading.formats.damage import reporting_damage
+
+HEAD_BYTES = 2**17
+MOST_COPIED = 2**34  # bytes that go into a temporary file
+
+_COMPRESSED = {"gzip": rb"\x1f\x8b", "bz2": rb"BZh[1-9](1AY&SY|\x17rE8P)", "lzma": rb"\xfd7zXZ\0"}
+_THEIR_SUFFIXES = (".gz", ".bz2", ".xz")
+
+
+@dataclass
+class Source:
+    """The content is `head`, and then the rest of `file`.
+
+    `path` and `size` are None unless the content is that of a plain file.
+    """
+
+    head: bytes
+    file: IO[bytes]
+    suffix: str
+    path: str | None
+    size: int | None
+    stack: ExitStack
+
+    def rewound(self) -> IO[bytes]:
+        """Return all the content as a file that can seek, as binary formats need."""
+        if self.path is None:
+            copy, data = self.stack.enter_context(tempfile.TemporaryFile()), self.head  # noqa: SIM115
+            while data:
+                if copy.write(data) and copy.tell() > MOST_COPIED:
+                    raise ValueError(
+                        f"a piped or compressed binary file is limited to {MOST_COPIED >> 30} GiB;"
+                        " unpack it into a file of its own"
+                    )
+                data = self.file.read(HEAD_BYTES)
+            self.file = copy
+        self.file.seek(0)
+        return self.file
+
+
+@contextmanager
+def open_source(path: str | os.PathLike[str]) -> Iterator[Source]:
+    """Yield the content of the file at `path`, or of standard input for "-"."""
+    if path == "-" and sys.stdin is None:
+        raise OSError(errno.EBADF, "it is closed", "standard input")
+    with ExitStack() as stack:
+        file: IO[bytes] = sys.stdin.buffer if path == "-" else stack.enter_context(open(path, "rb"))
+        head, name = file.read(HEAD_BYTES), Path(Path(path).name.lower())
+        is_plain = path != "-" and file.seekable()
+        for module, signature in _COMPRESSED.items():
+            if re.match(signature, head):
+                packed = io.BufferedReader(_Rejoined(head, file))
+                unpacked = stack.enter_context(importlib.import_module(module).open(packed))
+                file, is_plain = io.BufferedReader(_Unpacked(unpacked)), False
+                head = file.read(HEAD_BYTES)
+                break
+        if not head:
+            raise ValueError("the file is empty")
+        suffix = Path(name.stem).suffix if name.suffix in _THEIR_SUFFIXES else name.suffix
+        size = os.fstat(file.fileno()).st_size if is_plain else None
+        yield Source(head, file, suffix, os.fspath(path) if is_plain else None, size, stack)
+
+
+class _Rejoined(io.RawIOBase):
+    """A stream with its first bytes put back."""
+
+    def __init__(self, head: bytes, rest: IO[bytes]) -> None:
+        self._head, self._rest = io.BytesIO(head), rest
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        data = self._head.read(len(buffer)) or self._rest.read(len(buffer))
+        buffer[: len(data)] = data
+        return len(data)
+
+
+class _Unpacked(io.RawIOBase):
+    """A decompressor whose failures are all one error."""
+
+    def __init__(self, file: Any) -> None:
+        self._file = file
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        with reporting_damage("compressed"):
+            return self._file.readinto(buffer)

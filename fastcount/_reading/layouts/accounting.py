@@ -1,0 +1,187 @@
+"""The reader's rule: all in a table is used, or provably harmless, or gets a warning or refusal."""
+
+import re
+
+import numpy as np
+
+from fastcount._base.validation import Floats
+from fastcount._reading.layouts.columns import is_like_bins
+from fastcount._reading.names import HEIGHT_ROLES, Role, has_factor, has_physical_unit, is_rate
+from fastcount._reading.options import flag
+from fastcount._reading.table import Block, Table
+
+_MOST_COMPARED = 12  # columns, among which each is tried as made from each other
+_UNLIKELY_GAPS = 100  # the odds against all steps between the m having a common factor by chance
+_SHARP_EDGE = 20  # shots in a bin beside an empty one
+
+
+def mark_shares(table: Table, block: Block) -> None:
+    """Set aside each column that is another one in per cent or as a fraction."""
+    if not 2 < len(table.numeric) <= _MOST_COMPARED or len(block) < 3:
+        return
+    values = np.nan_to_num(block.values)
+    whole = [c for c in table.numeric if (values[:, c] % 1 == 0).all() and values[:, c].any()]
+    for column in set(table.numeric).difference(whole):
+        shares = [values[:, c] / values[:, c].sum() for c in whole if values[:, c].sum() > 1]
+        is_share = any(
+            np.abs(values[:, column] / total - form).max() < 0.0051 / total**0.5
+            for share in shares
+            for form in (share, share.cumsum())
+            for total in (1, 100)
+        )
+        if is_share and table.roles[column] is Role.UNKNOWN:
+            table.roles[column] = Role.DERIVED
+
+
+def check_bins(table: Table, bins: int, m: Floats) -> None:
+    """Refuse a column that was taken for m, but does not give a bin to each count."""
+    remedy = f"if it is m all the same, name it in {flag('m_column')}"
+    if has_physical_unit(table.name(bins)) or has_physical_unit(table.unit(bins)):
+        raise ValueError(
+            f"{table.labels([bins])} has a physical unit, so this is not a histogram with a bin for"
+            f" each number of counts; {remedy}"
+        )
+    if len(m) < 3 or (m % 1 != 0).any() or np.abs(m).max() > 2**53:
+        return
+    steps = np.abs(np.diff(m)).astype(np.int64)
+    step = int(np.gcd.reduce(steps))
+    is_regular = len(m) > 3 and (steps == step).all()
+    if step > 1 and (is_regular or len(steps) * np.log(step) >= np.log(_UNLIKELY_GAPS)):
+        finding = (
+            f"{table.labels([bins])} moves in steps of {step}, so each row may pool several m; make"
+            f" the histogram again with a bin for each count, or {remedy}"
+        )
+        if is_regular and step > 2:  # an ideal detector gives steps of 2 for squeezed light
+            raise ValueError(finding)
+        table.doubts.append(finding)
+
+
+def check_factors(table: Table, columns: list[int]) -> None:
+    """Mind a heading which says that the numbers are not shots."""
+    remedy = f"pass {flag('scale')} with what turns the numbers into shots, or 1 if they are shots"
+    for column in columns:
+        heading = f"{table.name(column)} {table.unit(column)}".strip()
+        if has_factor(heading):
+            raise ValueError(f"the heading {heading[:40]!r} gives a factor; {remedy}")
+        if is_rate(heading):  # the shape is right, but not the noise level
+            table.doubts.append(f"the heading {heading[:40]!r} gives a rate; {remedy}")
+
+
+def check_positions(table: Table, block: Block, columns: list[int], values: Floats) -> None:
+    """Mind what would shift every m that is counted by position."""
+    if table.gap:
+        table.doubts.append(
+            f"{table.gap} is empty and was skipped; if it is a bin, write 0 there, or every later m"
+            " is too low"
+        )
+    heads = [block.text(0, column) for column in columns]
+    is_pandas = (
+        table.first_line and heads == [str(i) for i in range(len(heads))] and len(values) > 2
+    )
+    if is_pandas and (values[1].max() >= _SHARP_EDGE or values[1].max() % 1):
+        table.doubts.append(
+            f"line {table.first_line} was read as m = 0; if it is the header that pandas writes,"
+            f" pass header={table.first_line} (--header {table.first_line}), and otherwise"
+            " header=False (--header none)"
+        )
+
+
+def check_beside_bins(
+    table: Table, block: Block, bins: int, columns: list[int], stop: int
+) -> list[int]:
+    """Return the columns of counts without a copy of m; refuse one that is like another m."""
+    first = columns[0]
+    if len(columns) < 2 or table.roles[first] is not Role.UNKNOWN or stop < 3:
+        return columns
+    if np.array_equal(block.values[:stop, first], block.values[:stop, bins]):
+        return columns[1:]
+    if is_like_bins(block, first, stop) and table.roles[bins] in (Role.UNKNOWN, Role.INDEX):
+        raise ValueError(
+            f"either of {table.labels([bins, first])} could be m; pass {flag('m_column')}, with"
+            f" {flag('columns')} for the counts"
+        )
+    return columns
+
+
+def check_unused(
+    table: Table, block: Block, bins: int | None, columns: list[int], used: Floats
+) -> None:
+    """Account for each column that the reader left out by its own choice."""
+    stop, numeric, unread = len(used), set(table.numeric), set(table.unread)
+    choose = f"pass {flag('columns')} with all the columns of counts"
+    runs, made = [], _made_from(used)
+    total = None if (used % 1 == 0).all() else float(used[:, 0].sum()) or 1.0
+    for column in sorted(set(range(table.width)).difference(columns, [bins])):
+        if column in numeric:
+            runs += [column] * _could_be_a_run(
+                np.nan_to_num(block.values[:stop, column]), made, total
+            )
+        elif bins is None and table.roles[column] is not Role.TIME:
+            _check_labels(table, block, column, stop)
+        elif column in unread:
+            text = block.text(0, column)[:20]
+            table.doubts.append(
+                f"{table.labels([column])} was left out, as {text!r} cannot be read as a number; if"
+                f" it is a run, mend it, and otherwise {choose}"
+            )
+    if runs and not any(table.roles[column] in HEIGHT_ROLES for column in columns):
+        raise ValueError(f"{table.labels(runs)} could be runs too, whatever their names; {choose}")
+    if runs:
+        table.doubts.append(f"left out {table.labels(runs)}, which could be runs too; {choose}")
+
+
+def check_columns_of_shots(table: Table, columns: list[int]) -> None:
+    """Refuse to choose the one column that can be read, when another may hold the counts."""
+    unread = [c for c in table.unread if table.roles[c] is Role.UNKNOWN and c not in columns]
+    if unread and not all(table.roles[c] in (Role.M, Role.COUNT) for c in columns):
+        raise ValueError(
+            f"{table.labels(unread)} cannot be read as numbers; mend that, or pass {flag('column')}"
+            " if the counts are in another"
+        )
+
+
+def check_labels_of_rows(table: Table, block: Block, cells: list[int]) -> None:
+    """Account for the columns beside those of runs that lie in rows."""
+    values = np.nan_to_num(block.values[:, cells])
+    totals = values.sum(axis=1)
+    for column in (c for c in table.numeric if c > cells[-1]):
+        if not np.allclose(np.nan_to_num(block.values[:, column]), totals):
+            table.doubts.append(
+                f"left out {table.labels([column])}, which is not the sum of its row; to confirm"
+                f" the columns of counts, pass {flag('columns')}"
+            )
+    rest = totals - values[:, 0]
+    if not table.names and len(block) > 1 and np.ptp(rest) < 1e-6 * rest[0] < np.ptp(totals):
+        raise ValueError(
+            f"the rows have equal totals only without column {cells[0]}, which may label them; pass"
+            f" {flag('columns')} with the columns of counts, such as {cells[0] + 1}..{cells[-1]}"
+        )
+
+
+def _check_labels(table: Table, block: Block, column: int, stop: int) -> None:
+    """Mind a column of text beside counts that have no m: it may hold either."""
+    texts = [text for row in range(min(stop, 100)) if (text := block.text(row, column))]
+    if 2 * len(texts) < min(stop, 100) or len(set(texts)) < 2:  # remarks, or a constant
+        return
+    finding = f"{table.labels([column])} cannot be read as numbers, such as {texts[0][:20]!r}"
+    confirm = f"pass {flag('columns')} and m_column=False (--m-column none) to count m from 0"
+    if all(re.search(r"\d", text) for text in texts):
+        raise ValueError(f"{finding}; write plain numbers there, or {confirm}")
+    table.doubts.append(f"{finding}; if it gives m, write plain numbers there, or else {confirm}")
+
+
+def _made_from(used: Floats) -> Floats:
+    """Return rows that people add beside counts: sums, errors, tails and per cent."""
+    made = [used.sum(axis=1), used.mean(axis=1)] if used.shape[1] > 1 else []
+    for run in np.abs(used.T[:_MOST_COMPARED]):
+        made += [np.sqrt(run), run[::-1].cumsum()[::-1], 100 * run / max(run.sum(), 1e-300)]
+    return np.array(made)
+
+
+def _could_be_a_run(values: Floats, made: Floats, total: float | None) -> bool:
+    """Tell whether a column is whole counts, or shares with this `total`, and is none of `made`."""
+    # What never falls is an index, a constant or a running sum.
+    if values.min() < 0 or not (np.diff(values) < 0).any():
+        return False
+    is_alike = (values % 1 == 0).all() if total is None else abs(values.sum() / total - 1) < 0.05
+    return bool(is_alike and np.abs(values - made).max(axis=1).min() > (1e-3 if total else 1))
