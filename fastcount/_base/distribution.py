@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from fastcount._base.labelled import by_index, refuse_pairs
+from fastcount._base.labelled import by_index, refuse_pairs, stacked_by_index
 from fastcount._base.uhi import by_axis, is_uhi
 from fastcount._base.validation import MAX_LENGTH, Floats, numeric_array
 
@@ -25,8 +25,10 @@ def as_distribution(name: str, p: Any, *, batch: bool = True) -> Floats:
             raise ValueError(f"{name} has weight in its overflow bin; lengthen its axis")
     elif (indexed := by_index(name, p)) is not None:
         p = indexed
+    elif (runs := stacked_by_index(name, p, lambda run: as_distribution(name, run))) is not None:
+        return as_distribution(name, runs[None], batch=batch)[0]
     array = numeric_array(name, p)
-    refuse_pairs(name, array, isinstance(p, tuple))
+    refuse_pairs(name, p, array)
     if array.ndim == 0 or not array.shape[-1] or (array.ndim > 1 and not batch):
         wanted = "(..., length)" if batch else "(length,)"
         raise ValueError(f"{name} must have shape {wanted} and not be empty, got {array.shape}")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fastcount._base.distribution import as_distribution, is_quantum_state
-from fastcount._base.labelled import by_index, refuse_pairs
+from fastcount._base.labelled import by_index, refuse_pairs, stacked_by_index
 from fastcount._base.uhi import by_axis, check_unweighted, is_uhi
 from fastcount._base.validation import (
     MAX_LENGTH,
@@ -34,9 +34,12 @@ def as_counts(counts: Any, shots: Any, detector: BaseDetector) -> tuple[NDArray[
         if is_measurement(counts) and shots is None:
             shots = counts.shots
         counts = _unwrap(counts, detector)
+        runs = stacked_by_index("counts", counts, lambda run: _unwrap(run, detector))
+        if runs is not None:
+            return runs, stated_shots(shots)
     array = numeric_array("counts", counts)
     if not is_measurement(counts):
-        refuse_pairs("counts", array, isinstance(counts, tuple))
+        refuse_pairs("counts", counts, array, detector.max_counts)
     check_shape(array.shape)
     return array, stated_shots(shots)
 

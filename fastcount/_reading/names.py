@@ -52,9 +52,12 @@ _PHYSICAL_UNIT = re.compile(r"(^|[(\[/_ ])([pnuµμm]?s|[muµμk]?V|[pn]?V ?s|[k
 _FACTOR = re.compile(
     r"(?<![a-z\d])[x\N{MULTIPLICATION SIGN}*/\N{DIVISION SIGN}] ?10"
     r"|\b10 ?(\^|\*\*|[²³⁴⁵⁶⁹])|\b1e[+-]?\d|thousand|million"
-    r"|[(\[]k[)\]]|\b[km](counts|cts)\b",
+    r"|(?<!^.)[(\[]k[)\]]|\b[km](counts|cts)\b",
     re.IGNORECASE,
 )
+_TRANSFORMED = re.compile(r"cumul|cumsum|\bcdf\b|\blog_?(10|2)|\b(log|ln) ?\(", re.IGNORECASE)
+_LOST = re.compile(r"miss|lost|drop|overflow|overrun", re.IGNORECASE)
+_RUN = re.compile(rf"(run|file|scan|pixel|sample|label|id){_NUMBER}")
 # With a number of its own, as in "laser (10 kHz)", a rate describes the run.
 _RATE = re.compile(r"/ ?(s|sec|ms|min)\b|per second|(?<!\d )\b[km]?(cps|hz)\b", re.IGNORECASE)
 
@@ -101,7 +104,12 @@ def unit_of_time(name: str) -> float | None:
     text = re.sub(
         r"(pico|nano|micro|milli|)sec(ond)?s?", lambda found: _SPELT_OUT[found[1]], name.casefold()
     )
-    return next((_SECONDS[x] for x in re.findall(r"[^\W_]+", text) if x in _SECONDS), None)
+    found = re.search(r"(\d*\.?\d+(?:e[+-]?\d+)?)? ?(?<![^\W\d_])([pnuμm]?s)(?![^\W_])", text)
+    if found is None or not found[1]:
+        return found and _SECONDS[found[2]]
+    # In "10 ps" the number is a factor. In "time2 ps" and "1/64 ns" it is something else.
+    is_factor = re.search(r"(^|[(\[_ x*])$", text[: found.start()]) and float(found[1]) > 0
+    return float(found[1]) * _SECONDS[found[2]] if is_factor else None
 
 
 def has_physical_unit(name: str) -> bool:
@@ -112,6 +120,21 @@ def has_physical_unit(name: str) -> bool:
 def has_factor(name: str) -> bool:
     """Tell whether a name like "count (x1000)" says that the counts have been scaled."""
     return bool(_FACTOR.search(name))
+
+
+def is_transformed(name: str) -> bool:
+    """Tell whether a name says that these are running sums or logarithms."""
+    return bool(_TRANSFORMED.search(name))
+
+
+def tells_of_loss(name: str) -> bool:
+    """Tell whether `name` is like "missed_events"."""
+    return bool(_LOST.search(name))
+
+
+def labels_runs(name: str) -> bool:
+    """Tell whether `name` is like "run" or "pixel_id"."""
+    return bool(_RUN.fullmatch(_words(name).replace(" ", "")))
 
 
 def is_rate(name: str) -> bool:

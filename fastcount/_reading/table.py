@@ -11,12 +11,21 @@ from typing import Any
 import numpy as np
 
 from fastcount._base.validation import MAX_LENGTH, Floats, NDArray
-from fastcount._reading.names import BIN_ROLES, HEIGHT_ROLES, Role, numbers_a_bin, role_of
+from fastcount._reading.names import (
+    BIN_ROLES,
+    HEIGHT_ROLES,
+    Role,
+    labels_runs,
+    numbered_head,
+    numbers_a_bin,
+    role_of,
+)
 from fastcount._reading.numerals import is_number, is_spoilt_number, parse_number
 from fastcount._reading.options import flag, listing
 
 MAX_CELLS = 50_000_000  # of a table that has to be held whole: 400 MB
 LONG_TABLE = 100_000
+_PLAIN_DIGITS = re.compile(r"([0-9]+)(?:([.,])([0-9]*))?")
 
 
 @dataclass(frozen=True)
@@ -48,8 +57,8 @@ class Block:
         except ValueError as error:
             raise ValueError(f"{self.place(row, column)}: {error}") from None
 
-    def exact(self, column: int) -> tuple[NDArray[np.int64], Floats]:
-        """Return a column's whole parts with all their 64 bits, and its fractions."""
+    def exact(self, column: int, step: float) -> tuple[NDArray[np.int64], Floats]:
+        """Return a column's whole parts and its fractions, with all the digits down to `step`."""
         values = self.numbers([column])[:, 0]
         if (largest := np.abs(values).max()) >= 2**63:
             raise ValueError(
@@ -57,11 +66,14 @@ class Block:
             )
         whole = np.floor(values).astype(np.int64)
         fractions = values - whole
-        if largest >= 2**53 and self.stored is not None:
-            whole = self.stored(column).astype(np.int64)
-        elif largest >= 2**53:
-            texts = (self.text(row, column) for row in range(len(self)))
-            whole[:] = [int(x) if x.isdecimal() else y for x, y in zip(texts, whole, strict=True)]
+        if np.spacing(largest) <= (step if fractions.any() else 1):
+            return whole, fractions
+        if self.stored is not None:
+            return (self.stored(column).astype(np.int64) if largest >= 2**53 else whole), fractions
+        for row in range(len(self)):
+            digits = _PLAIN_DIGITS.fullmatch(self.text(row, column))
+            if digits and digits[2] in (None, self.decimal or "."):
+                whole[row], fractions[row] = int(digits[1]), float(f"0.{digits[3] or 0}")
         return whole, fractions
 
     def place_in(self, column: int) -> Callable[[int], str]:
@@ -112,7 +124,14 @@ class Table:
         for i, column in enumerate(self.numeric):
             name = self.name(column)
             if is_number(name) or re.fullmatch(r"\D+0\D?", name) or numbers_a_bin(name):
-                rest = self.numeric[i:]
+                series = (numbered_head(name) or [None])[0]  # which may count down to its 0
+                start = i
+                while (
+                    start
+                    and (numbered_head(self.name(self.numeric[start - 1])) or [0])[0] == series
+                ):
+                    start -= 1
+                rest = self.numeric[start:]
                 while self.roles[rest[-1]] is Role.DERIVED and len(rest) > 1:
                     rest.pop()
                 return rest if all(re.search(r"\d", self.name(c)) for c in rest) else []
@@ -185,7 +204,7 @@ class Table:
     def cells_of_rows(self, block: Block) -> list[int]:
         """Return the columns that hold the data if each row is a run. Those before label it."""
         first = self.numeric[0]
-        has_index = self.roles[first] is Role.INDEX
+        has_index = self.roles[first] is Role.INDEX or labels_runs(self.name(first))
         start = self.numbered[0] if self.numbered else first + (has_index and len(self.numeric) > 1)
         stop = (self.numbered or self.numeric)[-1] + 1
         if len(block) == 1 and not self.names:  # no other row shows what is a bad cell

@@ -37,7 +37,8 @@ class Uncertainty:
     counted_below : int
         For light of a few photons, the intervals below this n assume no smoothness.
     problem : str
-        What the checks found, as in `Result.problem`; in a batch also "empty" or "invalid".
+        What the checks found, as in `Result.problem`, or "few_shots"; in a batch also "empty" or
+        "invalid".
     """
 
     p: Floats

@@ -94,3 +94,12 @@ def test_the_commands_take_several_runs(run, tmp_path):
     both = run("moments two.csv --efficiency 0.5")[1].splitlines()
     alone = run("moments two.csv --efficiency 0.5 --column b")[1].splitlines()
     assert [line.replace(" b,", ",") for line in both[4:]] == alone[1:]
+
+
+@pytest.mark.parametrize("function", [fc.uncertainty, fc.moment_intervals])
+def test_a_handful_of_shots_is_flagged(function):
+    with pytest.warns(fc.ReconstructionWarning, match="too narrow"):
+        assert function([0, 0, 0, 1], fc.Detector(0.5)).problem == "few_shots"
+    with pytest.warns(fc.ReconstructionWarning, match="few_shots"):
+        found = function([[0, 0, 0, 1], [500, 300, 100, 20]], fc.Detector(0.5))
+    assert found.problem.tolist() == ["few_shots", ""]

@@ -54,6 +54,7 @@ def test_no_coincidence_still_leaves_room_for_two_photons(detector):
 
 
 @pytest.mark.parametrize("counts", [[1000], [0, 1]])
+@pytest.mark.filterwarnings("ignore:with fewer than 20 shots")
 def test_degenerate_counts(counts):
     u = fc.uncertainty(counts, Detector(0.5))
     assert (u.low <= u.p).all()

@@ -181,3 +181,45 @@ def test_every_public_name_is_documented():
         getattr(module, name) for module in (fc.states, fc.metrics) for name in module.__all__
     ]
     assert all(thing.__doc__ for thing in things)
+
+
+def test_each_run_of_a_list_is_read_by_its_own_m():
+    runs = [
+        pd.Series(SHOTS).value_counts(),
+        xr.DataArray(HEIGHTS, {"m": M}),
+        filled(bh.axis.Integer(int(M[0]), 50)),
+        Counter(SHOTS.tolist()),
+    ]
+    alone = fc.reconstruct(COUNTS, DETECTOR, cutoff=50).p
+    np.testing.assert_allclose(fc.reconstruct(runs, DETECTOR, cutoff=50).p, [alone] * 4, atol=1e-12)
+    shares = pd.Series(SHOTS).value_counts(normalize=True)
+    np.testing.assert_allclose(fc.metrics.mean([shares, shares]), SHOTS.mean())
+
+
+@pytest.mark.parametrize("dims", [("bin", "run"), ("detected_photons", "power"), ("m", "n")])
+def test_the_axis_of_runs_is_not_taken_for_m(dims):
+    array = xr.DataArray(np.c_[HEIGHTS, HEIGHTS], {dims[0]: M, dims[1]: [1, 2]}, dims)
+    alone = fc.reconstruct(COUNTS, DETECTOR).p
+    np.testing.assert_allclose(fc.reconstruct(array, DETECTOR).p, [alone, alone], atol=1e-12)
+
+
+def test_a_coordinate_of_unknown_meaning_is_refused():
+    for array in (
+        xr.DataArray(COUNTS[:5] + 9, {"time_ns": [0, 2, 4, 6, 8]}),
+        xr.DataArray(np.c_[HEIGHTS, HEIGHTS], {"x": M, "run": [1, 2]}),
+    ):
+        with pytest.raises(ValueError, match="may not be m; rename"):
+            fc.reconstruct(array, DETECTOR)
+
+
+@pytest.mark.parametrize("shots", [[0] * 50 + [1] * 20 + [40], [3] * 50, [0] * 50 + [1] * 20])
+@pytest.mark.parametrize("form", [tuple, list])
+def test_short_and_sparse_pairs_are_refused(shots, form):
+    with pytest.raises(ValueError, match="looks like m beside its values"):
+        fc.reconstruct(form(np.unique(shots, return_counts=True)), DETECTOR)
+
+
+@pytest.mark.filterwarnings("ignore::fastcount.ReconstructionWarning")
+def test_a_batch_of_two_bins_is_not_taken_for_pairs():
+    for detector, last in ((fc.ClickDetector(1, 0.5), 100), (DETECTOR, 280)):
+        assert len(fc.reconstruct([[500, 300], [510, 290], [520, last]], detector).p) == 3

@@ -327,3 +327,44 @@ def test_vectors_beside_the_counts(tmp_path):
 def test_fields_in_any_script(tmp_path):
     np.save(path := tmp_path / "a.npy", np.array([(0, 9), (1, 4)], [("m", "i4"), ("计数", "i4")]))
     assert fc.read_counts(path, column="计数").counts.tolist() == [9, 4]
+
+
+def test_an_index_or_a_setting_is_not_a_factor(read):
+    for head in ("k,N(k)", "k,counts[k]"):
+        assert read(table(M, H, head=head)).counts.tolist() == H
+    with pytest.warns(fc.ReconstructionWarning, match="gives a factor"):
+        assert read(table(M, H, G, head="m,ND x10,open")).counts.tolist() == [H, G]
+
+
+@pytest.mark.parametrize("name", ["cumulative counts", "log10(counts)"])
+def test_sums_and_logarithms_are_not_counts(read, name):
+    with pytest.raises(ValueError, match="not that of shots in a bin"):
+        read(table(M, H, head=f"m,{name}"))
+    assert read(table(M, H, head=f"m,{name}"), scale=1).counts.tolist() == H
+
+
+def test_rows_keep_their_labels_apart_from_their_bins(read):
+    found = read("run,vacuum,one,two\n1,500,300,100\n2,400,320,100\n", **ROWS)
+    assert found.counts.tolist() == [[500, 300, 100], [400, 320, 100]]
+    found = read("c3,c2,c1,c0\n5,50,300,1000\n", m_column="header")
+    assert found.counts.tolist() == [1000, 300, 50, 5]
+
+
+def test_the_right_edge_of_a_bin_is_not_m(read):
+    text = table(range(1, 8), M, H, head="bin_end,bin_start,counts")
+    with pytest.raises(ValueError, match="could be m"):
+        read(text, **BARE)
+    assert read(text, m_column="bin_start", columns=["counts"]).counts.tolist() == H
+
+
+def test_the_json_of_pandas_is_read_by_its_m(read):
+    columns = {"m": dict(enumerate([1, 2, 3])), "counts": dict(enumerate([500, 300, 100]))}
+    assert read(json.dumps(columns), "a.json").counts.tolist() == [0, 500, 300, 100]
+
+
+def test_a_dimension_scale_gives_m(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["counts"], file["axes/k"] = H, np.arange(2, 9)
+        file["axes/k"].make_scale()
+        file["counts"].dims[0].attach_scale(file["axes/k"])
+    assert fc.read_counts(tmp_path / "a.h5", array="counts").counts.tolist() == [0, 0, *H]

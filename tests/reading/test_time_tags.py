@@ -282,3 +282,46 @@ def test_measured_qutag_against_numpy(measured):
     with pytest.warns(fc.ReconstructionWarning, match="overlap"):
         found = fc.read_counts(path, trigger=5, delay=-1e-7, width=2e-7)
     assert_array_equal(found.counts, wanted)
+
+
+def tag_table(path, head, rows):
+    path.write_text("\n".join([head, *(",".join(map(str, row)) for row in rows)]))
+    return path
+
+
+@pytest.mark.parametrize(("name", "unit"), [("time (10 ps)", 1e-11), ("timestamp [0.1 ns]", 1e-10)])
+def test_a_factor_in_the_unit_of_time_is_used(tmp_path, name, unit):
+    path = tag_table(tmp_path / "a.csv", f"ch,{name}", [(1, 1000 * i) for i in range(101)])
+    assert fc.read_counts(path, window=2000 * unit).counts.tolist() == [0, 0, 50]
+
+
+def test_seconds_since_1970_keep_their_nanoseconds(tmp_path):
+    rows = [(c, f"1734000000.{i:06}{ns:03}") for i in range(50) for c, ns in ((1, 0), (2, 21))]
+    gate = {"trigger": 1, "delay": 15e-9, "width": 20e-9}
+    path = tag_table(tmp_path / "a.csv", "ch,time_s", rows)
+    assert fc.read_counts(path, **gate).counts.tolist() == [0, 49]
+    np.save(tmp_path / "a.npy", np.array(rows, float))
+    with pytest.warns(fc.ReconstructionWarning, match="stored as floats"):
+        fc.read_counts(tmp_path / "a.npy", window=1e-5, time_unit=1)
+
+
+def test_channels_in_words_are_not_pooled(tmp_path):
+    path = tag_table(tmp_path / "a.csv", "input,time_ps", [("AB"[i % 2], i) for i in range(101)])
+    with pytest.raises(ValueError, match="channels in words"):
+        fc.read_counts(path, window=2e-12)
+    assert fc.read_counts(path, window=2e-12, channel_column=False).counts.tolist() == [0, 0, 50]
+
+
+def test_lost_tags_and_an_offset_in_the_wrong_unit_warn(tmp_path):
+    rows = [(1 + i % 2, i, 500 * (i == 7)) for i in range(100)]
+    path = tag_table(tmp_path / "a.csv", "ch,time_ms,missed_events", rows)
+    with pytest.warns(fc.ReconstructionWarning) as caught:
+        fc.read_counts(path, window=1e-3, offsets={2: 0.05})
+    assert ["lost tags" in str(x.message) for x in caught] == [True, False]
+    assert "longer than any cable" in str(caught[1].message)
+
+
+def test_a_compressed_ptu_file_is_read(tmp_path):
+    path = write(tmp_path / "a.ptu", GENERIC_T2, encode(GENERIC_T2, np.arange(101) * 10, [0] * 101))
+    (packed := tmp_path / "a.ptu.gz").write_bytes(gzip.compress(path.read_bytes()))
+    assert fc.read_counts(packed, window=2e-11).counts.tolist() == [0, 0, 50]

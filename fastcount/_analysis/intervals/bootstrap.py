@@ -22,7 +22,14 @@ from fastcount._solving.options import Options
 
 _POOLS, _POOL_GROWTH = 6, 6  # of bins: the top 1, 6, 36, 216 and 1296 shots, and the rest
 _FADING_TAIL = "light that fills the last bin fades like a thermal tail"
+_FEWEST_SHOTS = 20  # the bootstrap knows only the counts that were seen, and fewer miss too many
+FEW_SHOTS = f"with fewer than {_FEWEST_SHOTS} shots the intervals are too narrow; use bounds"
 _ANY_G2, _ANY_Q = (0.0, math.inf), (-1.0, math.inf)
+
+
+def has_few_shots(histogram: Floats) -> bool:
+    """Tell whether the intervals cannot be trusted for want of shots."""
+    return bool(histogram.sum() < _FEWEST_SHOTS)
 
 
 def intervals_of_moments(

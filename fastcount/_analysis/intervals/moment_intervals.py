@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fastcount._analysis.intervals.bootstrap import intervals_of_moments
+from fastcount._analysis.intervals.bootstrap import FEW_SHOTS, has_few_shots, intervals_of_moments
 from fastcount._analysis.intervals.detector_errors import error_axes
 from fastcount._base.validation import Floats, checked_level, random_generator
 from fastcount._base.warn import warn
@@ -101,6 +101,8 @@ def _diagnosed(
         return plan.options, p
 
     found = intervals_of_moments(histogram, detector, estimate, axes, level, rng)
+    if has_few_shots(histogram) and not seen.problem:
+        return replace(found, problem="few_shots"), FEW_SHOTS
     problem: int = Problem.SATURATION
     if detector.max_counts == 1:
         message = ON_OFF

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from fastcount._analysis.intervals.bootstrap import intervals_of_moments
+from fastcount._analysis.intervals.bootstrap import FEW_SHOTS, has_few_shots, intervals_of_moments
 from fastcount._analysis.intervals.detector_errors import error_axes
 from fastcount._analysis.intervals.probabilities import ProbabilityIntervals, resolution
 from fastcount._base.progress import Poll, StepLine
 from fastcount._base.validation import Floats, checked_level, checked_workers, random_generator
-from fastcount._base.warn import warn_once
+from fastcount._base.warn import warn, warn_once
 from fastcount._counts.histogram import as_counts, one_histogram
 from fastcount._detectors.base import BaseDetector
 from fastcount._kernels.report import Problem, Report
@@ -85,6 +85,9 @@ def uncertainty(
             found, report = estimator.intervals(histogram, seen, generator, poll)
         if "shot_list" in warned:
             return replace(found, problem="shot_list")
+        if has_few_shots(histogram):
+            warn(FEW_SHOTS)
+            return replace(found, problem="few_shots")
         report, messages = review(estimator.plan, histogram, found.p, report)
         warn_once(messages, warned)
         return replace(found, problem=named(PROBLEM_NAMES, report.problem))
@@ -154,6 +157,8 @@ class _Estimator:
         found, report = self.intervals(histogram, seen, rng, poll)
         if seen.problem == Problem.SHOT_LIST:  # which the plan cannot see, once it is given shots
             return replace(found, problem="shot_list")
+        if has_few_shots(histogram):
+            return replace(found, problem="few_shots")
         return replace(
             found, problem=PROBLEM_NAMES[diagnose(self.plan, histogram, found.p, report)]
         )

@@ -39,6 +39,7 @@ class Stored:
     identity: object = None
     home: str | None = None
     obstacle: str = ""  # why it cannot be read
+    scales: tuple[str, ...] = ()  # the arrays that the file attaches to its axes
 
     @classmethod
     def unreadable(cls, obstacle: str) -> "Stored":
@@ -96,9 +97,10 @@ def chosen_table(arrays: dict[str, Stored], options: ReadOptions) -> Table:
     def bins_of(name: str) -> list[str]:
         if options.m_column is False or not _is_real(arrays[name].dtype):
             return []
-        beside = possible_bins(name, arrays[name].shape, lengths)
+        shape, scales = arrays[name].shape, arrays[name].scales
+        beside = possible_bins(name, shape, lengths, scales)
         return [x for x in beside if asked in (x, leaf(x))] or stored_bins(
-            name, arrays[name].shape, lengths
+            name, shape, lengths, scales
         )
 
     name = _chosen_name(arrays, options, bins_of)
@@ -111,7 +113,8 @@ def chosen_table(arrays: dict[str, Stored], options: ReadOptions) -> Table:
         table = _with_bins(name, array, {each: arrays[each] for each in partners}, options, notes)
     else:
         table = array_table(array, options)
-        beside = possible_bins(home, array.shape, lengths) if options.m_column is None else []
+        beside = possible_bins(home, array.shape, lengths, array.scales)
+        beside *= options.m_column is None
         if beside:
             notes.append(f"ignored {listing([repr(each) for each in beside])}, which could hold m")
         if shifted := [each for each in beside if would_move_bins(_flat(arrays[each]))]:

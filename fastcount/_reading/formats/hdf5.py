@@ -66,7 +66,9 @@ def _members(
             home = None
             if isinstance(link, h5py.SoftLink):
                 home = posixpath.normpath(posixpath.join("/", prefix, link.path)).strip("/")
-            yield name, replace(_stored(item, bool(kind)), identity=item.id, home=home)
+            scales = tuple(scale.name.strip("/") for axis in item.dims for scale in axis.values())
+            stored = _stored(item, bool(kind))
+            yield name, replace(stored, identity=item.id, home=home, scales=scales)
 
 
 def _missing_part(h5py: Any, dataset: Any, path: str | None) -> str | None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from fastcount._reading.formats.arrays import Stored, array_table, chosen_table
 from fastcount._reading.formats.text import text_table
+from fastcount._reading.names import BIN_ROLES, role_of
 from fastcount._reading.numerals import is_number
 from fastcount._reading.options import ReadOptions
 from fastcount._reading.table import Table
@@ -49,6 +50,8 @@ def json_table(chunks: Iterator[str], options: ReadOptions) -> Table:
 def _arrays(value: Any, name: str) -> Iterator[tuple[str, Stored]]:
     if isinstance(value, _Object) and value and all(is_number(key) for key, _ in value):
         yield name, _stored([(key, count) for key, count in value], ["m", "count"])
+    elif isinstance(value, _Object) and (columns := _pandas_columns(value)):
+        yield name, _stored(list(zip(*columns.values(), strict=True)), list(columns))
     elif isinstance(value, _Object):
         if len(dict(value)) < len(value):
             raise ValueError("an object of this JSON has the same key twice; rename one")
@@ -59,6 +62,18 @@ def _arrays(value: Any, name: str) -> Iterator[tuple[str, Stored]]:
         yield name, _stored([tuple(dict(row).get(key) for key in keys) for row in value], keys)
     elif isinstance(value, list) and value and not all(isinstance(cell, str) for cell in value):
         yield name, _stored(value, [])
+
+
+def _pandas_columns(value: _Object) -> dict[str, list[Any]]:
+    """Return the columns of a table in pandas' default form, if one of them is m."""
+    if not any(role_of(key) in BIN_ROLES for key, _ in value):
+        return {}
+    if not all(isinstance(member, _Object) and member for _, member in value):
+        return {}
+    if len({tuple(row for row, _ in member) for _, member in value}) > 1:
+        return {}
+    columns = {key: [cell for _, cell in member] for key, member in value}
+    return {key: cells for key, cells in columns.items() if not isinstance(cells[0], str)}
 
 
 def _stored(rows: list[Any], fields: list[str]) -> Stored:

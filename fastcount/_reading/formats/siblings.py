@@ -17,20 +17,24 @@ def leaf(name: str) -> str:
     return name.replace(".", "/").rpartition("/")[2]
 
 
-def possible_bins(name: str, shape: tuple[int, ...], lengths: dict[str, int]) -> list[str]:
+def possible_bins(
+    name: str, shape: tuple[int, ...], lengths: dict[str, int], scales: tuple[str, ...] = ()
+) -> list[str]:
     """Return the vectors beside `name` whose `lengths` suit its m or the edges of its bins."""
     return [
         other
         for other, length in lengths.items()
         if other != name
-        and other.removesuffix(leaf(other)) == name.removesuffix(leaf(name))
+        and (other in scales or other.removesuffix(leaf(other)) == name.removesuffix(leaf(name)))
         and (length in shape or length - 1 in shape)
     ]
 
 
-def stored_bins(name: str, shape: tuple[int, ...], lengths: dict[str, int]) -> list[str]:
+def stored_bins(
+    name: str, shape: tuple[int, ...], lengths: dict[str, int], scales: tuple[str, ...] = ()
+) -> list[str]:
     """Return those of the possible vectors whose names say most clearly that they give m."""
-    beside = possible_bins(name, shape, lengths) if len(shape) <= 2 else []
+    beside = possible_bins(name, shape, lengths, scales) if len(shape) <= 2 else []
     equal = [other for other in beside if lengths[other] in shape]
     named = [other for other in beside if role_of(leaf(other)) in BIN_ROLES]
     if len(shape) == 2:  # "values" may as well be those of the setting that the runs differ in

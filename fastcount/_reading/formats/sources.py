@@ -39,7 +39,9 @@ class Source:
     def rewound(self) -> IO[bytes]:
         """Return all the content as a file that can seek, as binary formats need."""
         if self.path is None:
-            copy, data = self.stack.enter_context(tempfile.TemporaryFile()), self.head  # noqa: SIM115
+            # It has a name, since ptufile asks for one.
+            copy = self.stack.enter_context(tempfile.NamedTemporaryFile()).file  # noqa: SIM115
+            data = self.head
             while data:
                 if copy.write(data) and copy.tell() > MOST_COPIED:
                     raise ValueError(

@@ -6,7 +6,15 @@ import numpy as np
 
 from fastcount._base.validation import Floats
 from fastcount._reading.layouts.columns import is_like_bins
-from fastcount._reading.names import HEIGHT_ROLES, Role, has_factor, has_physical_unit, is_rate
+from fastcount._reading.names import (
+    HEIGHT_ROLES,
+    Role,
+    has_factor,
+    has_physical_unit,
+    is_rate,
+    is_transformed,
+    mentions_counts,
+)
 from fastcount._reading.options import flag
 from fastcount._reading.table import Block, Table
 
@@ -61,8 +69,17 @@ def check_factors(table: Table, columns: list[int]) -> None:
     remedy = f"pass {flag('scale')} with what turns the numbers into shots, or 1 if they are shots"
     for column in columns:
         heading = f"{table.name(column)} {table.unit(column)}".strip()
-        if has_factor(heading):
-            raise ValueError(f"the heading {heading[:40]!r} gives a factor; {remedy}")
+        if is_transformed(heading):
+            raise ValueError(
+                f"the heading {heading[:40]!r} is not that of shots in a bin; save those, or pass"
+                f" {flag('scale')} as 1 if they are"
+            )
+        # Beside a column named k, "counts[k]" is an index.
+        if has_factor(re.sub(r"[(\[]k[)\]]", "", heading) if "k" in table.names else heading):
+            finding = f"the heading {heading[:40]!r} gives a factor; {remedy}"
+            if table.roles[column] is not Role.UNKNOWN or mentions_counts(heading):
+                raise ValueError(finding)
+            table.doubts.append(finding)  # it may describe the run, as in "ND x10"
         if is_rate(heading):  # the shape is right, but not the noise level
             table.doubts.append(f"the heading {heading[:40]!r} gives a rate; {remedy}")
 
@@ -96,11 +113,21 @@ def check_beside_bins(
     if np.array_equal(block.values[:stop, first], block.values[:stop, bins]):
         return columns[1:]
     if is_like_bins(block, first, stop) and table.roles[bins] in (Role.UNKNOWN, Role.INDEX):
-        raise ValueError(
-            f"either of {table.labels([bins, first])} could be m; pass {flag('m_column')}, with"
-            f" {flag('columns')} for the counts"
-        )
+        raise _either_could_be_m(table, bins, first)
     return columns
+
+
+def _either_could_be_m(table: Table, *columns: int) -> ValueError:
+    return ValueError(
+        f"either of {table.labels(columns)} could be m; pass {flag('m_column')}, with"
+        f" {flag('columns')} for the counts"
+    )
+
+
+def _is_left_edge(table: Table, block: Block, column: int, bins: int, stop: int) -> bool:
+    """Tell whether `bins`, which no name marks as m, is `column` plus one."""
+    is_open = table.roles[bins] is table.roles[column] is Role.UNKNOWN
+    return is_open and np.array_equal(block.values[:stop, column] + 1, block.values[:stop, bins])
 
 
 def check_unused(
@@ -113,6 +140,8 @@ def check_unused(
     total = None if (used % 1 == 0).all() else float(used[:, 0].sum()) or 1.0
     for column in sorted(set(range(table.width)).difference(columns, [bins])):
         if column in numeric:
+            if bins is not None and _is_left_edge(table, block, column, bins, stop):
+                raise _either_could_be_m(table, bins, column)
             runs += [column] * _could_be_a_run(
                 np.nan_to_num(block.values[:stop, column]), made, total
             )
@@ -151,7 +180,7 @@ def check_labels_of_rows(table: Table, block: Block, cells: list[int]) -> None:
                 f" the columns of counts, pass {flag('columns')}"
             )
     rest = totals - values[:, 0]
-    if not table.names and len(block) > 1 and np.ptp(rest) < 1e-6 * rest[0] < np.ptp(totals):
+    if len(block) > 1 and np.ptp(rest) < 1e-6 * rest[0] < np.ptp(totals):
         raise ValueError(
             f"the rows have equal totals only without column {cells[0]}, which may label them; pass"
             f" {flag('columns')} with the columns of counts, such as {cells[0] + 1}..{cells[-1]}"

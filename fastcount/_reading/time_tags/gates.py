@@ -12,6 +12,8 @@ from fastcount._reading.time_tags.aligning import Aligned
 from fastcount._reading.time_tags.options import Gating, in_ticks, length_in_ticks, listed
 from fastcount._reading.time_tags.recording import SYNC, Recording
 
+_LONG_OFFSET = 0.01  # seconds: 2,000 km of fibre
+
 
 class _Gates(NamedTuple):
     """How tags become shots."""
@@ -39,6 +41,11 @@ def counts_per_gate(recording: Recording, gating: Gating) -> Measurement:
     if not shots:
         option = flag("width" if gating.window is None else "window")
         raise ValueError(f"the run ends before the first gate closes; {option} is in seconds")
+    longest = max(map(abs, gating.offsets.values()), default=0)
+    if longest > _LONG_OFFSET:
+        recording.doubts.append(
+            f"an offset of {longest:g} s is longer than any cable; {flag('offsets')} is in seconds"
+        )
     photons = int(counts @ np.arange(len(counts)))
     found = f"{photons:,} counts on {listed(tags.counted)}" if tags.counted else "no counts"
     parts = [f"{recording.kind} time tags: {found} in {shots:,} {gates.shots_are}"]

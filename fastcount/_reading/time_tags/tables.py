@@ -8,12 +8,13 @@ import numpy as np
 
 from fastcount._base.validation import Floats
 from fastcount._counting.ordering import MOST_SHIFT, Times
-from fastcount._reading.names import HEIGHT_ROLES, Role, unit_of_time
+from fastcount._reading.names import HEIGHT_ROLES, Role, tells_of_loss, unit_of_time
 from fastcount._reading.options import ReadOptions, flag
 from fastcount._reading.table import Block, Table
 from fastcount._reading.time_tags.recording import Recording, Tags
 
 _FINEST_TICK = 1e-12  # seconds; coarser units are split into these, since they may have fractions
+_COARSEST_ROUNDING = 1e-9  # seconds; a stored float that is coarser gets a warning
 _MOST_CHANNEL = 255  # in a column that no name marks as the channel
 
 
@@ -34,10 +35,14 @@ def table_recording(table: Table, options: ReadOptions) -> Recording:
     start = head.numbers([times], 1)[0, 0]
     origin = math.floor(start) if abs(start) * scale > MOST_SHIFT / 2 else 0
 
+    unused = [c for c in table.numeric if c not in (times, channels)]
+    doubts: list[str] = []
+
     def tags() -> Iterator[Tags]:
         first = 0
         for block in chain([head], blocks):
-            whole, fractions = block.exact(times)
+            whole, fractions = block.exact(times, 1 / scale)
+            doubts.extend(set(_doubts(table, block, times, unit, unused)).difference(doubts))
             whole = whole - origin
             if np.abs(whole).max() * scale > MOST_SHIFT:
                 raise ValueError(f"the times span too long a run; check {flag('time_unit')}")
@@ -49,9 +54,24 @@ def table_recording(table: Table, options: ReadOptions) -> Recording:
             first += len(block)
 
     notes = [f"times in {unit:g} s from {table.labels([times])}"]
-    if unused := [c for c in table.numeric if c not in (times, channels)]:
+    if unused:
         notes.append(f"ignored {table.labels(unused)}")
-    return Recording("tabled", tick, tags(), notes=[*notes, *table.notes])
+    return Recording("tabled", tick, tags(), notes=[*notes, *table.notes], doubts=doubts)
+
+
+def _doubts(
+    table: Table, block: Block, times: int, unit: float, unused: list[int]
+) -> Iterator[str]:
+    for column in unused:
+        if tells_of_loss(table.name(column)) and np.nan_to_num(block.values[:, column]).any():
+            yield f"{table.labels([column])} tells of lost tags, so the counts are too low"
+    if block.stored is not None and (stored := block.stored(times)).dtype.kind == "f":
+        step = float(np.spacing(np.abs(stored).max())) * unit
+        if step > _COARSEST_ROUNDING and (step > unit or (stored % 1).any()):
+            yield (
+                "the times are stored as floats, whose rounding is above 1 ns at this size and"
+                " blurs the gates; save them as integers, or from the start of the run"
+            )
 
 
 def _columns(table: Table, head: Block, options: ReadOptions) -> tuple[int, int | None]:
@@ -89,7 +109,21 @@ def _columns(table: Table, head: Block, options: ReadOptions) -> tuple[int, int 
         times = _only([c for c in others if c not in small] or others, table, "time_column")
     if channels is None and options.channel_column is not False and set(others) - {times}:
         channels = _only([c for c in small if c != times], table, "channel_column")
+    if channels is None and options.channel_column is not False:
+        _refuse_words(table, head)
     return times, channels
+
+
+def _refuse_words(table: Table, head: Block) -> None:
+    """Refuse to pool the tags if a column of a few recurring words may tell them apart."""
+    rows = range(min(len(head), 1000))
+    for column in set(range(table.width)).difference(table.numeric):
+        words = {head.text(row, column) for row in rows}
+        if "" not in words and 1 < len(words) < len(rows) and table.roles[column] is not Role.TIME:
+            raise ValueError(
+                f"{table.labels([column])} may name channels in words; number them, or pass"
+                f" {flag('channel_column')} as False (none) to pool all tags"
+            )
 
 
 def _could_be_channels(values: Floats) -> bool:
