@@ -23,6 +23,7 @@ SUITES = (
     "rare",
     "any_light",
     "screening",
+    "detectors",
 )
 
 

@@ -26,15 +26,18 @@ if _typing.TYPE_CHECKING:
     from fastcount import metrics, states
     from fastcount._analysis.arrivals import read_arrivals
     from fastcount._analysis.bounds import bounds
-    from fastcount._analysis.calibration import calibrate
+    from fastcount._analysis.calibration.calibrate import calibrate
+    from fastcount._analysis.calibration.tomography import tomography
     from fastcount._analysis.factorial_moments import factorial_moments
     from fastcount._analysis.intervals.moment_intervals import moment_intervals
     from fastcount._analysis.intervals.uncertainty import uncertainty
     from fastcount._analysis.nonclassicality import nonclassicality
     from fastcount._analysis.simulate import simulate
+    from fastcount._analysis.spectrum import fit_spectrum
     from fastcount._counting.accumulator import Accumulator
     from fastcount._counting.gates import GateCounter
     from fastcount._counts.moments import FactorialMoments
+    from fastcount._detectors.dead_time import DeadTimeDetector
     from fastcount._detectors.measured import MeasuredDetector
     from fastcount._reading.measurement import Measurement
     from fastcount._reading.reader import read_counts
@@ -42,6 +45,8 @@ if _typing.TYPE_CHECKING:
     from fastcount._results.bounds import Bounds, Nonclassicality
     from fastcount._results.calibration import Calibration
     from fastcount._results.loading import load
+    from fastcount._results.spectrum import Spectrum
+    from fastcount._results.tomography import Tomography
     from fastcount._results.uncertainty import MomentIntervals, Uncertainty
     from fastcount._solving.diagnostics.goodness import GoodnessOfFit
 
@@ -51,6 +56,7 @@ _LAZY = {
     "Arrivals": "_results.arrivals",
     "Bounds": "_results.bounds",
     "Calibration": "_results.calibration",
+    "DeadTimeDetector": "_detectors.dead_time",
     "FactorialMoments": "_counts.moments",
     "GateCounter": "_counting.gates",
     "GoodnessOfFit": "_solving.diagnostics.goodness",
@@ -58,16 +64,20 @@ _LAZY = {
     "Measurement": "_reading.measurement",
     "MomentIntervals": "_results.uncertainty",
     "Nonclassicality": "_results.bounds",
+    "Spectrum": "_results.spectrum",
+    "Tomography": "_results.tomography",
     "Uncertainty": "_results.uncertainty",
     "bounds": "_analysis.bounds",
-    "calibrate": "_analysis.calibration",
+    "calibrate": "_analysis.calibration.calibrate",
     "factorial_moments": "_analysis.factorial_moments",
+    "fit_spectrum": "_analysis.spectrum",
     "load": "_results.loading",
     "moment_intervals": "_analysis.intervals.moment_intervals",
     "nonclassicality": "_analysis.nonclassicality",
     "read_arrivals": "_analysis.arrivals",
     "read_counts": "_reading.reader",
     "simulate": "_analysis.simulate",
+    "tomography": "_analysis.calibration.tomography",
     "uncertainty": "_analysis.intervals.uncertainty",
 }
 
@@ -77,6 +87,7 @@ __all__ = [
     "Bounds",
     "Calibration",
     "ClickDetector",
+    "DeadTimeDetector",
     "Detector",
     "FactorialMoments",
     "GateCounter",
@@ -88,11 +99,14 @@ __all__ = [
     "ReconstructionWarning",
     "Reconstructor",
     "Result",
+    "Spectrum",
+    "Tomography",
     "Uncertainty",
     "__version__",
     "bounds",
     "calibrate",
     "factorial_moments",
+    "fit_spectrum",
     "instruction_set",
     "instruction_sets",
     "load",
@@ -105,6 +119,7 @@ __all__ = [
     "set_instruction_set",
     "simulate",
     "states",
+    "tomography",
     "uncertainty",
 ]
 

@@ -58,3 +58,31 @@ def p_value(counts, chances):
     common = expected > 10
     seen, expected = (np.append(x[common], x[~common].sum()) for x in (counts, expected))
     return stats.chi2.sf(((seen - expected) ** 2 / np.maximum(expected, 1)).sum(), len(seen) - 1)
+
+
+def counts_through_dead_time(photons, rng, efficiency, dead, noise=0, afterpulsing=0, profile=(1,)):
+    """Follow each shot event by event, in a window of length 1."""
+    most, shots = max(1, photons.max()), len(photons)
+    steps = rng.choice(len(profile), (shots, most), p=np.divide(profile, np.sum(profile)))
+    light = (steps + rng.random((shots, most))) / len(profile)
+    light[(np.arange(most) >= photons[:, None]) | (rng.random(light.shape) > efficiency)] = np.inf
+    events = rng.poisson(noise, shots)
+    dark = rng.random((shots, events.max()))
+    dark[np.arange(events.max()) >= events[:, None]] = np.inf
+    times = np.hstack([light, dark])
+    counts, fired = np.zeros(shots, int), times.min(axis=1)
+    while (fired < 1).any():
+        counts += fired < 1
+        ready = fired + dead
+        following = np.where(times >= ready[:, None], times, np.inf).min(axis=1)
+        fired = np.where(rng.random(shots) < afterpulsing, ready, following)
+    return counts
+
+
+def clicks_of_unequal_channels(photons, rng, efficiency, splitting, noise=0):
+    """Send each photon to its channel."""
+    shot_of_photon = np.repeat(np.arange(len(photons)), photons)
+    detected = shot_of_photon[rng.random(len(shot_of_photon)) < efficiency]
+    clicked = rng.poisson(noise / len(splitting), (len(photons), len(splitting))) > 0
+    clicked[detected, rng.choice(len(splitting), len(detected), p=splitting)] = True
+    return clicked.sum(axis=1)

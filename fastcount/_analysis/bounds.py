@@ -1,5 +1,6 @@
 """The entry point for bounds that hold for any light."""
 
+import itertools
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
+from fastcount._analysis.calibrated import through_spectrum
 from fastcount._analysis.intervals.detector_errors import error_axes
 from fastcount._base.distribution import as_distribution
 from fastcount._base.validation import Floats, checked_level, real_number
@@ -85,7 +87,9 @@ def bounds(
         )
     elif beyond:
         raise ValueError("beyond continues weights, so give weights too")
-    detector, axes = error_axes(detector, efficiency_error, noise_error, crosstalk_error)
+    detector, axes = error_axes(
+        through_spectrum(counts, detector), efficiency_error, noise_error, crosstalk_error
+    )
     histogram, seen = one_histogram(counts, shots, detector, drop_strays)
     options = checked_options("em", cutoff, parity, support, None, None, None, None, True)
     cutoff = options.cutoff or automatic_cutoff(detector, seen.bulk_last)
@@ -153,14 +157,10 @@ def _regions(
             inside, goal = (inside, middle) if at(middle).is_empty else (middle, goal)
         return inside
 
-    centre, along = parameter_values(detector), reach * [1, 0, 0]
-    corners = sorted(
-        {(0, noise * reach[1], crosstalk * reach[2]) for noise in (-1, 1) for crosstalk in (-1, 1)}
-    )
+    centre, along = parameter_values(detector), reach * (np.arange(len(reach)) == 0)
+    corners = sorted(set(itertools.product([0], *((-x, x) for x in reach[1:]))))
     places = sorted(np.linspace(-1, 1, 4 * _EFFICIENCIES + 1), key=abs)
-    starts = (
-        centre + corner + place * along for corner in [(0, 0, 0), *corners] for place in places
-    )
+    starts = (centre + corner + place * along for corner in [(0,), *corners] for place in places)
     anchor = next((values for values in starts if not at(values).is_empty), None)
     if anchor is None:
         return []

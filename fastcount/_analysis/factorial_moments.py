@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from fastcount._analysis.calibrated import through_spectrum
 from fastcount._analysis.intervals.detector_errors import error_axes, moved_along
 from fastcount._base.validation import whole_number
 from fastcount._base.warn import warn
 from fastcount._counts.histogram import one_histogram
 from fastcount._counts.moments import FactorialMoments, moments_if_known
 from fastcount._counts.scores import ON_OFF
-from fastcount._detectors.base import BaseDetector
+from fastcount._detectors.base import BaseDetector, is_on_off
 from fastcount._results.calibration import Calibration
 from fastcount._solving.diagnostics.impossible_moments import impossibility
 
@@ -46,9 +47,9 @@ def factorial_moments(
     FactorialMoments
     """
     order = whole_number("order", order, 2, 12)
-    detector, axes = error_axes(detector, 0.0, 0.0, 0.0)
+    detector, axes = error_axes(through_spectrum(counts, detector), 0.0, 0.0, 0.0)
     histogram, seen = one_histogram(counts, shots, detector, drop_strays)
-    if detector.max_counts == 1:
+    if is_on_off(detector):
         raise ValueError(f"{ON_OFF}. fastcount.moment_intervals gives the mean")
     if (moments := moments_if_known(histogram, detector, order)) is None:
         raise ValueError(

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from fastcount._analysis.calibrated import through_spectrum
 from fastcount._analysis.intervals.detector_errors import error_axes
 from fastcount._base.warn import warn
 from fastcount._counts.histogram import one_histogram
 from fastcount._detectors.base import BaseDetector
-from fastcount._detectors.parameters import parameter_values, with_parameters
+from fastcount._detectors.parameters import narrowing, parameter_values, with_parameters
 from fastcount._results.bounds import Nonclassicality
 from fastcount._results.calibration import Calibration
 from fastcount._solving.any_light.lasers import excess_deviance
@@ -54,20 +55,22 @@ def nonclassicality(
     ReconstructionWarning
         If no light at all gives the counts.
     """
-    detector, axes = error_axes(detector, 0.0, noise_error, crosstalk_error)
+    detector, axes = error_axes(
+        through_spectrum(counts, detector), 0.0, noise_error, crosstalk_error
+    )
     histogram, seen = one_histogram(counts, shots, detector, drop_strays)
     # Strays join the top group, which any bright enough laser fills.
     histogram = np.append(histogram[: seen.bulk_last + 1], histogram[seen.bulk_last + 1 :].sum())
     chi2, dof, any_light = excess_deviance(detector, histogram)
 
-    # Noise and crosstalk act as more classical light would, so less of either can only help the
-    # lasers. Lowering both by t standard errors costs t^2. Each step is charged as if it were the
+    # A detector that narrows the counts, by less noise or more dead time, can only help the
+    # lasers. Moving all by t standard errors costs t^2. Each step is charged as if it were the
     # one before, since the true values may lie anywhere between the two.
-    errors = np.linalg.norm(axes, axis=0) * [0, 1, 1]
+    errors = np.linalg.norm(axes, axis=0) * narrowing(detector)
     for before, step in itertools.pairwise((0, *_STEPS_DOWN) if errors.any() else ()):
         if before**2 >= chi2:
             break
-        lowered = with_parameters(detector, parameter_values(detector) - step * errors)
+        lowered = with_parameters(detector, parameter_values(detector) + step * errors)
         excess, _, fit = excess_deviance(lowered, histogram)
         chi2 = min(chi2, excess + before**2)
         if step <= _LIKELY and fit.p_value > any_light.p_value:

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fastcount._analysis.calibrated import as_detector
+from fastcount._analysis.calibrated import as_detector, through_spectrum
 from fastcount._base.distribution import as_distribution
 from fastcount._base.progress import StepLine
 from fastcount._base.validation import Floats, NDArray, checked_workers
 from fastcount._base.warn import warn_once
-from fastcount._counts.histogram import as_counts, is_measurement, lazy_counts
+from fastcount._counts.histogram import as_counts, is_measurement, is_spectrum, lazy_counts
 from fastcount._counts.refusals import refuse
 from fastcount._counts.screening import screening_for, screening_warnings
 from fastcount._detectors.base import BaseDetector, response_of
@@ -53,9 +53,9 @@ def reconstruct(
 
     Parameters
     ----------
-    counts : array_like, mapping, Series, xarray, UHI histogram, Measurement or Dask array
+    counts : array_like, mapping, Series, xarray, UHI histogram, Measurement, Spectrum or Dask
         ``counts[m]`` is the number of shots with m counts. Shape (..., bins) is a batch.
-    detector : Detector, ClickDetector, MeasuredDetector or Calibration
+    detector : detector or Calibration
     method : {"auto", "landweber", "em", "adaptive", "direct"}
         "auto" gives the paper's Landweber iteration where that is sound, and
         expectation-maximisation ("em") elsewhere; with `step` or `iterations` it is Landweber.
@@ -111,10 +111,12 @@ def reconstruct(
     )
     if type(workers) is not int or workers != 1:
         workers = checked_workers(workers)
-    if type(counts) is not np.ndarray and (lazy := lazy_counts(counts)) is not None:
-        from fastcount._analysis.lazy import solve_lazily
+    if type(counts) is not np.ndarray:
+        detector = through_spectrum(counts, detector)
+        if (lazy := lazy_counts(counts)) is not None:
+            from fastcount._analysis.lazy import solve_lazily
 
-        return solve_lazily(detector, options, lazy, shots)
+            return solve_lazily(detector, options, lazy, shots)
     array, stated = as_counts(counts, shots, detector)
     if array.ndim > 1:
         from fastcount._solving.batch import occupied_bins
@@ -148,7 +150,7 @@ class Reconstructor:
 
     Parameters
     ----------
-    detector : Detector, ClickDetector, MeasuredDetector or Calibration
+    detector : detector or Calibration
     cutoff : int
         The length of ``p``. It may be left out if `support` is given.
     method, parity, support, step, entropy, iterations, max_iterations, check, drop_strays
@@ -330,7 +332,7 @@ def _solve_batch(
 def _source(counts: Any) -> Source:
     if is_measurement(counts):
         return Source(counts.description, counts.runs, counts.path)
-    return UNKNOWN_SOURCE
+    return Source(counts.description, (), counts.path) if is_spectrum(counts) else UNKNOWN_SOURCE
 
 
 def _checked_start(start: Any, plan: Plan, dimensions: int) -> Floats:

@@ -20,7 +20,7 @@ def simulate(
     ----------
     p : array_like, Result or QuTiP state
         The photon-number distribution. It must sum to 1 within 0.05, and is renormalised.
-    detector : Detector, ClickDetector, MeasuredDetector or Calibration
+    detector : detector or Calibration
     shots : int
         The number of measurements. The time taken does not depend on it.
     rng : int or numpy.random.Generator, optional

@@ -7,7 +7,13 @@ import numpy as np
 
 from fastcount._version import __version__
 
-FORMAT_VERSIONS = {"fastcount-result": 2, "fastcount-detector": 1, "fastcount-calibration": 1}
+FORMAT_VERSIONS = {
+    "fastcount-result": 2,
+    "fastcount-detector": 2,
+    "fastcount-calibration": 2,
+    "fastcount-tomography": 1,
+    "fastcount-spectrum": 1,
+}
 
 
 def as_json(kind: str, body: dict[str, Any]) -> str:

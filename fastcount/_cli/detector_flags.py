@@ -8,6 +8,7 @@ from typing import Any
 
 import fastcount as fc
 from fastcount._detectors.base import Flag, model_of
+from fastcount._detectors.dead_time import DEAD_TIME, GATE
 from fastcount._detectors.registry import DETECTORS
 
 _FLAGS = {flag.name: flag for kind in DETECTORS for flag in model_of(kind).flags}
@@ -35,7 +36,9 @@ def described_detector(args: Namespace) -> Any:
         _refuse_others(_SAVED, given)
         saved = fc.load(args.detector)
         return saved.detector if isinstance(saved, fc.Result) else saved
-    chosen = [kind for kind in DETECTORS if model_of(kind).flags[0].name in given]
+    if DEAD_TIME.name in given and GATE.name not in given and (gate := gate_of_tags(args)):
+        given[GATE.name] = gate
+    chosen = [kind for kind in DETECTORS if any(x.name in given for x in model_of(kind).flags[:1])]
     if not chosen:
         raise ValueError("describe the detector with --efficiency, --detector or --response")
     flags = model_of(chosen[-1]).flags
@@ -45,6 +48,11 @@ def described_detector(args: Namespace) -> Any:
         if flag.name not in given and parameters[flag.argument].default is inspect.Parameter.empty:
             raise ValueError(f"{flags[0].name} needs {flag.name} too")
     return chosen[-1](**{_FLAGS[name].argument: value for name, value in given.items()})
+
+
+def gate_of_tags(args: Namespace) -> float | None:
+    """Return how long a shot lasts by the flags for time tags, if they say."""
+    return getattr(args, "width", None) or getattr(args, "window", None)
 
 
 def _refuse_others(chosen: str, others: Iterable[str]) -> None:

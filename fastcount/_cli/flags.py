@@ -8,7 +8,8 @@ from typing import Any, NoReturn
 
 from fastcount._cli.detector_flags import add_detector_flags, add_flag
 from fastcount._cli.streams import emit, say
-from fastcount._detectors.click import CHANNELS
+from fastcount._detectors.click import CHANNELS, SPLITTING
+from fastcount._detectors.dead_time import AFTERPULSING, DEAD_TIME, GATE, PROFILE
 from fastcount._detectors.linear import MAX_COUNTS
 from fastcount._solving.methods.registry import METHODS
 from fastcount._version import __version__
@@ -87,12 +88,32 @@ def parser() -> argparse.ArgumentParser:
         metavar=("MEAN", "FILE"),
         help="a laser run and its mean photon number; may be repeated",
     )
-    add("--fit-crosstalk", action="store_true", help="fit crosstalk too")
+    for name in ("crosstalk", "splitting", "dead-time", "afterpulsing"):
+        add(f"--fit-{name}", action="store_true", default=None, help=f"fit the {name} too")
     add("--power-error", type=float, default=0.0, metavar="R", help="relative, of all the means")
-    add_flag(add, MAX_COUNTS)
-    add_flag(add, CHANNELS)
+    for flag in (MAX_COUNTS, CHANNELS, SPLITTING, DEAD_TIME, GATE, AFTERPULSING, PROFILE):
+        add_flag(add, flag)
     add("--output", metavar="F", help="write this .json instead of standard output")
     _reading(calibrate)
+
+    tomography = command("tomography", "find a detector's whole response from laser probes")
+    add = tomography.add_argument
+    add("file", help="a row for each probe: its mean photon number, then the shots with 0, 1, ...")
+    add("--plot", metavar="F", help="draw .png, .pdf or .svg")
+    add("--output", metavar="F", help="write this .json; without --plot, standard output gets it")
+    _file(tomography.add_argument_group("reading a table").add_argument)
+
+    spectrum = command("spectrum", "turn pulse heights into counts")
+    add = spectrum.add_argument
+    add("file", help="a value for each pulse, or the centres of bins beside their pulses")
+    _zero(add)
+    add("--plot", metavar="F", help="draw .png, .pdf or .svg")
+    add("--output", metavar="F", help="write .csv or .json instead of standard output")
+    add = spectrum.add_argument_group("reading a table").add_argument
+    add("--layout", choices=("histogram", "shots"), help="whether a row is a bin or a pulse")
+    add("--column", type=_number_or_name, metavar="NAME|INDEX", help="indices start at 0")
+    add("--m-column", type=_column_or_none, metavar="C", help="the column of the bins' centres")
+    _file(add)
 
     demo = command("demo", "repeat the paper's examples")
     demo.add_argument("--plot", metavar="F", help="where to draw (default: fastcount-demo.png)")
@@ -147,8 +168,15 @@ def _reading(command: argparse.ArgumentParser) -> None:
     add("--runs", choices=("columns", "rows"), help="which way the runs of a batch lie")
     add("--drop-strays", action="store_true", help="leave out a few shots far above the rest")
     _file(add)
+    add = command.add_argument_group("reading pulse heights").add_argument
+    add("--pulses", action="store_true", help="the file holds these, and not counts")
+    _zero(add)
     add = _time_tags(command)
     add("--window", type=float, metavar="T", help="a shot is a fixed window this long")
+
+
+def _zero(add: Any) -> None:
+    add("--zero", type=float, metavar="X", help="the height of no count (default: the lowest peak)")
 
 
 def _file(add: Any) -> None:

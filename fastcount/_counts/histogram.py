@@ -17,6 +17,7 @@ from fastcount._base.validation import (
     real_number,
 )
 from fastcount._base.warn import warn_once
+from fastcount._counts.dead_time import check_dead_time
 from fastcount._counts.refusals import check_open_bin, has_silent_counts, refuse
 from fastcount._counts.screening import screening_for, screening_warnings
 from fastcount._detectors.base import BaseDetector, response_of
@@ -56,6 +57,11 @@ def lazy_counts(counts: Any) -> Any:
 def is_measurement(counts: Any) -> bool:
     """Recognise what `read_counts` returns, without importing the reader."""
     return type(counts).__module__ == "fastcount._reading.measurement"
+
+
+def is_spectrum(counts: Any) -> bool:
+    """Recognise what `fit_spectrum` returns, which lies in a higher folder."""
+    return type(counts).__module__ == "fastcount._results.spectrum"
 
 
 def stated_shots(shots: Any) -> float:
@@ -115,6 +121,14 @@ def _unwrap(counts: Any, detector: BaseDetector) -> Any:
         return histogram
     if is_quantum_state(counts):
         return as_distribution("counts", counts)
+    if is_spectrum(counts):
+        if counts.detector(detector) is not detector:
+            raise TypeError(
+                "a spectrum changes the response, so here it needs the detector that"
+                " spectrum.detector(...) returns; or pass it alone to reconstruct"
+            )
+        return counts.assigned
     if is_measurement(counts):
         check_open_bin(counts.max_counts, counts.counts, detector)
+        check_dead_time(counts.dead_time, detector)
     return counts

@@ -9,7 +9,7 @@ from fastcount._base.digits import with_error
 from fastcount._base.statistics import poisson
 from fastcount._base.validation import Floats
 from fastcount._counts.scores import photon_scores, tail_of
-from fastcount._detectors.base import BaseDetector, response_of
+from fastcount._detectors.base import BaseDetector, is_on_off, response_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,8 +48,7 @@ def moments_if_known(
 ) -> FactorialMoments | None:
     """Return the moments behind a trimmed histogram of shots, if it determines them."""
     last, shots = detector.max_counts, histogram.sum()
-    first_scores = photon_scores(detector, 2, 3)
-    if last == 1 or first_scores is None:
+    if is_on_off(detector) or (first_scores := photon_scores(detector, 2, 3)) is None:
         return None
     tail = tail_of(histogram, detector, order)
     if tail.is_open:

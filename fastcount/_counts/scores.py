@@ -13,7 +13,6 @@ import numpy as np
 from fastcount._base.statistics import binomials, from_ratios, poisson_reach
 from fastcount._base.validation import Floats
 from fastcount._detectors.base import BaseDetector, response_of
-from fastcount._detectors.parameters import parameter_values
 
 ON_OFF = "one on/off detector cannot measure g2; that takes two behind a splitter"
 
@@ -40,8 +39,9 @@ class Tail(NamedTuple):
 
 def photon_scores(detector: BaseDetector, order: int, bins: int) -> Floats | None:
     """Return rows whose averages over the counts are <n (n - 1) ... (n - k + 1)>, if any exist."""
-    scores = response_of(detector).moment_scores(order, bins)
-    return None if scores is None else to_photons(scores, *parameter_values(detector))
+    response = response_of(detector)
+    scores = response.moment_scores(order, bins)
+    return None if scores is None else to_photons(scores, *(response.linear_part() or (1, 0, 0)))
 
 
 def tail_of(histogram: Floats, detector: BaseDetector, order: int) -> Tail:

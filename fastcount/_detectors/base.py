@@ -5,6 +5,7 @@ A model is a subclass of `BaseDetector` that sets `_MODEL` and `_response`, and 
 this file.
 """
 
+import functools
 import operator
 import os
 from collections.abc import Callable, Mapping
@@ -53,7 +54,7 @@ def check_detector(detector: Any) -> None:
     if not isinstance(detector, BaseDetector):
         hint = "; pass its .detector" if hasattr(detector, "detector") else ""
         raise TypeError(
-            "detector must be a Detector, ClickDetector or MeasuredDetector,"
+            "detector must be a Detector, ClickDetector, DeadTimeDetector or MeasuredDetector,"
             f" got {type(detector).__name__}{hint}"
         )
 
@@ -188,21 +189,35 @@ class BaseDetector:
         write_atomically(path, as_json("detector", {"detector": stored_form(self)}).encode())
 
     def __eq__(self, other: object) -> bool:
-        return type(other) is type(self) and self._arguments() == other._arguments()
+        if not isinstance(other, BaseDetector) or other._MODEL is not self._MODEL:
+            return False
+        return self._arguments() == other._arguments()
+
+    def __repr__(self) -> str:
+        shown = (f"{name}={value!r}" for name, value in self._arguments().items() if value)
+        return f"{type(self).__name__}({', '.join(shown)})"
 
     def __hash__(self) -> int:
         return hash(tuple(self._arguments().items()))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), tuple(self._arguments().values())
+        return functools.partial(type(self), **self._arguments()), ()
 
     def _arguments(self) -> dict[str, Any]:
-        """Return the constructor's arguments, in its order."""
+        """Return the constructor's arguments."""
         raise NotImplementedError
 
     def _ranges(self) -> dict[str, tuple[float, float]]:
         """Return the range of each argument that can be fitted or given an error."""
         return {}
+
+    def _values(self) -> dict[str, float]:
+        """Return the value of each parameter that has a range."""
+        return {name: self._arguments()[name] for name in self._ranges()}
+
+    def _adjusted(self, values: Mapping[str, Any]) -> "BaseDetector":
+        """Return the detector with other `_values`."""
+        return type(self)(**self._arguments() | dict(values))
 
     def _inverse(self, bins: int, cutoff: int, logs: bool) -> tuple[Floats, bool]:
         if (found := self._response.inverse(bins, cutoff, logs)) is None:
@@ -234,7 +249,22 @@ def model_of(kind: type[BaseDetector]) -> Model:
 
 def stored_form(detector: BaseDetector) -> dict[str, Any]:
     """Return the detector as saved files hold it."""
-    return {"model": detector._MODEL.name, **detector._arguments()}
+    arguments = {
+        name: stored_form(value) if isinstance(value, BaseDetector) else value
+        for name, value in detector._arguments().items()
+    }
+    return {"model": detector._MODEL.name, **arguments}
+
+
+def full_count(detector: BaseDetector) -> int | None:
+    """Return the count from which the detector is saturated, if there is one."""
+    full = detector._response.limits.full
+    return None if full < 0 else full
+
+
+def is_on_off(detector: BaseDetector) -> bool:
+    """Tell whether all that it can say is whether any photon came."""
+    return detector._response.limits.full == 1
 
 
 def adjustable(detector: BaseDetector) -> dict[str, tuple[float, float]]:
@@ -242,8 +272,13 @@ def adjustable(detector: BaseDetector) -> dict[str, tuple[float, float]]:
     return detector._ranges()
 
 
+def adjustable_values(detector: BaseDetector) -> dict[str, float]:
+    """Return the value of each of those."""
+    return detector._values()
+
+
 def adjusted(detector: BaseDetector, values: Mapping[str, float]) -> BaseDetector:
     """Return the detector with other values of its adjustable parameters, clipped to range."""
     ranges = detector._ranges().items()
     changed = {name: min(max(values[name], low), high) for name, (low, high) in ranges}
-    return type(detector)(**detector._arguments() | changed)
+    return detector._adjusted(changed) if changed else detector

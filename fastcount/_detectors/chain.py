@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fastcount._base.validation import MAX_ENTRIES, MAX_LENGTH, Floats, NDArray, real_number
-from fastcount._detectors.base import BaseDetector, Flag
+from fastcount._detectors.base import Flag
 from fastcount._detectors.response import Limits, Response, largest_row_sum
 from fastcount._kernels import log_matrices
 from fastcount._kernels.band import Band, from_chain
@@ -63,13 +63,14 @@ class ChainResponse(Response):
         gain = 1 / (1 - chain.crosstalk)
         slope = gain * (1 + chain.crosstalk - chain.efficiency)
         dark_variance = chain.noise * gain**2 * (1 + chain.crosstalk)
-        return Limits(-1, chain.noise * gain, dark_variance, slope)
+        return Limits(-1, chain.noise * gain, dark_variance, slope, -1)
 
     def _dark_limits(self) -> Limits:
         dark = self.forward(np.ones(1))
         m = np.arange(len(dark))
         mean = float(m @ dark)
-        return Limits(self.chain.last, mean, float((m - mean) ** 2 @ dark), math.nan)
+        last = self.chain.last
+        return Limits(last, mean, float((m - mean) ** 2 @ dark), math.nan, last)
 
     def dense(self, bins: int, cutoff: int) -> Floats:
         return self.chain.response(bins, cutoff)
@@ -136,6 +137,9 @@ class ChainResponse(Response):
             return 0, cutoff
         return chain.fewest_photons(first), chain.too_many_photons(last, 1e-16, cutoff)
 
+    def linear_part(self) -> tuple[float, float, float]:
+        return self.chain.efficiency, self.chain.noise, self.chain.crosstalk
+
     def moment_scores(self, order: int, bins: int) -> Floats:
         # With i of C channels fired, a further click takes w[i] = C / (C - i) events on average.
         # The product of (1 + s w[i]) over i < m averages to (1 + s)^events, and row k holds its
@@ -147,24 +151,3 @@ class ChainResponse(Response):
         for k in range(order):
             scores[k + 1, 1:] = np.cumsum(waits * scores[k, :-1])
         return scores
-
-
-class ChainDetector(BaseDetector):
-    """A detector with an efficiency and Poisson noise."""
-
-    __slots__ = ()
-    _response: ChainResponse
-
-    @property
-    def efficiency(self) -> float:
-        """The probability that a photon is detected."""
-        return self._response.chain.efficiency
-
-    @property
-    def noise_counts(self) -> float:
-        """The mean number of noise events in a shot."""
-        return self._response.chain.noise
-
-    def __repr__(self) -> str:
-        shown = (f"{name}={value!r}" for name, value in self._arguments().items() if value)
-        return f"{type(self).__name__}({', '.join(shown)})"

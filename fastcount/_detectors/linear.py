@@ -3,13 +3,12 @@
 from typing import Any
 
 from fastcount._base.validation import MAX_LENGTH, real_number, whole_number
-from fastcount._detectors.base import Flag, Model
+from fastcount._detectors.base import BaseDetector, Flag, Model
 from fastcount._detectors.chain import (
     EFFICIENCY,
     MAX_NOISE,
     MIN_EFFICIENCY,
     NOISE_COUNTS,
-    ChainDetector,
     ChainResponse,
     checked_efficiency,
 )
@@ -20,7 +19,7 @@ CROSSTALK = Flag("--crosstalk", "crosstalk", float, "X", "the chance of one more
 MAX_COUNTS = Flag("--max-counts", "max_counts", int, "K", 'the last bin means "K or more"')
 
 
-class Detector(ChainDetector):
+class Detector(BaseDetector):
     """A photon-number-resolving detector with loss and Poisson noise.
 
     Parameters
@@ -37,6 +36,7 @@ class Detector(ChainDetector):
     """
 
     __slots__ = ()
+    _response: ChainResponse
     _MODEL = Model("linear", (EFFICIENCY, NOISE_COUNTS, CROSSTALK, MAX_COUNTS))
 
     def __init__(
@@ -54,6 +54,16 @@ class Detector(ChainDetector):
             -1 if max_counts is None else whole_number("max_counts", max_counts, 1, MAX_LENGTH - 1),
         )
         self._response = ChainResponse(chain)
+
+    @property
+    def efficiency(self) -> float:
+        """The probability that a photon is detected."""
+        return self._response.chain.efficiency
+
+    @property
+    def noise_counts(self) -> float:
+        """The mean number of noise events in a shot."""
+        return self._response.chain.noise
 
     @property
     def crosstalk(self) -> float:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fastcount._base.validation import Floats, numeric_array
+from fastcount._base.validation import Floats, numeric_array, whole_number
 from fastcount._detectors.base import BaseDetector, Flag, Model, note_origin
 from fastcount._detectors.matrix import MatrixResponse
 
@@ -24,9 +24,12 @@ class MeasuredDetector(BaseDetector):
         row means "this many counts or more". No cutoff can exceed the number of columns.
     array : str, optional
         The name of the array or sheet, in a file that holds several.
+    determined_up_to : int, optional
+        The last photon number whose column can be trusted. Counts that more photons would give
+        are treated as saturated. By default all columns can.
     """
 
-    __slots__ = ("_given",)
+    __slots__ = ("_determined", "_given")
     _response: MatrixResponse
     _MODEL = Model(
         "measured",
@@ -36,10 +39,12 @@ class MeasuredDetector(BaseDetector):
             ),
         ),
         # A saved string must not be taken for a path.
-        restore=lambda saved: {"matrix": np.array(saved["matrix"], float)},
+        restore=lambda saved: saved | {"matrix": np.array(saved["matrix"], float)},
     )
 
-    def __init__(self, matrix: Any, *, array: str | None = None) -> None:
+    def __init__(
+        self, matrix: Any, *, array: str | None = None, determined_up_to: int | None = None
+    ) -> None:
         if isinstance(matrix, str | os.PathLike):
             from fastcount._reading.reader import read_matrix
 
@@ -50,7 +55,16 @@ class MeasuredDetector(BaseDetector):
         # Kept as given, so that a saved detector loads back to the last bit.
         self._given = _checked(np.array(numeric_array("matrix", matrix), np.float64, order="F"))
         matrix = np.maximum(self._given, 0)
-        self._response = MatrixResponse(matrix / matrix.sum(axis=0))
+        if determined_up_to is not None:
+            last = matrix.shape[1] - 1
+            determined_up_to = whole_number("determined_up_to", determined_up_to, 0, last)
+        self._determined = determined_up_to
+        self._response = MatrixResponse(matrix / matrix.sum(axis=0), determined_up_to)
+
+    @property
+    def determined_up_to(self) -> int:
+        """The last photon number whose column can be trusted."""
+        return self._response.trusted
 
     @property
     def matrix(self) -> Floats:
@@ -65,7 +79,8 @@ class MeasuredDetector(BaseDetector):
         return hash(self._response.matrix.shape)
 
     def _arguments(self) -> dict[str, Any]:
-        return {"matrix": self._given.tolist()}
+        trusted = {} if self._determined is None else {"determined_up_to": self._determined}
+        return {"matrix": self._given.tolist(), **trusted}
 
 
 def _checked(matrix: Floats) -> Floats:

@@ -5,11 +5,19 @@ from typing import Any
 
 from fastcount._detectors.base import BaseDetector, model_of
 from fastcount._detectors.click import ClickDetector
+from fastcount._detectors.dead_time import DeadTimeDetector
 from fastcount._detectors.linear import Detector
 from fastcount._detectors.measured import MeasuredDetector
+from fastcount._detectors.overlapping import OverlapDetector
 
 # The command line takes the last of these whose first flag is given.
-DETECTORS: tuple[type[BaseDetector], ...] = (Detector, ClickDetector, MeasuredDetector)
+DETECTORS: tuple[type[BaseDetector], ...] = (
+    Detector,
+    ClickDetector,
+    DeadTimeDetector,
+    MeasuredDetector,
+    OverlapDetector,
+)
 
 
 def from_stored_form(stored: dict[str, Any]) -> Any:
@@ -26,4 +34,6 @@ def from_stored_form(stored: dict[str, Any]) -> Any:
     for key, parameter in parameters.items():
         if key not in arguments and parameter.default is parameter.empty:
             raise ValueError(f"a {name} detector needs the parameter {key!r}")
+    if "detector" in arguments:
+        arguments["detector"] = from_stored_form(arguments["detector"])
     return kinds[name](**model_of(kinds[name]).restore(arguments))

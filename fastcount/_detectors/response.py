@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastcount._base.statistics import poisson
 from fastcount._base.validation import MAX_LENGTH, Floats, NDArray
 from fastcount._kernels.band import Band
 
@@ -20,6 +21,7 @@ class Limits(NamedTuple):
     dark_mean: float
     dark_variance: float
     variance_slope: float  # NaN where no such bound is known
+    full: int  # the count from which a shot says little about the light; most often `last`
 
 
 class Response(ABC):
@@ -75,11 +77,19 @@ class Response(ABC):
         """Return the counts up to the highest that no light can give, if there may be any."""
         return None
 
+    def laser(self, mean: float) -> Floats:
+        """Return the counts of Poisson light."""
+        return self.forward(poisson(mean))
+
+    def linear_part(self) -> tuple[float, float, float] | None:
+        """Return the efficiency, noise and crosstalk that `moment_scores` leave in, if any."""
+        return None
+
     def moment_scores(self, order: int, bins: int) -> Floats | None:
         """Return a score for each count m, in a row for each k up to `order`; if they are known.
 
         Over the counts of any light, row k averages to that of binomial(j, k). Here j is the
-        photon number after the model's efficiency, noise_counts and crosstalk, if it has them.
+        photon number after the `linear_part`.
         Only light that overfills the last bin may fall short.
         """
         return None

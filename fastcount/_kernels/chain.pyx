@@ -145,6 +145,23 @@ cdef class Chain:
                                     walker.high - walker.low, out + walker.low)
         return counts
 
+    def averages(self, weights, Py_ssize_t cutoff):
+        """Return `weights` times the corner of S that it spans, without storing that."""
+        cdef cnp.ndarray rows = weights.copy(), found = empty_columns(len(weights), cutoff)
+        cdef Py_ssize_t n, k, count = len(weights), bins = weights.shape[1]
+        cdef const double* row = doubles(rows)
+        cdef double* out = doubles(found)
+        cdef Walker walker = Walker(self, bins, UNSEEN * UNSEEN)
+        with nogil:
+            walker.restart(0)
+            for n in range(cutoff):
+                walker.walk_to(n)
+                for k in range(count):
+                    out[n * count + k] = passes().dot(row + k * bins + walker.low,
+                                                      walker.column + walker.low,
+                                                      walker.high - walker.low)
+        return found
+
     def fewest_photons(self, Py_ssize_t count):
         """Return a photon number below which `count` counts never happen."""
         cdef Py_ssize_t low = 0, high = <Py_ssize_t>(count / self.efficiency) + 1, middle

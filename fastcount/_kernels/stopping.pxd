@@ -23,6 +23,7 @@ cdef extern from *:
     /* Tuned on simulated states. Akaike's criterion would be 2. */
     #define EM_WEIGHT 3.5
     #define EM_LEAST_GAIN 0.01 /* a fall in deviance that no test could see */
+    #define EM_LEAST_LATE_GAIN 0.05 /* the same once PATIENCE has run out */
 
     /* With few bins Landweber's gains shrink like a logarithm and never end. After this many
        steps, some tens of milliseconds there, a residual within the shot noise is enough. */
@@ -30,7 +31,7 @@ cdef extern from *:
     #define ENOUGH_SHOTS 1e8 /* and so is one within the noise of this many shots */
     """
     const double LANDWEBER_WEIGHT, WARM_UP_STEPS, TOLERATED_NOISE, MOST_CAUTION
-    const double EM_WEIGHT, EM_LEAST_GAIN, PATIENCE, ENOUGH_SHOTS
+    const double EM_WEIGHT, EM_LEAST_GAIN, EM_LEAST_LATE_GAIN, PATIENCE, ENOUGH_SHOTS
 
 
 cdef struct History:
@@ -73,6 +74,7 @@ cdef inline Status em_stop(History* history, const fc_tally* sums, double shots,
     cdef double misfit = 2 * shots * sums.divergence, gain = history.misfit - misfit
     cdef double fitted_noise = max(0.0, sums.penalty - history.penalty)
     history.misfit, history.penalty = misfit, sums.penalty
-    if steps == 1 or gain > EM_WEIGHT * fitted_noise + EM_LEAST_GAIN:
+    cdef double least = EM_LEAST_LATE_GAIN if steps > PATIENCE else EM_LEAST_GAIN
+    if steps == 1 or gain > EM_WEIGHT * fitted_noise + least:
         return RUNNING
     return NOISE_LEVEL

@@ -10,6 +10,7 @@ cdef struct Limits:
     # What any light gives on this detector: see _detectors/response.py.
     Py_ssize_t last
     double dark_mean, dark_variance, variance_slope
+    Py_ssize_t full
 
 
 cdef struct Survey:
@@ -21,7 +22,7 @@ cdef struct Survey:
     double total, mean, variance
     double shots  # 0 where unknown
     double squares, cubes  # the sums of P^2 and P^3, for the normalised counts P
-    double saturated  # the share in the detector's last bin
+    double saturated  # the share at the detector's full count or above
 
 
 cdef inline double shot_noise(const Survey* seen) noexcept nogil:

@@ -69,8 +69,8 @@ cdef Survey survey(const double* counts, Py_ssize_t bins, double shots, bint nee
         place += 1
     seen.mean, seen.squares, seen.cubes = seen.first + mean, squares, cubes
     seen.variance = second - mean * mean
-    if seen.last == limits.last:
-        seen.saturated = counts[seen.last] * total
+    for m in range(max(0, limits.full), min(seen.last, limits.last) + 1):
+        seen.saturated += counts[m] * total
     # Up to a last bin, counts can be level by right.
     if (screening != UNSCREENED and whole and not shots and not 0 <= bins - 1 <= limits.last
             and is_shot_list(counts, bins, seen.total, seen.mean, seen.variance, squares)):
@@ -125,8 +125,8 @@ cdef Record record_of(const Survey* seen, Status status, Problem problem, double
 
 
 cdef Limits as_limits(object limits) except *:
-    last, dark_mean, dark_variance, variance_slope = <tuple>limits
-    return Limits(last, dark_mean, dark_variance, variance_slope)
+    last, dark_mean, dark_variance, variance_slope, full = <tuple>limits
+    return Limits(last, dark_mean, dark_variance, variance_slope, full)
 
 
 cdef class HistogramSurvey:

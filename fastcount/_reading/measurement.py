@@ -1,10 +1,18 @@
 """What the reader returns."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
+
+
+class DeadTime(NamedTuple):
+    """What time tags show of it."""
+
+    seconds: float
+    lost_share: float
+    pairs: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +34,9 @@ class Measurement:
         The last m, if the file labels that bin as "m or more".
     path : str or None
         The file, which a result of these counts refuses to be saved over.
+    dead_time : tuple or None
+        For time tags with several counts of one channel in a gate: the dead time in seconds, the
+        share of all pairs of counts that it removed, and the number of pairs that were seen.
     """
 
     counts: NDArray[Any]
@@ -34,6 +45,7 @@ class Measurement:
     runs: tuple[str, ...] = ()
     max_counts: int | None = None
     path: str | None = None
+    dead_time: DeadTime | None = None
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         if copy is None:  # NumPy 1 does not take copy=None

@@ -28,10 +28,10 @@ class Arrivals:
 
     Attributes
     ----------
-    after_trigger : (edges, counts) or None
-        The times after the trigger or the sync: edges in seconds, and a dict with a histogram for
-        each channel. None without a trigger.
-    beside_first : (edges, counts) or None
+    after_trigger : tuple or None
+        The times after the trigger or the sync, as (edges, counts): edges in seconds, and a dict
+        with a histogram for each channel. None without a trigger.
+    beside_first : tuple or None
         The times from each photon of the first channel to those of the others. This shows a lag of
         whole periods too. None for one channel.
     first_channel : int or "sync"

@@ -3,6 +3,7 @@
 import math
 import os
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +12,7 @@ from fastcount._base.stored import as_json
 from fastcount._base.validation import Floats
 from fastcount._base.writing import write_atomically
 from fastcount._detectors.base import stored_form
-from fastcount._detectors.click import ClickDetector
-from fastcount._detectors.linear import Detector
-from fastcount._detectors.parameters import PARAMETERS, parameter_values
+from fastcount._detectors.parameters import parameter_names, parameter_values
 from fastcount._solving.diagnostics.goodness import GoodnessOfFit
 
 
@@ -23,16 +22,20 @@ class Calibration:
 
     Attributes
     ----------
-    detector : Detector or ClickDetector
+    detector : Detector, ClickDetector or DeadTimeDetector
     covariance : ndarray
-        Of efficiency, noise_counts and crosstalk, in this order; zero for what was not fitted.
+        Of efficiency, noise_counts and crosstalk, in this order; zero for what was not fitted. Then
+        come dead_time and afterpulsing, or the sum of the squares of a splitting, if there are any.
     fit : GoodnessOfFit
         Of all runs together.
+    splitting_error : ndarray or None
+        The standard error of each share, if they were fitted.
     """
 
-    detector: Detector | ClickDetector
+    detector: Any
     covariance: Floats
     fit: GoodnessOfFit
+    splitting_error: Floats | None = None
 
     @property
     def efficiency_error(self) -> float:
@@ -49,6 +52,20 @@ class Calibration:
         """The standard error of the crosstalk; 0 if it was not fitted."""
         return math.sqrt(self.covariance[2, 2])
 
+    @property
+    def dead_time_error(self) -> float:
+        """The standard error of the dead time; 0 if it was not fitted."""
+        return self._errors().get("dead_time", 0.0)
+
+    @property
+    def afterpulsing_error(self) -> float:
+        """The standard error of the afterpulsing; 0 if it was not fitted."""
+        return self._errors().get("afterpulsing", 0.0)
+
+    def _errors(self) -> dict[str, float]:
+        errors = np.sqrt(np.diag(self.covariance)).tolist()
+        return dict(zip(parameter_names(self.detector), errors, strict=True))
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the calibration to a versioned JSON file, which `fastcount.load` reads.
 
@@ -60,14 +77,15 @@ class Calibration:
         write_atomically(path, calibration_as_json(self).encode())
 
     def __repr__(self) -> str:
-        errors = np.sqrt(np.diag(self.covariance))
+        values = parameter_values(self.detector)
         lines = [
             f"{name:<14}{with_error(value, error)}"
-            for name, value, error in zip(
-                PARAMETERS, parameter_values(self.detector), errors, strict=True
-            )
-            if error
+            for (name, error), value in zip(self._errors().items(), values, strict=True)
+            if error and name != "same_channel"
         ]
+        if self.splitting_error is not None:
+            shares = map(with_error, self.detector.splitting, self.splitting_error)
+            lines.append(f"{'splitting':<14}{', '.join(shares)}")
         return "\n".join([*lines, f"{'model fit':<14}{self.fit}"])
 
 
@@ -76,6 +94,7 @@ def calibration_as_json(calibration: Calibration) -> str:
     body = {
         "detector": stored_form(calibration.detector),
         "covariance": calibration.covariance,
+        "splitting_error": calibration.splitting_error,
         "fit": calibration.fit._asdict(),
     }
     return as_json("calibration", body)

@@ -9,7 +9,8 @@ import numpy as np
 
 from fastcount._base.stored import FORMAT_VERSIONS
 from fastcount._base.writing import PathLike
-from fastcount._detectors.base import note_origin, stored_form
+from fastcount._detectors.base import BaseDetector, note_origin, stored_form
+from fastcount._detectors.parameters import parameter_names
 from fastcount._detectors.registry import from_stored_form
 from fastcount._kernels.report import Report
 from fastcount._results.bounds import Bounds, Nonclassicality
@@ -17,6 +18,8 @@ from fastcount._results.calibration import Calibration
 from fastcount._results.data import Source
 from fastcount._results.result import Result
 from fastcount._results.saving import FIGURES
+from fastcount._results.spectrum import spectrum_from
+from fastcount._results.tomography import tomography_from
 from fastcount._results.uncertainty import Uncertainty
 from fastcount._solving.diagnostics.goodness import GoodnessOfFit
 from fastcount._solving.methods.registry import checked_options
@@ -33,7 +36,7 @@ def load(path: PathLike) -> Any:
 
     Returns
     -------
-    Result, Calibration, Detector, ClickDetector or MeasuredDetector
+    Result, Calibration, Spectrum or detector
         Whichever was saved.
     """
     try:
@@ -56,8 +59,8 @@ def load(path: PathLike) -> Any:
         raise ValueError(f"{path} is damaged: it lacks {error}") from None
     except (TypeError, ValueError, AttributeError) as error:
         raise ValueError(f"{path} is damaged: {error}") from None
-    if not isinstance(found, Result):
-        note_origin(getattr(found, "detector", found), path)
+    if isinstance(found, BaseDetector | Calibration):
+        note_origin(found.detector if isinstance(found, Calibration) else found, path)
     return found
 
 
@@ -75,16 +78,19 @@ def _read_detector(data: dict[str, Any]) -> Any:
     if not isinstance(data["detector"], dict):
         raise ValueError("its 'detector' must hold the model and its parameters")
     detector = from_stored_form(data["detector"])
-    if misplaced := data.keys() & stored_form(detector).keys():
+    if misplaced := data.keys() & stored_form(detector).keys() - {"detector"}:
         raise ValueError(f"the key {min(misplaced)!r} belongs inside 'detector'")
     return detector
 
 
 def _read_calibration(data: dict[str, Any]) -> Calibration:
-    covariance = np.array(data["covariance"], float).reshape(3, 3)
+    detector, shares = _read_detector(data), data.get("splitting_error")
+    size = len(parameter_names(detector))
+    covariance = np.array(data["covariance"], float).reshape(size, size)
     if not np.isfinite(covariance).all() or (np.diag(covariance) < 0).any():
         raise ValueError("its covariance is not one")
-    return Calibration(_read_detector(data), covariance, GoodnessOfFit(**data["fit"]))
+    errors = None if shares is None else np.array(shares, float)
+    return Calibration(detector, covariance, GoodnessOfFit(**data["fit"]), errors)
 
 
 def _read_result(data: dict[str, Any]) -> Result:
@@ -170,4 +176,6 @@ _READERS = {
     "fastcount-result": _read_result,
     "fastcount-calibration": _read_calibration,
     "fastcount-detector": _read_detector,
+    "fastcount-tomography": tomography_from,
+    "fastcount-spectrum": spectrum_from,
 }

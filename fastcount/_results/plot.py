@@ -13,7 +13,7 @@ from fastcount._results.data import ResultData, allowed_photons, run_names
 from fastcount._results.uncertainty import Uncertainty, smoothness
 
 SUFFIXES = (".png", ".pdf", ".svg")
-_BLUE, _ORANGE, _GREEN = "#0072b2", "#d55e00", "#009e73"  # told apart with any colour vision
+BLUE, ORANGE, GREEN = "#0072b2", "#d55e00", "#009e73"  # told apart with any colour vision
 _MOST_BARS = 70
 _MOST_MARKERS = 250
 _MOST_CURVES = 10
@@ -72,7 +72,7 @@ def plot_residuals(result: ResultData, ax: Any) -> Any:
     m = np.arange(np.flatnonzero(result.counts)[0], len(_bulk(result) if result.strays else pulls))
     ax.axhspan(-2, 2, color="0.92", linewidth=0)
     ax.axhline(0, color="0.5", linewidth=0.6)
-    ax.plot(m, pulls[m], ".", color=_ORANGE, markersize=_marker_size(len(m)))
+    ax.plot(m, pulls[m], ".", color=ORANGE, markersize=_marker_size(len(m)))
     reach = max(3.5, 1.15 * np.abs(pulls[m]).max())
     ax.set(ylim=(-reach, reach), xlabel="counts $m$", ylabel=r"residual / $\sigma$")
     _whole_ticks(ax, m[0], m[-1])
@@ -116,7 +116,7 @@ def _draw_one(ax: Any, result: ResultData, truth: Floats | None) -> None:
         handles += ax.plot(truth, "--", color="black", linewidth=0.7, zorder=3, label="true $p_n$")
     if with_counts:
         m = np.arange(first, min(high + 1, len(measured)))
-        handles += ax.plot(m, measured[m], ".", color=_ORANGE, ms=size, label="measured $P_m$")
+        handles += ax.plot(m, measured[m], ".", color=ORANGE, ms=size, label="measured $P_m$")
     if (hidden := result.undetermined_from) is not None and hidden <= high:
         style = {"color": "0.9", "linewidth": 0, "zorder": 0, "label": "undetermined"}
         handles.append(ax.axvspan(hidden - 0.5, high + 1, **style))
@@ -144,15 +144,15 @@ def _draw_estimate(ax: Any, result: ResultData, low: int, high: int, floor: floa
     n = allowed_photons(result, low, min(high + 1, len(result.p)))
     label, bars = "reconstructed $p_n$", len(n) <= _MOST_BARS
     if bars:
-        handles = [ax.bar(n, result.p[n], color=_BLUE, alpha=0.65, label=label)]
+        handles = [ax.bar(n, result.p[n], color=BLUE, alpha=0.65, label=label)]
     else:
-        handles = ax.plot(n, result.p[n], color=_BLUE, linewidth=1.4, zorder=2.5, label=label)
+        handles = ax.plot(n, result.p[n], color=BLUE, linewidth=1.4, zorder=2.5, label=label)
     if (intervals := result.uncertainty) is None:
         return handles
     n, label = n[n < (result.undetermined_from or high + 1)], f"{100 * intervals.level:g}% interval"
     bottom, top = np.maximum(intervals.low[n], floor), np.maximum(intervals.high[n], floor)
     if not bars:
-        band = ax.fill_between(n, bottom, top, color=_BLUE, alpha=0.25, linewidth=0, label=label)
+        band = ax.fill_between(n, bottom, top, color=BLUE, alpha=0.25, linewidth=0, label=label)
         return [*handles, band]
     style = {"color": "black", "linewidth": 0.9, "capsize": _marker_size(high - low) / 3}
     middle, half = (bottom + top) / 2, (top - bottom) / 2
@@ -166,7 +166,7 @@ def _draw_bounds(ax: Any, result: ResultData, low: int, high: int, floor: float)
     n = allowed_photons(result, low, min(high + 1, len(result.p)))
     bottom, top = np.maximum(bounds.low[n], floor), np.maximum(bounds.high[n], floor)
     style = {
-        "color": _GREEN,
+        "color": GREEN,
         "alpha": 0.25,
         "linewidth": 0,
         "zorder": 0.5,
@@ -225,7 +225,7 @@ def _draw_moments(axes: list[Any], intervals: Uncertainty) -> None:
     ):
         low, high = map(np.ravel, ends)
         closed = np.flatnonzero(np.isfinite(high))
-        ax.vlines(closed, low[closed], high[closed], color=_BLUE)
+        ax.vlines(closed, low[closed], high[closed], color=BLUE)
         ax.set_ylabel(label)
         _whole_ticks(ax, 0, len(low) - 1)
     axes[0].tick_params(labelbottom=False)

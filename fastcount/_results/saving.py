@@ -5,7 +5,7 @@ import numpy as np
 from fastcount._base.statistics import g2_of, mean_of
 from fastcount._base.stored import as_json
 from fastcount._base.writing import csv_row
-from fastcount._detectors.base import stored_form
+from fastcount._detectors.base import is_on_off, stored_form
 from fastcount._results.data import (
     ResultData,
     moments_from_counts,
@@ -51,7 +51,7 @@ def result_as_json(result: ResultData) -> str:
         "undetermined_from": result.undetermined_from,
         "fit": fit and fit._asdict(),
         "mean": mean_of(result.p),
-        "g2": None if result.detector.max_counts == 1 else g2_of(result.p),
+        "g2": None if is_on_off(result.detector) else g2_of(result.p),
         "from_counts": moments
         and {
             "mean": moments.values[1],

@@ -8,6 +8,7 @@ import numpy as np
 from fastcount._base.digits import interval, rounded, with_error
 from fastcount._base.statistics import g2_of, mean_of
 from fastcount._counts.scores import ON_OFF
+from fastcount._detectors.base import is_on_off
 from fastcount._results.data import (
     ResultData,
     moments_from_counts,
@@ -141,7 +142,7 @@ def _moments(result: ResultData) -> list[tuple[str, str]]:
             text += f"; {with_error(counted, error)} from the counts"
         if intervals:
             text += f"; {100 * intervals.level:g}% interval {interval(*getattr(intervals, name))}"
-        lines.append((name, ON_OFF if name == "g2" and result.detector.max_counts == 1 else text))
+        lines.append((name, ON_OFF if name == "g2" and is_on_off(result.detector) else text))
     if intervals and intervals.mandel_q[1] < math.inf:
         lines.append(
             ("Mandel Q", f"{100 * intervals.level:g}% interval {interval(*intervals.mandel_q)}")
@@ -164,7 +165,7 @@ def _many(result: ResultData) -> list[tuple[str, str]]:
         ("mean", mean_of(result.p)),
         ("g2", g2_of(result.p)),
     ):
-        if name == "g2" and result.detector.max_counts == 1:
+        if name == "g2" and is_on_off(result.detector):
             lines.append((name, ON_OFF))
         elif values.size <= _RUNS_SHOWN:
             lines.append((name, ", ".join(f"{value:.4g}" for value in values.flat)))

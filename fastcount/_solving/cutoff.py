@@ -26,7 +26,7 @@ class Occupied(NamedTuple):
 def automatic_cutoff(detector: BaseDetector, highest: int) -> int:
     """Return a cutoff that covers the light behind counts up to `highest`."""
     response = response_of(detector)
-    if (last := response.limits.last) < 0:
+    if (last := response.limits.full) < 0:
         cutoff = response.too_many_photons(highest, _CUTOFF_CHANCE) + 1
     else:  # any brighter light fills the last bin alike, so more columns would invent a tail
         cutoff = response.too_many_photons(min(highest, last - 1), _SATURATED_CHANCE) + 1
@@ -40,19 +40,18 @@ def automatic_cutoff(detector: BaseDetector, highest: int) -> int:
 
 def _saturated_cutoff(detector: BaseDetector, cutoff: int) -> int:
     """Return where the columns become all alike; a solver would spread weight over them evenly."""
-    assert detector.max_counts is not None
+    response = response_of(detector)
     return max(
-        2,
-        response_of(detector).too_many_photons(detector.max_counts - 1, _SATURATED_CHANCE, cutoff)
-        + 1,
+        2, response.too_many_photons(response.limits.full - 1, _SATURATED_CHANCE, cutoff) + 1
     )
 
 
 def ample_cutoff(detector: BaseDetector, highest: int) -> int:
     """Return `automatic_cutoff`, but with room for light that only fills a saturated bin."""
-    if highest != detector.max_counts:
+    if not reaches_saturation(detector, highest):
         return automatic_cutoff(detector, highest)
-    return min(MAX_LENGTH, response_of(detector).too_many_photons(highest - 1, _AMPLE_CHANCE) + 1)
+    response = response_of(detector)
+    return min(MAX_LENGTH, response.too_many_photons(response.limits.full - 1, _AMPLE_CHANCE) + 1)
 
 
 def build_band(detector: BaseDetector, options: Options, occupied: Occupied | None) -> Band:
@@ -72,7 +71,12 @@ def build_band(detector: BaseDetector, options: Options, occupied: Occupied | No
     return response.band(photons, cutoff)
 
 
+def reaches_saturation(detector: BaseDetector, highest: int) -> bool:
+    """Tell whether a count says only that the light was bright."""
+    return 0 <= response_of(detector).limits.full <= highest
+
+
 def undetermined_from(detector: BaseDetector) -> int:
     """Return the photon number from which most shots land in the last bin."""
-    assert detector.max_counts is not None
-    return response_of(detector).too_many_photons(detector.max_counts - 1, 0.5)
+    response = response_of(detector)
+    return response.too_many_photons(response.limits.full - 1, 0.5)

@@ -92,6 +92,6 @@ class Plan(ABC):
         """Return two rows of n (n - 1): for every n, and for those well past the last bin."""
         if self._pair_weights is None:
             n = np.arange(self.band.cutoff, dtype=float)
-            far = n > max(undetermined_from(self.detector), 2 * self.limits.last)
+            far = n > max(undetermined_from(self.detector), 2 * self.limits.full)
             self._pair_weights = np.array([n * (n - 1), n * (n - 1) * far])
         return self._pair_weights

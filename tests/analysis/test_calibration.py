@@ -83,3 +83,73 @@ def test_a_calibration_carries_the_power_meter_and_stands_for_its_detector():
     )
     with pytest.raises(ValueError, match="percent"):
         fc.calibrate(dark, {2: laser}, power_error=2)
+
+
+def lasers(detector, means, shots=10**6, seed=0):
+    rng = np.random.default_rng(seed)
+    runs = {x: fc.simulate(fc.states.coherent(x), detector, shots, rng) for x in [0, *means]}
+    return runs.pop(0), runs
+
+
+@pytest.mark.parametrize("profile", [None, [0, 1, 3, 2, 0]])
+def test_the_dead_time_and_the_afterpulsing_are_fitted(profile, tmp_path):
+    truth = fc.DeadTimeDetector(0.6, 20e-9, 500e-9, 0.01, 0.02, profile)
+    found = fc.calibrate(
+        *lasers(truth, [0.5, 8]), window=500e-9, profile=profile, afterpulsing=True
+    )
+    assert abs(found.detector.dead_time - 20e-9) < 4 * found.dead_time_error < 1e-9
+    assert abs(found.detector.afterpulsing - 0.02) < 4 * found.afterpulsing_error < 0.005
+    found.save(tmp_path / "c.json")
+    loaded = fc.load(tmp_path / "c.json")
+    assert (loaded.detector, repr(loaded)) == (found.detector, repr(found))
+    counts = fc.simulate(fc.states.coherent(2), truth, 10**9, 5)
+    sure, unsure = (fc.moment_intervals(counts, x, 0.999).g2 for x in (found.detector, found))
+    assert unsure[0] < 1 < unsure[1]
+    assert np.ptp(unsure) > 2 * np.ptp(sure)
+    assert fc.nonclassicality(counts, found).p_value > 1e-3
+    assert fc.bounds(counts, found).low[0] < np.exp(-2)
+
+
+@pytest.mark.parametrize(
+    "shares", [[0.6, 0.4], [0.35, 0.3, 0.2, 0.15], [0.25] * 4, [0.16] * 6 + [0.04]]
+)
+def test_the_splitting_is_fitted(shares, tmp_path):
+    truth = fc.ClickDetector(len(shares), 0.5, 0.01, shares)
+    found = fc.calibrate(*lasers(truth, [1, 6, 20]), channels=len(shares), splitting=True)
+    assert (np.abs(found.detector.splitting - shares) < 4 * found.splitting_error).all()
+    # The counts fix only a few moments of the shares, so more channels leave each less certain.
+    assert found.splitting_error.max() < 0.007 * len(shares)
+    found.save(tmp_path / "c.json")
+    np.testing.assert_array_equal(
+        fc.load(tmp_path / "c.json").splitting_error, found.splitting_error
+    )
+    low, high = fc.moment_intervals(
+        fc.simulate(fc.states.coherent(0.3), truth, 10**9, 5), found, 0.999
+    ).g2
+    assert low < 1 < high
+
+
+def test_spectra_calibrate_the_crosstalk():
+    truth, rng = fc.Detector(0.3, 0.3, crosstalk=0.1), np.random.default_rng(0)
+    dark, runs = lasers(truth, [5], 200_000)
+
+    def spectrum(counts):
+        m = np.repeat(np.arange(len(counts)), counts)
+        return fc.fit_spectrum(m + rng.normal(0, 0.25, len(m)))
+
+    found = fc.calibrate(spectrum(dark), {5: spectrum(runs[5])}, crosstalk=True)
+    assert abs(found.detector.crosstalk - 0.1) < 4 * found.crosstalk_error < 0.01
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"splitting": True}, "needs channels"),
+        ({"afterpulsing": True}, "needs window"),
+        ({"window": 1, "crosstalk": True}, "no crosstalk"),
+        ({"window": 1, "channels": 2}, "no channels"),
+    ],
+)
+def test_options_of_different_models_are_refused(options, message):
+    with pytest.raises(ValueError, match=message):
+        fc.calibrate([100], {1: [60, 30, 10]}, **options)

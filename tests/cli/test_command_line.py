@@ -160,3 +160,30 @@ def test_the_remedy_for_strays_works(run, tmp_path):
     )
     _, out, err = run("reconstruct run.csv --efficiency 0.5 --drop-strays")
     assert (out, "warning" in err) == (clean, False)
+
+
+@pytest.mark.parametrize(
+    ("model", "fit"),
+    [
+        ("--dead-time 5e-8 --gate 1e-6 --afterpulsing 0.02", "--gate 1e-6 --fit-afterpulsing"),
+        ("--click-channels 3 --splitting 0.5,0.3,0.2", "--click-channels 3 --fit-splitting"),
+    ],
+)
+def test_dead_times_and_unequal_channels(run, model, fit):
+    for mean in (0, 0.5, 6):
+        run(
+            f"simulate coherent {mean} --efficiency 0.5 {model} --shots 1e7 --seed 0 --output",
+            f"{mean}.csv",
+        )
+    assert (
+        run(f"calibrate 0.csv --coherent 0.5 0.5.csv --coherent 6 6.csv {fit} --output c.json")[0]
+        == 0
+    )
+    for detector in (f"--efficiency 0.5 {model}", "--detector c.json"):
+        assert run(f"reconstruct 0.5.csv {detector} --output p.json")[0] == 0
+        assert fc.metrics.g2(fc.load("p.json")) == pytest.approx(1, abs=0.01)
+
+
+def test_the_window_of_a_dead_time_is_asked_for_by_its_flag(run):
+    for flags in ("", "--window 1e-6"):
+        assert "--gate" in run(f"reconstruct run.csv --efficiency 0.5 --dead-time 2e-8 {flags}")[2]

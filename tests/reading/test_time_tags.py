@@ -325,3 +325,25 @@ def test_a_compressed_ptu_file_is_read(tmp_path):
     path = write(tmp_path / "a.ptu", GENERIC_T2, encode(GENERIC_T2, np.arange(101) * 10, [0] * 101))
     (packed := tmp_path / "a.ptu.gz").write_bytes(gzip.compress(path.read_bytes()))
     assert fc.read_counts(packed, window=2e-11).counts.tolist() == [0, 0, 50]
+
+
+@pytest.mark.parametrize("gate", [{"window": 1e-6}, {"trigger": 2, "width": 0.8e-6}])
+@pytest.mark.parametrize("dead", [0, 50_000])
+def test_a_dead_time_is_measured_and_a_model_without_it_warned_of(tmp_path, gate, dead):
+    gaps = dead + np.random.default_rng(0).exponential(500_000, 40_000).astype(int)
+    photons, triggers = gaps.cumsum(), np.arange(0, gaps.sum(), 10**6)
+    tags = np.c_[[*photons, *triggers], [1] * len(photons) + [2] * len(triggers)]
+    np.save(tmp_path / "a.npy", tags[tags[:, 0].argsort()])
+    found = fc.read_counts(tmp_path / "a.npy", channels=1, time_unit=1e-12, **gate)
+    if not dead:
+        assert found.dead_time is None
+        return
+    assert found.dead_time.seconds == pytest.approx(50e-9, rel=0.02)
+    assert found.dead_time.lost_share == pytest.approx(1 - fc.metrics.g2(found.counts), rel=0.3)
+    with pytest.warns(fc.ReconstructionWarning, match="dead time of 5"):
+        fc.moment_intervals(found, fc.Detector(0.2))
+    length = gate.get("window") or gate["width"]
+    low, high = fc.moment_intervals(found, fc.DeadTimeDetector(0.5, 50e-9, length)).g2
+    assert (low + high) / 2 == pytest.approx(1, abs=0.03)
+    with pytest.warns(fc.ReconstructionWarning, match="dead_time=2e-08"):
+        fc.moment_intervals(found, fc.DeadTimeDetector(0.5, 20e-9, length))

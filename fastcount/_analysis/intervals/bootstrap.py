@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from fastcount._analysis.intervals.detector_errors import moved_along
 from fastcount._analysis.intervals.fitted_scores import fitted_scores
 from fastcount._base.validation import Floats
 from fastcount._counts.scores import tail_of, to_photons
-from fastcount._detectors.base import BaseDetector, response_of
-from fastcount._detectors.parameters import parameter_values
+from fastcount._detectors.base import BaseDetector, full_count, response_of
 from fastcount._results.uncertainty import MomentIntervals
 from fastcount._solving.cutoff import undetermined_from
 from fastcount._solving.diagnostics.review import SATURATION_ALARM
@@ -44,37 +44,42 @@ def intervals_of_moments(
 
     `estimate` gives a reconstruction and its options, which only fitted scores need.
     """
-    draws, last = max(4000, round(100 / (1 - level))), detector.max_counts
+    draws, last = max(4000, round(100 / (1 - level))), full_count(detector)
+    if last is not None and len(histogram) > last + 1:
+        histogram = np.append(histogram[:last], histogram[last:].sum())
     # One more shot, above the rest, stands for the counts that were too rare to occur. The lower
     # ends come without it and the upper ends with it, as for the exact limits of a Poisson count.
     top = min(len(histogram), last or len(histogram))
     seen = np.append(histogram, np.zeros(top + 1 - len(histogram)))
-    scores = response_of(detector).moment_scores(2, top + 1)
+    response = response_of(detector)
+    scores, linear = response.moment_scores(2, top + 1), response.linear_part()
     if scores is None:
         options, p = estimate()
         scores, biases = fitted_scores(histogram, top + 1, detector, options, p)
         moments = _bootstrap(scores, seen, draws, rng)[1:3] + _normal(biases, draws, rng)[:, None]
         assumption = _FADING_TAIL if seen[top] else ""
-        is_open = seen[top] > SATURATION_ALARM * seen.sum()
+        is_open, linear = seen[top] > SATURATION_ALARM * seen.sum(), None
     else:
         tail = tail_of(histogram, detector, 2)
         if top == last and not seen[top]:  # the added shot is the only one in the last bin
             tail = tail_of(seen + (np.arange(top + 1) == top), detector, 2)._replace(
                 assumption="", is_open=False
             )
-        parameters = parameter_values(detector)
-        if not len(axes):  # they are linear, so this is the same as converting every draw
-            scores = to_photons(scores, *parameters)
+        if not (linear and len(axes)):  # as good as converting each draw
+            scores = to_photons(scores, *(linear or (1, 0, 0)))
         if top == last:
             scores = np.vstack([scores, np.arange(top + 1) == last])
         averages = _bootstrap(scores, seen, draws, rng)
         moments = averages[1:3]
-        if len(axes):
-            parameters = parameters[:, None] + axes.T @ rng.standard_normal((len(axes), draws))
-            moments = to_photons(averages[:3], *parameters)[1:]
+        if linear and len(axes):
+            drawn = np.array(linear)[:, None] + axes.T @ rng.standard_normal((len(axes), draws))
+            moments = to_photons(averages[:3], *drawn)[1:]
         if top == last:
             moments[:, 1] += tail.most[1:, None] * averages[3, 1]
         assumption, is_open = tail.assumption, tail.is_open
+    if len(axes) and not linear and not is_open:
+        options, p = estimate()
+        moments = moments * np.exp(_normal(_shifts(scores, detector, axes, p), draws, rng))[:, None]
 
     def ends(values: Floats, least: float) -> tuple[float, float]:
         beyond = int((1 - level) / 2 * draws)
@@ -96,6 +101,19 @@ def intervals_of_moments(
     return MomentIntervals(
         of_mean, ends(pairs / mean**2, 0.0), ends(pairs / mean - mean, -1.0), level, assumption
     )
+
+
+def _shifts(scores: Floats, detector: BaseDetector, axes: Floats, p: Floats) -> Floats:
+    """Return by what share each axis moves the averages of the two scores, for light like `p`."""
+
+    def averages(moved: BaseDetector) -> Floats:
+        counts = moved.forward(p)
+        return np.maximum(
+            scores[1:3, np.minimum(np.arange(len(counts)), scores.shape[1] - 1)] @ counts, 1e-300
+        )
+
+    moves = (map(averages, moved_along(detector, axis)) for axis in axes)
+    return np.transpose([np.clip(np.log(down / up) / 2, -1, 1) for up, down in moves])
 
 
 def _unhidden_mean(detector: BaseDetector, p: Floats, mean: float) -> float:

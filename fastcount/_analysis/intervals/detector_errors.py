@@ -6,7 +6,7 @@ import numpy as np
 
 from fastcount._base.validation import Floats, real_number
 from fastcount._detectors.base import BaseDetector, adjustable, check_detector
-from fastcount._detectors.parameters import PARAMETERS, parameter_values, with_parameters
+from fastcount._detectors.parameters import COMMON, parameter_values, with_parameters
 from fastcount._results.calibration import Calibration
 
 
@@ -19,19 +19,23 @@ def error_axes(detector: Any, *errors: Any) -> tuple[BaseDetector, Floats]:
     if isinstance(detector, Calibration):
         if sizes.any():
             raise ValueError("a Calibration brings its own errors; to give others, pass .detector")
-        variances, directions = np.linalg.eigh(detector.covariance)
-        axes = (directions * np.sqrt(np.maximum(variances, 0))).T
-        return detector.detector, axes[variances > 1e-14 * variances.max()]
+        units = np.sqrt(np.diag(detector.covariance))  # a dead time's is a billionth of the others
+        variances, directions = np.linalg.eigh(
+            detector.covariance / (np.outer(units, units) + 1e-300)
+        )
+        axes = (directions * np.sqrt(np.maximum(variances, 0))).T * units
+        return detector.detector, axes[variances > 1e-12]
     check_detector(detector)
-    for name, parameter, size in zip(names, PARAMETERS, sizes, strict=True):
+    for name, parameter, size in zip(names, COMMON, sizes, strict=True):
         if size and parameter not in adjustable(detector):
             raise ValueError(f"{name} does not apply to {detector!r}")
-    if sizes[0] and sizes[0] > detector.efficiency / 4:
+    values = parameter_values(detector)
+    if sizes[0] > values[0] / 4:
         raise ValueError(
             f"efficiency_error is {sizes[0]:g}, past the limit of a quarter of the efficiency;"
             " it is absolute, and not in percent"
         )
-    return detector, np.diag(sizes)[sizes > 0]
+    return detector, (sizes[:, None] * np.eye(3, len(values)))[sizes > 0]
 
 
 def moved_along(detector: BaseDetector, axis: Floats) -> tuple[BaseDetector, BaseDetector]:

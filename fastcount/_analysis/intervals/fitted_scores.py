@@ -1,10 +1,10 @@
-"""Scores for the mean and g2 on a measured response that has no exact ones."""
+"""Scores for the mean and g2 on a response that has no exact ones."""
 
 import numpy as np
 
 from fastcount._base.statistics import binomials
 from fastcount._base.validation import Floats
-from fastcount._detectors.base import BaseDetector, response_of
+from fastcount._detectors.base import BaseDetector, full_count, response_of
 from fastcount._solving.cutoff import ample_cutoff, build_band
 from fastcount._solving.options import Options
 
@@ -30,6 +30,7 @@ def fitted_scores(
         options = options._replace(cutoff=cutoff, support=np.ones(cutoff, bool))
     band = build_band(detector, options, None)
     n, m = band.photons, np.arange(band.first_row + band.rows)
+    m = np.minimum(m, full_count(detector) or len(m))
     y = np.pad(histogram, (0, len(m)))[: len(m)] / shots
     p = np.pad(p, (0, band.cutoff - len(p)))[n]
 
@@ -45,7 +46,7 @@ def fitted_scores(
     most *= np.exp(-_TAIL_DECAY * np.maximum(n / hidden - 1, 0))
 
     steps = [np.interp(m, knots, corner) for corner in np.eye(len(knots))]
-    basis = np.column_stack([*steps, m / bins, (m / bins) ** 2, m == detector.max_counts])
+    basis = np.column_stack([*steps, m / bins, (m / bins) ** 2, m == full_count(detector)])
     averages, wanted = band.adjoint(basis[band.first_row :]), binomials(n, 2)[1:].T * [1, 2]
     centre = p @ wanted
     expected = np.pad(band.forward(p), (band.first_row, 0))

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fastcount._analysis.calibrated import through_spectrum
 from fastcount._analysis.intervals.bootstrap import FEW_SHOTS, has_few_shots, intervals_of_moments
 from fastcount._analysis.intervals.detector_errors import error_axes
 from fastcount._base.validation import Floats, checked_level, random_generator
@@ -13,7 +14,7 @@ from fastcount._base.warn import warn
 from fastcount._counts.histogram import as_counts, one_histogram
 from fastcount._counts.moments import moments_if_known
 from fastcount._counts.scores import ON_OFF
-from fastcount._detectors.base import BaseDetector
+from fastcount._detectors.base import BaseDetector, is_on_off
 from fastcount._kernels.report import Problem
 from fastcount._kernels.survey import HistogramSurvey
 from fastcount._results.calibration import Calibration
@@ -61,7 +62,9 @@ def moment_intervals(
         If the counts cannot give g2, or their mean or width is impossible on this detector.
     """
     level, generator = checked_level(level), random_generator(rng)
-    detector, axes = error_axes(detector, efficiency_error, noise_error, crosstalk_error)
+    detector, axes = error_axes(
+        through_spectrum(counts, detector), efficiency_error, noise_error, crosstalk_error
+    )
     array, stated = as_counts(counts, shots, detector)
     if array.ndim == 1:
         histogram, seen = one_histogram(array, stated or None, detector, drop_strays)
@@ -104,7 +107,7 @@ def _diagnosed(
     if has_few_shots(histogram) and not seen.problem:
         return replace(found, problem="few_shots"), FEW_SHOTS
     problem: int = Problem.SATURATION
-    if detector.max_counts == 1:
+    if is_on_off(detector):
         message = ON_OFF
     elif found.mean[1] == math.inf:
         message = explain_counts(problem, detector, histogram)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fastcount._analysis.calibrated import through_spectrum
 from fastcount._analysis.intervals.bootstrap import FEW_SHOTS, has_few_shots, intervals_of_moments
 from fastcount._analysis.intervals.detector_errors import error_axes
 from fastcount._analysis.intervals.probabilities import ProbabilityIntervals, resolution
@@ -73,7 +74,9 @@ def uncertainty(
     """
     level, generator = checked_level(level), random_generator(rng)
     workers = checked_workers(workers)
-    detector, axes = error_axes(detector, efficiency_error, noise_error, crosstalk_error)
+    detector, axes = error_axes(
+        through_spectrum(counts, detector), efficiency_error, noise_error, crosstalk_error
+    )
     array, stated = as_counts(counts, shots, detector)
     options = checked_options("adaptive", cutoff, parity, support, None, None, None, None, True)
     if array.ndim == 1:

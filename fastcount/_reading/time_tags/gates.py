@@ -9,6 +9,7 @@ from fastcount._counting.gates import GateCounter
 from fastcount._reading.measurement import Measurement
 from fastcount._reading.options import flag
 from fastcount._reading.time_tags.aligning import Aligned
+from fastcount._reading.time_tags.dead_time import Gaps
 from fastcount._reading.time_tags.options import Gating, in_ticks, length_in_ticks, listed
 from fastcount._reading.time_tags.recording import SYNC, Recording
 
@@ -30,10 +31,13 @@ def counts_per_gate(recording: Recording, gating: Gating) -> Measurement:
     )
     tags, counter = Aligned(recording, gating), None
     _check_span(tags, gating, gates)
+    gaps = Gaps(recording, gates.arguments)
     for times, channels, bins in tags:
         if bins is not None and gates.bins is not None:
-            times = times[(bins >= gates.bins[0]) & (bins < gates.bins[1])]
+            (kept,) = ((bins >= gates.bins[0]) & (bins < gates.bins[1])).nonzero()
+            times, channels, bins = times[kept], channels[kept], bins[kept]
         counter = counter or _counter(gates, tags)
+        gaps.add(times, channels, bins, _start(gates, tags))
         counter.add(times, channels if "trigger" in gates.arguments else None)
     assert counter is not None
     counter.advance(tags.end)
@@ -54,17 +58,24 @@ def counts_per_gate(recording: Recording, gating: Gating) -> Measurement:
         parts.append(f"ignored {listed(ignored)}")
     if counter.overlaps:
         parts.append(f"{counter.overlaps:,} gates overlap the one before")
-    return Measurement(counts, "; ".join([*parts, *recording.notes]))
+    m = np.arange(len(counts))
+    if dead_time := gaps.dead_time(float(counts @ (m * (m - 1))) / 2):
+        parts.append(f"dead for {dead_time.seconds:.3g} s after a count")
+    return Measurement(counts, "; ".join([*parts, *recording.notes]), dead_time=dead_time)
 
 
 def _counter(gates: _Gates, tags: Aligned) -> GateCounter:
     if "window" not in gates.arguments:
         return GateCounter(**gates.arguments)
+    return GateCounter(**gates.arguments, start=_start(gates, tags))
+
+
+def _start(gates: _Gates, tags: Aligned) -> int:
     # A clock that shows less than one window at the first tag was started with the run.
-    began_with_run = (
-        not tags.recording.starts_at_zero and 0 <= tags.first < gates.arguments["window"]
+    began_with_run = not tags.recording.starts_at_zero and 0 <= tags.first < gates.arguments.get(
+        "window", 0
     )
-    return GateCounter(**gates.arguments, start=0 if began_with_run else tags.first)
+    return 0 if began_with_run else tags.first
 
 
 def _t2_gates(recording: Recording, gating: Gating) -> _Gates:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fastcount._base.validation import Floats
-from fastcount._detectors.base import BaseDetector, response_of
+from fastcount._detectors.base import BaseDetector, full_count, response_of
 from fastcount._solving.any_light.cells import Cells
 from fastcount._solving.any_light.programme import Programme
 from fastcount._solving.options import Options
@@ -19,7 +19,7 @@ _HELD = 1e-12  # the share of its cap from which a vertex counts as using a phot
 
 def photons_needed(detector: BaseDetector, highest: int, shots: float) -> int:
     """Return a number of photons that surely gives over `highest` counts, or the last bin."""
-    count = min(highest, (detector.max_counts or highest + 1) - 1)
+    count = min(highest, (full_count(detector) or highest + 1) - 1)
     chance = max(_UNSEEN_SHOTS / shots, 1e-18)
     photons = response_of(detector).too_many_photons(count, chance, _MOST_PHOTONS)
     if photons >= _MOST_PHOTONS:

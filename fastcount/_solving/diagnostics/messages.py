@@ -7,10 +7,10 @@ from fastcount._base.statistics import g2_of, mean_of
 from fastcount._base.validation import Floats
 from fastcount._counts.moments import moments_if_known
 from fastcount._counts.scores import ON_OFF
-from fastcount._detectors.base import BaseDetector, adjustable, response_of
+from fastcount._detectors.base import BaseDetector, adjustable, is_on_off, response_of
 from fastcount._kernels.report import Problem, Report, Status
 from fastcount._kernels.survey import MOMENT_SIGMAS
-from fastcount._solving.cutoff import undetermined_from
+from fastcount._solving.cutoff import reaches_saturation, undetermined_from
 from fastcount._solving.diagnostics.goodness import pulls_of, seen_and_fitted
 from fastcount._solving.diagnostics.model_check import model_fit
 from fastcount._solving.options import Options
@@ -26,7 +26,7 @@ def explain(
     if problem in (Problem.SATURATION, Problem.BELOW_NOISE, Problem.TOO_NARROW):
         return explain_counts(problem, detector, counts)
     if problem == Problem.STALLED:
-        saturated = np.flatnonzero(counts)[-1] == detector.max_counts
+        saturated = reaches_saturation(detector, int(np.flatnonzero(counts)[-1]))
         return (
             f"p contradicts the counts: {_contradiction(detector, counts, p)};"
             f" {_remedy(options, saturated)}"
@@ -50,7 +50,8 @@ def explain(
         )
     return (
         f"no light gives these counts on this detector ({fit}); check efficiency and"
-        " noise_counts, and whether the detector saturates or has crosstalk"
+        " noise_counts, and whether the detector saturates, or has crosstalk,"
+        " a dead time or unequal channels"
     )
 
 
@@ -58,15 +59,16 @@ def explain_counts(problem: int, detector: BaseDetector, counts: Floats) -> str:
     """Return the warning for a problem that shows in the counts without any solve."""
     m, y = np.flatnonzero(counts), counts[counts > 0] / counts.sum()
     mean = float(m @ y)
-    _, dark_mean, dark_variance, slope = response_of(detector).limits
-    if problem == Problem.SATURATION and detector.max_counts == 1:
+    last, dark_mean, dark_variance, slope, full = response_of(detector).limits
+    if problem == Problem.SATURATION and is_on_off(detector):
         return (
             f"{ON_OFF}. It gives one number, the chance of a click, so p beyond n = 0 and its g2"
             " are the method's guess, and the mean holds only for faint light"
         )
     if problem == Problem.SATURATION:
+        where = "are in its last bin" if full == last else f"have {full} counts or more"
         return (
-            f"the detector saturates: {100 * y[-1]:.3g}% of the shots are in its last bin, so p is"
+            f"the detector saturates: {100 * y[m >= full].sum():.3g}% of the shots {where}, so p is"
             f" undetermined from n = {undetermined_from(detector)} on, and the mean may be far"
             " higher; attenuate the light"
         )

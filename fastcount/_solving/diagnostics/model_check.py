@@ -7,7 +7,13 @@ import numpy as np
 from fastcount._base.validation import Floats
 from fastcount._detectors.base import BaseDetector
 from fastcount._kernels.report import Problem
-from fastcount._solving.cutoff import Occupied, ample_cutoff, automatic_cutoff, build_band
+from fastcount._solving.cutoff import (
+    Occupied,
+    ample_cutoff,
+    automatic_cutoff,
+    build_band,
+    reaches_saturation,
+)
 from fastcount._solving.diagnostics.goodness import ALARM, GoodnessOfFit, goodness_of_fit
 from fastcount._solving.options import Options
 
@@ -38,7 +44,7 @@ def find_cause(detector: BaseDetector, options: Options, counts: Floats) -> int:
         elif counts.sum() * _chance_to_reach(detector, options.cutoff - 1, highest) < _OUT_OF_REACH:
             return Problem.CUTOFF
         cutoff = max(options.cutoff, ample_cutoff(detector, highest))
-        if cutoff > options.cutoff or highest == detector.max_counts:
+        if cutoff > options.cutoff or reaches_saturation(detector, highest):
             everything = np.ones(cutoff, bool)
             mask = everything.copy()
             mask[: options.cutoff] = True if options.support is None else options.support

@@ -5,7 +5,7 @@ import numpy as np
 from fastcount._base.progress import Poll
 from fastcount._base.validation import Floats
 from fastcount._counts.screening import screening_warnings
-from fastcount._detectors.base import BaseDetector
+from fastcount._detectors.base import BaseDetector, is_on_off
 from fastcount._kernels.report import Problem, Report, Status
 from fastcount._kernels.survey import ASSUMED_SHOTS
 from fastcount._solving.diagnostics.hidden_tail import contradicts_coincidences, has_far_pairs
@@ -19,7 +19,7 @@ SATURATION_ALARM = 0.01  # the share of shots in the last bin beyond which p is 
 
 def saturation_alarm(detector: BaseDetector) -> float:
     """Return the share in the last bin that is a problem: any, for one on/off detector."""
-    return 0.0 if detector.max_counts == 1 else SATURATION_ALARM
+    return 0.0 if is_on_off(detector) else SATURATION_ALARM
 
 
 def diagnose(plan: Plan, counts: Floats, p: Floats, report: Report) -> int:

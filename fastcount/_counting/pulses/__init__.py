@@ -1,0 +1,1 @@
+"""Pulse heights to counts."""

@@ -1,0 +1,82 @@
+"""A spectrum of pulse heights in equal bins."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastcount._base.validation import Floats, numeric_array
+
+_FINEST = 2**14  # bins
+_CORE = 1e-3  # the share of the pulses on each side that may be glitches
+_MARGIN = 10  # lengths of the core; pulses further out stay out of the fit
+_EVEN = 0.02  # the share by which the widths of given bins may differ
+
+
+class Binned(NamedTuple):
+    """Bin i begins at ``start + i * width``."""
+
+    heights: Floats
+    start: float
+    width: float
+
+    @property
+    def edges(self) -> Floats:
+        return self.start + self.width * np.arange(len(self.heights) + 1)
+
+    def pooled(self, factor: int) -> "Binned":
+        """Join every `factor` bins."""
+        heights = np.add.reduceat(self.heights, np.arange(0, len(self.heights), factor))
+        return Binned(heights, self.start, self.width * factor)
+
+    def between(self, low: float, high: float) -> "Binned":
+        """Return the bins over this range, with empty ones where it reaches further."""
+        first, stop = (math.floor((x - self.start) / self.width) for x in (low, high))
+        at = np.arange(first, stop + 1)
+        inside = (at >= 0) & (at < len(self.heights))
+        heights = np.where(inside, self.heights[np.where(inside, at, 0)], 0)
+        return Binned(heights, self.start + first * self.width, self.width)
+
+
+def checked_values(name: str, values: Any) -> Floats:
+    """Return a row or a column of finite numbers."""
+    array = numeric_array(name, values)
+    if sum(length != 1 for length in array.shape) > 1:
+        raise ValueError(f"{name} must have one number an entry, got shape {array.shape}")
+    array = array.reshape(-1).astype(np.float64, copy=False)
+    if not (is_finite := np.isfinite(array)).all():
+        first = int(is_finite.argmin())
+        raise ValueError(f"{name}[{first}] is {array[first]}; leave such pulses out")
+    return array
+
+
+def from_values(values: Floats) -> Binned:
+    """Bin the pulses finely. A digitiser's levels each get whole bins, or they would beat."""
+    low, high = np.quantile(values, [_CORE, 1 - _CORE])
+    kept = values[np.abs(values - (low + high) / 2) <= (_MARGIN + 0.5) * (high - low)]
+    start, span = kept.min(), np.ptp(kept)
+    width, levels = span / _FINEST or 1.0, np.unique(kept[:: max(1, len(kept) // 100_000)])
+    if 1 < len(levels) < min(len(kept), 100_000) / 2:
+        steps = np.diff(levels)
+        quantum = steps[steps < 1.5 * steps.min()].mean()
+        width, start = quantum * math.ceil(width / quantum), start - quantum / 2
+    return Binned(np.bincount(((kept - start) / width).astype(np.intp)).astype(float), start, width)
+
+
+def from_heights(heights: Floats, edges: Floats) -> Binned:
+    """Validate a spectrum that is binned already. `edges` may be the bins' centres."""
+    if len(edges) - len(heights) not in (0, 1) or len(heights) < 2:
+        raise ValueError(
+            f"{len(heights):,} heights need {len(heights) + 1:,} edges, or as many centres; got"
+            f" {len(edges):,}"
+        )
+    width = (edges[-1] - edges[0]) / (len(edges) - 1)
+    if not width > 0 or np.abs(np.diff(edges) / width - 1).max() > _EVEN:
+        raise ValueError(
+            "edges must rise in equal steps; bin the pulses again, or pass their values"
+        )
+    if (is_bad := (heights < 0) | (heights != np.floor(heights))).any():
+        first = int(is_bad.argmax())
+        raise ValueError(f"bin {first} holds {heights[first]:g}, which is not a number of pulses")
+    binned = Binned(heights, edges[0] - width / 2 * (len(edges) == len(heights)), width)
+    return binned.pooled(math.ceil(len(heights) / _FINEST))

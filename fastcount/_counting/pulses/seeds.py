@@ -1,0 +1,98 @@
+"""Turns the peaks that stand out into a first mixture.
+
+Those can mislead. Squeezed light hides every second peak, and where peaks overlap their shoulders
+lie closer than they do. So a few readings are fitted around the clearest peak; the best is kept.
+"""
+
+import numpy as np
+from scipy.special import ndtr
+
+from fastcount._base.validation import Floats
+from fastcount._counting.pulses.binning import Binned
+from fastcount._counting.pulses.mixture import Mixture, fitted
+from fastcount._counting.pulses.peaks import Peak
+
+_REACH = 3.5  # spacings to each side, over which the readings are compared
+_OVERLAPPING = 9  # widths a spacing, below which even combs are tried
+_COMBS = (2.6, 3.2, 4.0)  # their widths a spacing
+_PEAK_COST, _CLEAR_GAIN = 4, 10  # in deviance
+_EMPTY = 0.01  # a peak's weight over its neighbours'; no real detector is so free of loss
+_GOOD_FIT = 1.8  # deviance a bin
+_BEND, _ROUGHNESS = 0.05, 0.01
+
+
+def first_mixture(binned: Binned, row: list[Peak]) -> Mixture:
+    """Return the best reading of the row."""
+    places, clearest = (
+        np.array([x.place for x in row]),
+        int(np.argmax([x.significance for x in row])),
+    )
+    spacings = np.gradient(places)
+    centre, width, spacing = (
+        places[clearest],
+        max(row[clearest].width, binned.width),
+        spacings[clearest],
+    )
+    reach = _REACH * max(spacing, _COMBS[1] * width)
+    filled = binned.edges[np.flatnonzero(binned.heights)]
+    low, high = max(centre - reach, filled[0]), min(centre + reach, filled[-1] + binned.width)
+    near = binned.between(low, high)
+
+    def mixture_at(places: Floats) -> Mixture:
+        gaps = np.gradient(places)
+        weights = [pulses_near(binned, *x) for x in zip(places, gaps, strict=True)]
+        widths = np.interp(places, [x.place for x in row], [x.width for x in row])
+        return Mixture(
+            places, np.minimum(widths, gaps / 3).clip(binned.width / 2), np.array(weights)
+        )
+
+    readings = [places, np.sort([*places, *(places[1:] + places[:-1]) / 2])]
+    if spacing < _OVERLAPPING * width:
+        readings += [centre + width * apart * np.arange(-1, 2) for apart in _COMBS]
+    best, least = mixture_at(places), np.inf
+    for i, reading in enumerate(readings):
+        if len(trial := _covering(reading, low, high)) < 2:
+            continue
+        fit = fitted(near, mixture_at(trial), _BEND, _ROUGHNESS)
+        cost = fit.deviance + _PEAK_COST * len(trial) + _CLEAR_GAIN * (i > 0)
+        # More peaks would also fit a shape that is not Gaussian, but not down to the noise.
+        is_plausible = (
+            fit.deviance < _GOOD_FIT * len(near.heights)
+            and np.median(fit.mixture.spacings / fit.mixture.widths) > _COMBS[0]
+            and not _has_empty_peak(fit.mixture.weights[1:-1])
+        )
+        if i == 0 or (cost < least and is_plausible):
+            best, least = mixture_at(reading if i < 2 else fit.mixture.places), cost
+    return _without_faint_start(best, centre)
+
+
+def pulses_near(binned: Binned, place: float, spacing: float) -> float:
+    """Return a first guess of a peak's weight."""
+    return 1 + float(binned.between(place - spacing / 2, place + spacing / 2).heights.sum())
+
+
+def _covering(places: Floats, low: float, high: float) -> Floats:
+    """Continue the places, or cut them, so that they span this range."""
+    below, above = places[1] - places[0], places[-1] - places[-2]
+    places = np.concatenate(
+        [
+            np.arange(places[0], low - below, -below)[:0:-1],
+            places,
+            np.arange(places[-1], high + above, above)[1:],
+        ]
+    )
+    margins = 0.8 * np.gradient(places)
+    return places[(places > low - margins) & (places < high + margins)]
+
+
+def _has_empty_peak(weights: Floats) -> bool:
+    return bool((weights[1:-1] < _EMPTY * np.minimum(weights[:-2], weights[2:])).any())
+
+
+def _without_faint_start(mixture: Mixture, centre: float) -> Mixture:
+    """Drop low peaks that the next one's flank could explain. Those must prove themselves."""
+    places, widths, weights, *_ = mixture
+    flanks = ndtr(-np.diff(places) / 2 / widths[1:]) * weights[1:]
+    is_proven = (weights[:-1] > 2 * flanks + 5) | (places[:-1] > centre - widths[:-1])
+    first = int(np.append(is_proven[:-1], True).argmax())
+    return Mixture(places[first:], widths[first:], weights[first:])

@@ -1,0 +1,1 @@
+"""A response from laser probes, with no model of the detector."""

@@ -1,0 +1,154 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+import fastcount as fc
+
+DETECTOR = fc.Detector(0.8)
+
+
+def pulses(p, width, seed=0, shots=200_000, compression=1e-9):
+    rng = np.random.default_rng(seed)
+    m = rng.binomial(rng.choice(len(p), shots, p=np.divide(p, np.sum(p))), 0.8)
+    return -np.expm1(-compression * (m + rng.normal(0, width, shots))) / compression, m
+
+
+@pytest.mark.parametrize(
+    "p",
+    [
+        fc.states.coherent(1.5),
+        fc.states.coherent(5),
+        fc.states.thermal(2),
+        fc.states.fock(2),
+        [0.1, 0.9],
+    ],
+)
+@pytest.mark.parametrize(("compression", "levels"), [(1e-9, None), (0.015, None), (1e-9, 12)])
+def test_peaks_three_widths_apart(p, compression, levels):
+    values, m = pulses(p, 1 / 3, compression=compression)
+    values = values if levels is None else np.rint(levels * values)
+    spectrum = fc.fit_spectrum(values, zero=0)
+    result = fc.reconstruct(spectrum, DETECTOR, check=False)
+    assert fc.metrics.mean(result) == pytest.approx(m.mean() / 0.8, rel=0.01)
+    for found in (result, spectrum.counts):
+        assert fc.metrics.g2(found) == pytest.approx(fc.metrics.g2(np.bincount(m)), abs=0.02)
+    assigned = np.bincount(spectrum.assign(values), minlength=len(spectrum.counts))
+    np.testing.assert_array_equal(assigned, spectrum.assigned)
+    assert spectrum.counts.sum() == len(values)
+
+
+def test_the_weak_odd_peaks_of_squeezed_light_are_found():
+    values, m = pulses(fc.states.squeezed_vacuum(1), 0.25)
+    np.testing.assert_allclose(fc.fit_spectrum(values).counts[:5], np.bincount(m)[:5], rtol=0.03)
+
+
+def test_merged_peaks_become_the_last_bin():
+    rng = np.random.default_rng(0)
+    m = rng.geometric(0.2, 200_000) - 1
+    spectrum = fc.fit_spectrum(m + rng.normal(size=len(m)) * (0.1 + 0.05 * m))
+    last = spectrum.max_counts
+    assert 5 <= last <= 9
+    np.testing.assert_allclose(spectrum.counts, np.bincount(np.minimum(m, last)), rtol=0.06)
+    with pytest.warns(fc.ReconstructionWarning, match="saturates"):
+        fc.reconstruct(spectrum, DETECTOR)
+
+
+def test_a_binned_spectrum_gives_the_same():
+    values, m = pulses(fc.states.coherent(2), 0.2)
+    heights, edges = np.histogram(values, 300)
+    for axis in (edges, (edges[1:] + edges[:-1]) / 2):
+        spectrum = fc.fit_spectrum(heights, edges=axis)
+        np.testing.assert_allclose(spectrum.peaks[:4], range(4), atol=0.01)
+        np.testing.assert_allclose(spectrum.counts[:4], np.bincount(m)[:4], rtol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("change", "doubt"),
+    [(lambda x: x[x > 0.5], "trigger"), (lambda x: -x, "sign"), (lambda x: x[x > 1.5], "trigger")],
+)
+def test_a_doubtful_zero_warns(change, doubt):
+    with pytest.warns(fc.ReconstructionWarning, match=doubt):
+        assert doubt in fc.fit_spectrum(change(pulses(fc.states.coherent(2), 0.1)[0])).doubt
+
+
+def test_bright_light_needs_its_zero():
+    values, m = pulses(fc.states.coherent(18), 0.15, shots=20_000)
+    with pytest.warns(fc.ReconstructionWarning, match="zero="):
+        fc.fit_spectrum(values + 100.4)
+    counts = fc.fit_spectrum(values + 100.4, zero=100.3).counts
+    assert fc.metrics.mean(counts) == pytest.approx(m.mean(), rel=1e-3)
+
+
+@pytest.mark.parametrize("law", ["normal", "uniform", "exponential", "lognormal", "laplace"])
+@pytest.mark.parametrize("size", [1000, 300_000])
+def test_no_peaks(law, size):
+    with pytest.raises(ValueError, match="no row of peaks"):
+        fc.fit_spectrum(getattr(np.random.default_rng(0), law)(size=size))
+
+
+@pytest.mark.parametrize(
+    ("values", "edges", "message"),
+    [
+        ([1.0] * 10, None, "50 pulses"),
+        ([1.0] * 100, None, "no row"),
+        ([1, np.nan] * 50, None, r"values\[1\]"),
+        (np.ones((9, 9)), None, "shape"),
+        ([90, 3, 1], [0, 1], "4 edges"),
+        ([90, 3, 1], [0, 1, 2, 9], "equal steps"),
+        ([90, 0.5, 1], [0, 1, 2], "number of pulses"),
+    ],
+)
+def test_bad_input(values, edges, message):
+    with pytest.raises(ValueError, match=message):
+        fc.fit_spectrum(values, edges=edges)
+
+
+def test_the_measured_sensor(measured):
+    values = np.load(measured / "pulses/tes_pulses.npy")
+    spectrum, listed = fc.fit_spectrum(values), [2049, 4583, 5637, 5114, 4061, 3433]
+    assert len(spectrum.peaks) >= 12
+    np.testing.assert_allclose(spectrum.assigned[:6], listed, rtol=0.02)
+    # The listed weights are cut midway, which gives the first about 45 pulses of the second.
+    np.testing.assert_allclose(
+        spectrum.counts[:6] + np.array([45, -45, 0, 0, 0, 0]), listed, rtol=0.02
+    )
+
+
+def test_the_measured_photomultiplier(measured):
+    spectrum = fc.fit_spectrum(measured / "pulses/sipm_dark_spectrum.csv", zero=27)
+    np.testing.assert_allclose(spectrum.peaks[:4], [27, 57, 85, 113], atol=1)
+    assert spectrum.counts[2:].sum() / spectrum.counts[1:].sum() == pytest.approx(0.31, abs=0.01)
+
+
+def test_a_prepared_solver_needs_the_detector_of_the_spectrum():
+    spectrum = fc.fit_spectrum(pulses(fc.states.coherent(2), 0.3)[0])
+    with pytest.raises(TypeError, match=r"spectrum\.detector"):
+        fc.Reconstructor(DETECTOR, 20).solve(spectrum)
+    result = fc.Reconstructor(spectrum.detector(DETECTOR), 20).solve(spectrum)
+    np.testing.assert_allclose(result.p, fc.reconstruct(spectrum, DETECTOR, cutoff=20).p)
+
+
+def test_the_commands_and_saved_files(run, tmp_path):
+    values = pulses(fc.states.coherent(2), 0.2, shots=20_000)[0]
+    np.save("pulses.npy", values)
+    np.savetxt("indexed.csv", np.c_[range(len(values)), values], delimiter=",")
+    spectrum = fc.fit_spectrum(values)
+    assert run("spectrum indexed.csv --output s.csv --plot s.png")[0] == 0
+    table = fc.read_counts("s.csv")
+    assert (table.counts.tolist(), table.max_counts) == (
+        spectrum.counts.tolist(),
+        spectrum.max_counts,
+    )
+    assert run("spectrum pulses.npy --output s.json")[0] == 0
+    np.testing.assert_array_equal(fc.load("s.json").assign(values), spectrum.assign(values))
+    command = (
+        "reconstruct pulses.npy --pulses --efficiency 0.8 --intervals --plot p.png --output p.json"
+    )
+    assert run(command)[0] == 0
+    low, high = fc.load("p.json").uncertainty.mean
+    assert low < 2 < high
+    assert spectrum.plot().get_xlabel() == "pulse height"
+    plt.close("all")
+    np.savetxt("open.csv", np.c_[range(999), np.rint(values[:999] * 40)], "%d", ",")
+    assert "--layout shots" in run("spectrum open.csv")[2]
+    assert run("spectrum open.csv --layout shots")[0] == 0
