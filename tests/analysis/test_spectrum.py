@@ -107,6 +107,10 @@ def test_the_measured_sensor(measured):
     values = np.load(measured / "pulses/tes_pulses.npy")
     spectrum, listed = fc.fit_spectrum(values), [2049, 4583, 5637, 5114, 4061, 3433]
     assert len(spectrum.peaks) >= 12
+    # Each peak is a top of the histogram, and no top lies between two.
+    heights, edges = np.histogram(values, 200)
+    at = edges.searchsorted([spectrum.peaks[1:12], spectrum.thresholds[1:12]]) - 1
+    assert (heights[at[0]] > 2 * heights[at[1]]).all()
     np.testing.assert_allclose(spectrum.assigned[:6], listed, rtol=0.02)
     # The listed weights are cut midway, which gives the first about 45 pulses of the second.
     np.testing.assert_allclose(

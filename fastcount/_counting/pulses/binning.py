@@ -29,9 +29,14 @@ class Binned(NamedTuple):
         heights = np.add.reduceat(self.heights, np.arange(0, len(self.heights), factor))
         return Binned(heights, self.start, self.width * factor)
 
+    def near(self, place: float, spacing: float) -> float:
+        """Return one more than the pulses within half a spacing: a guess of a peak's weight."""
+        return 1 + float(self.between(place - spacing / 2, place + spacing / 2).heights.sum())
+
     def between(self, low: float, high: float) -> "Binned":
-        """Return the bins over this range, with empty ones where it reaches further."""
+        """Return the bins over this range, with empty ones for a way beyond the last."""
         first, stop = (math.floor((x - self.start) / self.width) for x in (low, high))
+        first, stop = np.clip([first, stop], -len(self.heights), 2 * len(self.heights))
         at = np.arange(first, stop + 1)
         inside = (at >= 0) & (at < len(self.heights))
         heights = np.where(inside, self.heights[np.where(inside, at, 0)], 0)

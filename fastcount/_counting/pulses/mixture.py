@@ -12,7 +12,7 @@ from fastcount._counting.pulses.binning import Binned
 
 _SKIRT_WIDTH = 0.3  # spacings: afterpulses and pile-up fill the valleys
 _GLITCHES = 1.0  # pulses, spread evenly, so that one between the peaks does not bend the fit
-_PRIOR_PULSES = 0.3  # in each peak, which keeps an empty one's logarithm finite
+_PRIOR_PULSES = 0.3  # the strength of a prior that keeps each weight's logarithm finite
 _WIDTH_STEP, _LEAST_WIDTH_BEND = 0.3, 0.02  # standard deviations of differences of log(width)
 _MOST_STEPS, _SETTLED = 60, 0.05
 _NARROWEST = 0.3  # bins
@@ -45,6 +45,10 @@ class Mixture(NamedTuple):
     def skirts(self) -> Floats:
         return np.hypot(self.widths, _SKIRT_WIDTH * self.spacings)
 
+    def shortened(self) -> "Mixture":
+        """Drop the lowest peak."""
+        return Mixture(self.places[1:], self.widths[1:], self.weights[1:], self.skirt, self.lift)
+
     def extended(self, side: int, weight: float) -> "Mixture":
         """Add a peak below (`side` is 0) or above (-1), at the last spacing."""
         at, outwards = (0, -1) if side == 0 else (len(self.places), 1)
@@ -74,7 +78,14 @@ def fitted(binned: Binned, start: Mixture, bend: float, roughness: float) -> Fit
     shape = (heights + 1) / (tops_of(binned, start) + 1) / max(roughness, 1e-4) ** 2
     prior = _prior(start, bend)
     smooth, unit = prior.T @ prior, float(start.spacings.mean())
-    counted = np.repeat([0, 0, _PRIOR_PULSES, 0], [size, size, size, 1])
+    guesses = np.array(list(map(binned.near, start.places, start.spacings)))
+
+    def excess(x: Floats) -> Floats:
+        """Return each weight over its guess, for the gamma prior; 1 for the other parameters."""
+        return np.pad(np.exp(x[2 * size : -1]) / guesses, (2 * size, 1), constant_values=1)
+
+    def weights_cost(x: Floats) -> float:
+        return 2 * _PRIOR_PULSES * float((excess(x) - 1 - np.log(excess(x))).sum())
 
     def mixture_at(x: Floats) -> Mixture:
         widths = np.maximum(np.exp(x[size : 2 * size]), _NARROWEST * binned.width)
@@ -91,10 +102,9 @@ def fitted(binned: Binned, start: Mixture, bend: float, roughness: float) -> Fit
         logs = heights * np.log(np.maximum(heights, 1) / expected)
         logs -= (heights + shape) * np.log((heights + shape) / (expected + shape))
         is_ordered = (np.diff(x[:size]) > 0).all()
-        return (
-            2 * logs.sum() + x @ smooth @ x - 2 * counted @ x if is_ordered else math.inf,
-            expected,
-        )
+        return 2 * logs.sum() + x @ smooth @ x + weights_cost(
+            x
+        ) if is_ordered else math.inf, expected
 
     odds = math.log(start.skirt / (1 - start.skirt)) if has_skirt else 0
     x = np.concatenate([start.places / unit, np.log(start.widths), np.log(start.weights), [odds]])
@@ -104,8 +114,8 @@ def fitted(binned: Binned, start: Mixture, bend: float, roughness: float) -> Fit
     for _ in range(_MOST_STEPS):
         slopes = _slopes(mixture_at(x), edges, unit)
         weighted = slopes.T / (expected + expected**2 / shape)
-        information = weighted @ slopes + smooth + np.diag(counted + 0.1)
-        gradient = weighted @ (heights - expected) - smooth @ x + counted
+        information = weighted @ slopes + smooth + np.diag(_PRIOR_PULSES * np.maximum(excess(x), 1))
+        gradient = weighted @ (heights - expected) - smooth @ x + _PRIOR_PULSES * (1 - excess(x))
         before = deviance
         for damping in (0, *10.0 ** np.arange(-4, 3)):
             step = np.linalg.solve(information + damping * np.diag(np.diag(information)), gradient)
@@ -119,7 +129,7 @@ def fitted(binned: Binned, start: Mixture, bend: float, roughness: float) -> Fit
     scales = np.linalg.svd(prior, compute_uv=False)
     cost = deviance + np.linalg.slogdet(information)[1] - 2 * np.log(scales[scales > 1e-6]).sum()
     errors = unit * np.sqrt(np.diag(np.linalg.inv(information))[:size])
-    return Fit(mixture_at(x), deviance + 2 * counted @ x, float(cost), errors, expected)
+    return Fit(mixture_at(x), deviance - weights_cost(x), float(cost), errors, expected)
 
 
 def tops_of(binned: Binned, mixture: Mixture) -> Floats:

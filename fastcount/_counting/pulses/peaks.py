@@ -18,6 +18,7 @@ _CONCAVE, _CONVEX, _BEYOND_CHANCE, _CLEAR = 3.0, 1.5, 1.8, 5.0  # standard error
 _CERTAIN = 10.0
 _FURTHEST = 2.5  # blurs; a local mean further off is that of a peak at the very end of the bell
 _RIPPLE = 0.02  # the share by which a digitiser's bins may differ
+_QUARTILES, _ALONE = 1.349, 8  # widths between them; widths a spacing
 _UNEVEN = 1.65  # the largest ratio of neighbouring spacings
 
 
@@ -33,6 +34,7 @@ class Peak(NamedTuple):
 def row_of_peaks(binned: Binned) -> list[Peak]:
     """Return the best row that any blur shows; or none, if no valley in it is clear."""
     rows: list[list[Peak]] = []
+    finest = binned
     while len(binned.heights) >= _FEWEST_BINS:
         by_chance = np.sqrt(2 * np.log(len(binned.heights) / 4))  # the most that noise reaches
         for blur in _BLURS:
@@ -45,7 +47,19 @@ def row_of_peaks(binned: Binned) -> list[Peak]:
     for row in rows:
         if len(best) < len(joined := _joined(row, best)):
             best = joined
-    return best
+    if not best:
+        return []
+    spacings = np.gradient([peak.place for peak in best])
+    return [_sharpened(finest, *each) for each in zip(best, spacings, strict=True)]
+
+
+def _sharpened(binned: Binned, peak: Peak, spacing: float) -> Peak:
+    """Measure a peak by its quartiles if it stands alone: coarse bins may misplace a narrow one."""
+    cell = binned.between(peak.place - spacing / 2, peak.place + spacing / 2)
+    below = np.append(0, cell.heights.cumsum())
+    low, middle, high = np.interp(below[-1] * np.array([0.25, 0.5, 0.75]), below, cell.edges)
+    width = (high - low) / _QUARTILES
+    return peak._replace(place=middle, width=width) if 0 < width < spacing / _ALONE else peak
 
 
 def _merit(row: list[Peak]) -> float:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from fastcount._counting.pulses.binning import Binned
 from fastcount._counting.pulses.mixture import Fit, Mixture, fitted, tops_of
 from fastcount._counting.pulses.peaks import row_of_peaks
-from fastcount._counting.pulses.seeds import first_mixture, pulses_near
+from fastcount._counting.pulses.seeds import first_mixture
 
 _BENDS = (0.002, 0.015, 0.1)  # the evidence chooses among these
 _FIRST_ROUGHNESS, _ROUGHEST = 0.03, 0.35
@@ -21,7 +21,8 @@ _MOST_MERGED, _MOST_PEAKS = 14, 150
 _BINS_A_WIDTH, _MOST_BINS_A_SPACING, _OVERLAP = 2, 40, 5
 # A peak is resolved if its neighbour is so many widths away, and its place is known to this share
 # of the spacing. Two equal peaks show no dip below 2 widths.
-_LEAST_SEPARATION, _MOST_PLACE_ERROR = 2.3, 0.15
+_LEAST_SEPARATION, _MOST_PLACE_ERROR = 2.55, 0.15
+_LARGEST_JUMP = 1.6
 _VISIBLE, _VISIBLE_ON_A_FLANK = 7, 20  # pulses
 _WIDER = 1.3
 _ON_THE_ROW, _FURTHEST_ORIGIN = 0.15, 20  # spacings
@@ -48,33 +49,29 @@ def resolved(binned: Binned, zero: float | None) -> Resolved:
     finest = min(clearest.width, closest / _OVERLAP) / _BINS_A_WIDTH
     binned = binned.pooled(max(1, int(max(finest, closest / _MOST_BINS_A_SPACING) / binned.width)))
     fit = _grown(binned, first_mixture(binned, row))
-    part = _spanned(binned, fit.mixture)
-    fit, bend, roughness = _best_fit(part, fit.mixture)
-    size = len(fit.mixture.places)
-    while len(fit.mixture.places) < _MOST_PEAKS and _has_pulses_below(binned, fit.mixture):
-        longer = _extended(binned, fit.mixture, 0)
-        wider = _spanned(binned, longer)
-        shorter, better = (fitted(wider, x, bend, roughness) for x in (fit.mixture, longer))
-        weights = better.mixture.weights
-        if (
-            better.deviance > shorter.deviance - _PEAK_GAIN
-            or weights[0] < _LEAST_RATIO * weights[1]
-        ):
-            break
-        fit, part = better, wider
-    if len(fit.mixture.places) > size:
-        fit, bend, roughness = _best_fit(part, fit.mixture)
+    fit, bend, roughness = _best_fit(_spanned(binned, fit.mixture), fit.mixture)
+    mixture = _with_its_low_peaks(binned, fit.mixture, bend, roughness)
+    part = _spanned(binned, mixture)
+    if mixture is not fit.mixture:
+        fit, bend, roughness = _best_fit(part, mixture)
 
     mixture = fit.mixture
     is_resolved = _are_resolved(fit)
     strongest = int(np.argmax(np.where(is_resolved, mixture.weights, 0)))
-    if roughness > _ROUGHEST or not is_resolved.any():
+    if (
+        roughness > _ROUGHEST
+        or _are_apart(mixture)[: strongest + 2].mean() <= 0.5
+        or not is_resolved.any()
+    ):
         raise _no_peaks()
-    is_resolved[:-1] |= is_resolved[1:]  # a faint one between two others is known well enough
+    # A faint peak between two others is placed well enough.
+    is_resolved[:-1] |= is_resolved[1:] & _are_apart(mixture)[:-1]
     is_resolved[:strongest], is_resolved[-1] = True, False
+    # After a jump in the spacing, the peaks may be numbered wrongly.
+    is_resolved[2:] &= np.abs(np.diff(np.log(np.diff(mixture.places)))) < np.log(_LARGEST_JUMP)
     stop = int(is_resolved.argmin())
     if zero is None:
-        return Resolved(part, mixture, 0, stop, roughness, _doubt(mixture, stop))
+        return Resolved(part, mixture, 0, stop, roughness, _doubt(mixture))
     mixture, first, added = _numbered_from(mixture, zero)
     if stop + added - first < 1:
         raise ValueError(
@@ -92,26 +89,50 @@ def _no_peaks() -> ValueError:
     )
 
 
+def _with_its_low_peaks(binned: Binned, mixture: Mixture, bend: float, roughness: float) -> Mixture:
+    """Drop each lowest peak that the spectrum does not need, or else add each that it does."""
+
+    def is_needed(longer: Mixture) -> bool:
+        part = _spanned(binned, longer)
+        without, whole = (fitted(part, x, bend, roughness) for x in (longer.shortened(), longer))
+        first, second = whole.mixture.weights[:2]
+        return whole.deviance < without.deviance - _PEAK_GAIN and first > _LEAST_RATIO * second
+
+    size = len(mixture.places)
+    while len(mixture.places) > 2 and mixture.weights[0] < max(_STRONG, 0.1 * mixture.weights[1]):
+        if is_needed(mixture):
+            break
+        mixture = mixture.shortened()
+    while size <= len(mixture.places) < _MOST_PEAKS and _has_pulses_below(binned, mixture):
+        if not is_needed(longer := _extended(binned, mixture, 0)):
+            break
+        mixture = fitted(_spanned(binned, longer), longer, bend, roughness).mixture
+    return mixture
+
+
+def _are_apart(mixture: Mixture) -> NDArray[np.bool_]:
+    return mixture.spacings > _LEAST_SEPARATION * mixture.widths
+
+
 def _are_resolved(fit: Fit) -> NDArray[np.bool_]:
-    spacings, widths = fit.mixture.spacings, fit.mixture.widths
-    return (spacings > _LEAST_SEPARATION * widths) & (
-        fit.place_errors < _MOST_PLACE_ERROR * spacings
-    )
+    return _are_apart(fit.mixture) & (fit.place_errors < _MOST_PLACE_ERROR * fit.mixture.spacings)
 
 
 def _grown(binned: Binned, mixture: Mixture) -> Fit:
     """Add peaks, a few at a time: those below that are strong, and above to one past the pulses."""
     top = binned.edges[np.flatnonzero(binned.heights)[-1] + 1]
     while True:
-        fit = fitted(_spanned(binned, mixture), mixture, _GROWING_BEND, _FIRST_ROUGHNESS)
+        fit = fitted(part := _spanned(binned, mixture), mixture, _GROWING_BEND, _FIRST_ROUGHNESS)
         mixture, size = fit.mixture, len(mixture.places)
+        if not _are_apart(mixture).any() or _roughness(part, fit) > 2 * _ROUGHEST:
+            raise _no_peaks()
         if size >= _MOST_PEAKS or (
             size > _MOST_MERGED and not _are_resolved(fit)[-_MOST_MERGED:].any()
         ):
             return fit
         while _has_strong_below(binned, mixture) and len(mixture.places) < size + 3:
             mixture = _extended(binned, mixture, 0)
-        for _ in range(max(3, size // 4)):
+        for _ in range(max(2, size // 5)):
             if mixture.places[-2] + mixture.spacings[-1] / 2 < top:
                 mixture = _extended(binned, mixture, -1)
         if len(mixture.places) == size:
@@ -133,13 +154,13 @@ def _has_pulses_below(binned: Binned, mixture: Mixture) -> bool:
 
 def _has_strong_below(binned: Binned, mixture: Mixture) -> bool:
     place, spacing = mixture.places[0], mixture.spacings[0]
-    below = pulses_near(binned, place - 2.2 * spacing, 3 * spacing)
-    return below > max(_STRONG, _STRONG_RATIO * pulses_near(binned, place, spacing))
+    below = binned.near(place - 2.2 * spacing, 3 * spacing)
+    return below > max(_STRONG, _STRONG_RATIO * binned.near(place, spacing))
 
 
 def _extended(binned: Binned, mixture: Mixture, side: int) -> Mixture:
     place = mixture.extended(side, 1).places[side]
-    return mixture.extended(side, pulses_near(binned, place, mixture.spacings[side]))
+    return mixture.extended(side, binned.near(place, mixture.spacings[side]))
 
 
 def _best_fit(binned: Binned, start: Mixture) -> tuple[Fit, float, float]:
@@ -162,7 +183,7 @@ def _roughness(binned: Binned, fit: Fit) -> float:
     """Return the least share by which the fit must err to explain the well-filled bins."""
     heights, expected = binned.heights, fit.expected
     full = np.maximum(expected, heights) > 10
-    tried = np.append(0, np.geomspace(1e-3, 2 * _ROUGHEST, 40))[:, None]
+    tried = np.append(0, np.geomspace(1e-3, 3 * _ROUGHEST, 40))[:, None]
     size = (expected[full] + heights[full]) / 2
     chi2 = (
         (heights - expected)[full] ** 2
@@ -185,11 +206,11 @@ def _numbered_from(mixture: Mixture, zero: float) -> tuple[Mixture, int, int]:
     return mixture._replace(places=np.append(places, mixture.places[missing:])), 0, missing
 
 
-def _doubt(mixture: Mixture, stop: int) -> str:
+def _doubt(mixture: Mixture) -> str:
     """Say why the lowest peak may not be that of no count."""
     places, widths, weights, *_ = mixture
     taken = f"the peak at {places[0]:.4g} was taken for no count, but"
-    if places[stop - 1] < mixture.spacings[0] / 2 and stop > 1:
+    if places[weights > 0.01 * weights.max()].max() < mixture.spacings[0] / 2:
         return (
             f"{taken} all peaks lie at or below 0; if more counts give lower values, change their"
             f" sign, and otherwise {_NAME_IT}"

@@ -5,7 +5,6 @@ lie closer than they do. So a few readings are fitted around the clearest peak; 
 """
 
 import numpy as np
-from scipy.special import ndtr
 
 from fastcount._base.validation import Floats
 from fastcount._counting.pulses.binning import Binned
@@ -40,7 +39,7 @@ def first_mixture(binned: Binned, row: list[Peak]) -> Mixture:
 
     def mixture_at(places: Floats) -> Mixture:
         gaps = np.gradient(places)
-        weights = [pulses_near(binned, *x) for x in zip(places, gaps, strict=True)]
+        weights = [binned.near(*x) for x in zip(places, gaps, strict=True)]
         widths = np.interp(places, [x.place for x in row], [x.width for x in row])
         return Mixture(
             places, np.minimum(widths, gaps / 3).clip(binned.width / 2), np.array(weights)
@@ -56,19 +55,14 @@ def first_mixture(binned: Binned, row: list[Peak]) -> Mixture:
         fit = fitted(near, mixture_at(trial), _BEND, _ROUGHNESS)
         cost = fit.deviance + _PEAK_COST * len(trial) + _CLEAR_GAIN * (i > 0)
         # More peaks would also fit a shape that is not Gaussian, but not down to the noise.
-        is_plausible = (
+        is_plausible = i == 0 or (
             fit.deviance < _GOOD_FIT * len(near.heights)
-            and np.median(fit.mixture.spacings / fit.mixture.widths) > _COMBS[0]
             and not _has_empty_peak(fit.mixture.weights[1:-1])
         )
-        if i == 0 or (cost < least and is_plausible):
-            best, least = mixture_at(reading if i < 2 else fit.mixture.places), cost
-    return _without_faint_start(best, centre)
-
-
-def pulses_near(binned: Binned, place: float, spacing: float) -> float:
-    """Return a first guess of a peak's weight."""
-    return 1 + float(binned.between(place - spacing / 2, place + spacing / 2).heights.sum())
+        separation = np.median(fit.mixture.spacings / fit.mixture.widths)
+        if cost < least and is_plausible and separation > _COMBS[0]:
+            best, least = mixture_at(_joined(fit.mixture.places, readings[:2], low, high)), cost
+    return best
 
 
 def _covering(places: Floats, low: float, high: float) -> Floats:
@@ -85,14 +79,18 @@ def _covering(places: Floats, low: float, high: float) -> Floats:
     return places[(places > low - margins) & (places < high + margins)]
 
 
+def _joined(fitted_places: Floats, rows: list[Floats], low: float, high: float) -> Floats:
+    """Return the fitted places in this range, continued by the first row that agrees with them."""
+    inner = fitted_places[(fitted_places > low) & (fitted_places < high)]
+    inner = inner if len(inner) > 1 else fitted_places
+    gaps = 0.6 * np.gradient(inner)
+    for row in rows:
+        is_outer = (row < inner[0] - gaps[0]) | (row > inner[-1] + gaps[-1])
+        within = row[~is_outer]
+        if len(within) == len(inner) and (np.abs(within - inner) < gaps / 2).all():
+            return np.sort([*inner, *row[is_outer]])
+    return inner
+
+
 def _has_empty_peak(weights: Floats) -> bool:
     return bool((weights[1:-1] < _EMPTY * np.minimum(weights[:-2], weights[2:])).any())
-
-
-def _without_faint_start(mixture: Mixture, centre: float) -> Mixture:
-    """Drop low peaks that the next one's flank could explain. Those must prove themselves."""
-    places, widths, weights, *_ = mixture
-    flanks = ndtr(-np.diff(places) / 2 / widths[1:]) * weights[1:]
-    is_proven = (weights[:-1] > 2 * flanks + 5) | (places[:-1] > centre - widths[:-1])
-    first = int(np.append(is_proven[:-1], True).argmax())
-    return Mixture(places[first:], widths[first:], weights[first:])
