@@ -46,7 +46,7 @@ def fit_spectrum(values: Any, *, edges: Any = None, zero: float | None = None) -
     Warns
     -----
     ReconstructionWarning
-        If the lowest peak may not be that of no count.
+        If the lowest peak may not be that of no count, or the peaks barely stand out.
     """
     if isinstance(values, str | os.PathLike):
         if edges is not None:

@@ -43,7 +43,7 @@ class Spectrum:
     roughness : float
         The share by which the fit misses a bin beyond its shot noise.
     doubt : str
-        Why the first peak may not be that of no count; empty if there is no reason.
+        Why the peaks may be numbered wrongly; empty if there is no reason.
     description, path : str or None
         What was read from a file, and that file.
     """

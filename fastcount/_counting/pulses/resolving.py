@@ -26,6 +26,11 @@ _LARGEST_JUMP = 1.6
 _VISIBLE, _VISIBLE_ON_A_FLANK = 7, 20  # pulses
 _WIDER = 1.3
 _ON_THE_ROW, _FURTHEST_ORIGIN = 0.15, 20  # spacings
+_SURE_VALLEY = 6  # standard errors
+_BARELY = (
+    "the peaks barely stand out from the noise, so some may be missed or false; look at the plot,"
+    " or take more pulses"
+)
 _NAME_IT = "pass the height of a pulse with no count as zero= (--zero)"
 
 
@@ -70,15 +75,16 @@ def resolved(binned: Binned, zero: float | None) -> Resolved:
     # After a jump in the spacing, the peaks may be numbered wrongly.
     is_resolved[2:] &= np.abs(np.diff(np.log(np.diff(mixture.places)))) < np.log(_LARGEST_JUMP)
     stop = int(is_resolved.argmin())
+    doubt = _BARELY if max(peak.valley for peak in row[1:]) < _SURE_VALLEY else ""
     if zero is None:
-        return Resolved(part, mixture, 0, stop, roughness, _doubt(mixture))
+        return Resolved(part, mixture, 0, stop, roughness, doubt or _doubt(mixture))
     mixture, first, added = _numbered_from(mixture, zero)
     if stop + added - first < 1:
         raise ValueError(
             f"zero is {zero:g}, above every resolved peak; if more counts give lower values, pass"
             " the values and zero with the opposite sign"
         )
-    return Resolved(part, mixture, first, stop + added - first, roughness, "")
+    return Resolved(part, mixture, first, stop + added - first, roughness, doubt)
 
 
 def _no_peaks() -> ValueError:

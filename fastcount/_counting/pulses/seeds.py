@@ -17,7 +17,7 @@ _COMBS = (2.6, 3.2, 4.0)  # their widths a spacing
 _PEAK_COST, _CLEAR_GAIN = 4, 10  # in deviance
 _EMPTY = 0.01  # a peak's weight over its neighbours'; no real detector is so free of loss
 _GOOD_FIT = 1.8  # deviance a bin
-_BEND, _ROUGHNESS = 0.05, 0.01
+_BEND, _ROUGHNESS = 0.15, 0.01
 
 
 def first_mixture(binned: Binned, row: list[Peak]) -> Mixture:
@@ -62,6 +62,8 @@ def first_mixture(binned: Binned, row: list[Peak]) -> Mixture:
         separation = np.median(fit.mixture.spacings / fit.mixture.widths)
         if cost < least and is_plausible and separation > _COMBS[0]:
             best, least = mixture_at(_joined(fit.mixture.places, readings[:2], low, high)), cost
+            if i == 0 and fit.deviance < len(near.heights) + 2 * np.sqrt(2 * len(near.heights)):
+                break  # nothing is left to explain
     return best
 
 
