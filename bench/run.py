@@ -24,6 +24,7 @@ SUITES = (
     "any_light",
     "screening",
     "detectors",
+    "joint",
 )
 
 

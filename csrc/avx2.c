@@ -15,6 +15,7 @@ typedef __m256d vec;
 #define vmul _mm256_mul_pd
 #define vdiv _mm256_div_pd
 #define vmax _mm256_max_pd
+#define vmin _mm256_min_pd
 #define vfma _mm256_fmadd_pd
 
 static inline vec vflush(vec x, vec tiny) {

@@ -15,6 +15,7 @@ typedef __m512d vec;
 #define vmul _mm512_mul_pd
 #define vdiv _mm512_div_pd
 #define vmax _mm512_max_pd
+#define vmin _mm512_min_pd
 #define vfma _mm512_fmadd_pd
 
 static inline vec vflush(vec x, vec tiny) {

@@ -52,6 +52,7 @@ static inline vec vspell(const void *integers, unsigned long long shift) {
 static inline vec vadd(vec a, vec b) { return a + b; }
 static inline vec vsub(vec a, vec b) { return a - b; }
 static inline vec vmul(vec a, vec b) { return a * b; }
+static inline vec vmin(vec a, vec b) { return -vmax(-a, -b); }
 static inline vec vdiv(vec a, vec b) { return a / b; }
 static inline vec vfma(vec a, vec b, vec c) { return a * b + c; }
 

@@ -22,6 +22,7 @@
 #include "rows.h"
 #include "fitting.h"
 #include "sweep.h"
+#include "modes.h"
 #include "tags.h"
 #include "probes.h"
 
@@ -44,6 +45,7 @@ const fc_passes PASSES = {
     .cross = cross,
     .factorise = factorise,
     .window_starts = window_starts,
+    .turn = turn,
     .probe_arithmetic = probe_arithmetic,
     .probe_reading = probe_reading,
 };

@@ -56,6 +56,33 @@ typedef struct {
     double excess; /* the largest (y - q)^2 - tolerance q, or 0 */
 } fc_moments;
 
+/* A matrix in panels of FC_LANES columns. Panel i is zero outside the rows
+   [spans[2 i], spans[2 i + 1]). Both sizes are multiples of FC_PANEL. */
+typedef struct {
+    const double *entries;
+    const ptrdiff_t *spans;
+    ptrdiff_t depth, width;
+} fc_factor;
+
+/* What becomes of each sum s of a turn. */
+typedef enum {
+    FC_STORE,    /* out = s */
+    FC_RESIDUAL, /* out = other - s */
+    FC_RATIO,    /* out = other / max(s, number) */
+    FC_PROJECT,  /* out = other max(out + number s, 0) */
+    FC_MULTIPLY  /* out = out s push, with the momentum `number`; `other` keeps the push */
+} fc_finish;
+
+/* s[row][column] = the sum over k of in[k][row] factor[k][column] */
+typedef struct {
+    const fc_factor *factor;
+    const double *in;
+    ptrdiff_t rows; /* a multiple of FC_PANEL */
+    fc_finish rule;
+    double number;
+    double *other, *out;
+} fc_turn;
+
 typedef struct {
     const char *name;
     void (*sweep)(const fc_sweep *job);
@@ -97,6 +124,7 @@ typedef struct {
        `start`, and `size` is a multiple of FC_TAG_RUN. */
     ptrdiff_t (*window_starts)(const int64_t *times, ptrdiff_t size, int64_t start, int64_t window,
                                int32_t *starts);
+    void (*turn)(const fc_turn *job);
     /* Probes of the core's limits, for the benchmarks. Each returns a checksum. */
     double (*probe_arithmetic)(ptrdiff_t multiply_adds);
     double (*probe_reading)(const double *x, ptrdiff_t length, ptrdiff_t repeats);

@@ -31,19 +31,25 @@ if _typing.TYPE_CHECKING:
     from fastcount._analysis.factorial_moments import factorial_moments
     from fastcount._analysis.intervals.moment_intervals import moment_intervals
     from fastcount._analysis.intervals.uncertainty import uncertainty
+    from fastcount._analysis.joint.moments import joint_moments
+    from fastcount._analysis.joint.reconstruct import reconstruct_joint
     from fastcount._analysis.nonclassicality import nonclassicality
     from fastcount._analysis.simulate import simulate
     from fastcount._analysis.spectrum import fit_spectrum
     from fastcount._counting.accumulator import Accumulator
     from fastcount._counting.gates import GateCounter
+    from fastcount._counting.joint import JointAccumulator, joint_histogram
+    from fastcount._counts.joint_moments import JointMoments
     from fastcount._counts.moments import FactorialMoments
     from fastcount._detectors.dead_time import DeadTimeDetector
     from fastcount._detectors.measured import MeasuredDetector
+    from fastcount._reading.joint import read_joint
     from fastcount._reading.measurement import Measurement
     from fastcount._reading.reader import read_counts
     from fastcount._results.arrivals import Arrivals
     from fastcount._results.bounds import Bounds, Nonclassicality
     from fastcount._results.calibration import Calibration
+    from fastcount._results.joint.result import JointResult
     from fastcount._results.loading import load
     from fastcount._results.spectrum import Spectrum
     from fastcount._results.tomography import Tomography
@@ -60,6 +66,9 @@ _LAZY = {
     "FactorialMoments": "_counts.moments",
     "GateCounter": "_counting.gates",
     "GoodnessOfFit": "_solving.diagnostics.goodness",
+    "JointAccumulator": "_counting.joint",
+    "JointMoments": "_counts.joint_moments",
+    "JointResult": "_results.joint.result",
     "MeasuredDetector": "_detectors.measured",
     "Measurement": "_reading.measurement",
     "MomentIntervals": "_results.uncertainty",
@@ -71,11 +80,15 @@ _LAZY = {
     "calibrate": "_analysis.calibration.calibrate",
     "factorial_moments": "_analysis.factorial_moments",
     "fit_spectrum": "_analysis.spectrum",
+    "joint_histogram": "_counting.joint",
+    "joint_moments": "_analysis.joint.moments",
     "load": "_results.loading",
     "moment_intervals": "_analysis.intervals.moment_intervals",
     "nonclassicality": "_analysis.nonclassicality",
     "read_arrivals": "_analysis.arrivals",
     "read_counts": "_reading.reader",
+    "read_joint": "_reading.joint",
+    "reconstruct_joint": "_analysis.joint.reconstruct",
     "simulate": "_analysis.simulate",
     "tomography": "_analysis.calibration.tomography",
     "uncertainty": "_analysis.intervals.uncertainty",
@@ -92,6 +105,9 @@ __all__ = [
     "FactorialMoments",
     "GateCounter",
     "GoodnessOfFit",
+    "JointAccumulator",
+    "JointMoments",
+    "JointResult",
     "MeasuredDetector",
     "Measurement",
     "MomentIntervals",
@@ -109,13 +125,17 @@ __all__ = [
     "fit_spectrum",
     "instruction_set",
     "instruction_sets",
+    "joint_histogram",
+    "joint_moments",
     "load",
     "metrics",
     "moment_intervals",
     "nonclassicality",
     "read_arrivals",
     "read_counts",
+    "read_joint",
     "reconstruct",
+    "reconstruct_joint",
     "set_instruction_set",
     "simulate",
     "states",

@@ -3,13 +3,14 @@
 A distribution may be an array, a `Result` or a QuTiP state. The last axis is the photon number
 and other axes broadcast. Of two distributions, the shorter is padded with zeros. All but the
 paper's three errors divide each distribution by its sum first, since Landweber's is not exactly 1.
+The three distances also take a `JointResult`.
 """
 
 from typing import Any
 
 import numpy as np
 
-from fastcount._base.distribution import as_distribution
+from fastcount._base.distribution import as_distribution, as_joint_distribution, is_joint_result
 from fastcount._base.statistics import g2_of, mean_of, normalised, quotient
 from fastcount._base.validation import Floats
 from fastcount._counts.histogram import as_counts
@@ -37,7 +38,7 @@ def relative_error(p: Any, truth: Any) -> Any:
     p, truth : distribution
         The estimate, and what it should be.
     """
-    p, truth = _same_length(as_distribution("p", p), as_distribution("truth", truth))
+    p, truth = _comparable(p, "truth", truth)
     return quotient(np.linalg.norm(p - truth, axis=-1), np.linalg.norm(truth, axis=-1))
 
 
@@ -80,7 +81,7 @@ def fidelity(p: Any, q: Any) -> Any:
     p, q : distribution
         Neither may have negative entries.
     """
-    p, q = _same_length(_normalised("p", p), _normalised("q", q))
+    p, q = map(normalised, _comparable(p, "q", q))
     for name, values in (("p", p), ("q", q)):
         if (values < -1e-12).any():
             raise ValueError(f"{name} has negative entries, so it has no fidelity")
@@ -94,7 +95,7 @@ def total_variation(p: Any, q: Any) -> Any:
     ----------
     p, q : distribution
     """
-    p, q = _same_length(_normalised("p", p), _normalised("q", q))
+    p, q = map(normalised, _comparable(p, "q", q))
     return np.abs(p - q).sum(axis=-1) / 2
 
 
@@ -148,6 +149,16 @@ def parity(p: Any) -> Any:
     """
     p = _normalised("p", p)
     return p[..., ::2].sum(axis=-1) - p[..., 1::2].sum(axis=-1)
+
+
+def _comparable(p: Any, name: str, other: Any) -> list[Floats]:
+    """Return two distributions of the same length. Joint ones are laid out in a line."""
+    if not (is_joint_result(p) or is_joint_result(other)):
+        return _same_length(as_distribution("p", p), as_distribution(name, other))
+    modes = (p if is_joint_result(p) else other).p.ndim
+    both = as_joint_distribution("p", p, modes), as_joint_distribution(name, other, modes)
+    shape = np.maximum(both[0].shape, both[1].shape)
+    return [np.pad(x, [(0, n) for n in shape - x.shape]).ravel() for x in both]
 
 
 def _normalised(name: str, p: Any) -> Floats:

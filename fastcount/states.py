@@ -1,7 +1,8 @@
 """Photon-number distributions of common states of light.
 
-Each function returns ``p`` with ``p[n]`` the probability of n photons. By default ``p`` is long
-enough to miss less than 1e-15. A shorter ``cutoff`` truncates it without renormalising.
+Each function returns ``p`` with ``p[n]`` the probability of n photons, or ``p[n_a, n_b]`` for two
+modes. By default ``p`` is long enough to miss less than 1e-15. A shorter ``cutoff`` truncates it
+without renormalising.
 """
 
 import math
@@ -11,7 +12,17 @@ import numpy as np
 from fastcount._base.statistics import from_ratios, poisson, poisson_reach
 from fastcount._base.validation import MAX_LENGTH, Floats, real_number, whole_number
 
-__all__ = ["cat", "coherent", "fock", "photon_added_thermal", "squeezed_vacuum", "thermal"]
+__all__ = [
+    "cat",
+    "coherent",
+    "fock",
+    "photon_added_thermal",
+    "squeezed_vacuum",
+    "thermal",
+    "twin_beam",
+]
+
+_LONGEST_OF_TWO = 2**13
 
 
 def thermal(mean: float, cutoff: int | None = None) -> Floats:
@@ -115,3 +126,36 @@ def squeezed_vacuum(r: float, cutoff: int | None = None) -> Floats:
     r = real_number("r", r, 0, 20)
     reach = 80 * math.cosh(r) ** 2
     return from_ratios(lambda k: math.tanh(r) ** 2 * (1 - 0.5 / k), reach, cutoff, stride=2)
+
+
+def twin_beam(
+    mean: float, modes: float = 1, background: float = 0.0, cutoff: int | None = None
+) -> Floats:
+    """Return the joint distribution ``p[n_a, n_b]`` of two beams that are made in pairs.
+
+    The number of pairs has the Mandel-Rice law. One mode gives two-mode squeezed vacuum, of mean
+    ``sinh(r)**2``.
+
+    Parameters
+    ----------
+    mean : float
+        The mean number of pairs.
+    modes : float, default 1
+        The number of equally filled modes that each beam holds, at least 1.
+    background : float, default 0
+        The mean of independent thermal light that is added to each beam.
+    cutoff : int, optional
+        The length of each axis, at most 8,192.
+    """
+    mean, modes = real_number("mean", mean, 0), real_number("modes", modes, 1)
+    reach = poisson_reach(mean) + 40 * mean / modes**0.5
+    pairs = from_ratios(lambda k: mean * (modes + k - 1) / (k * (modes + mean)), reach, None)
+    extra = thermal(real_number("background", background, 0))
+    length = whole_number(
+        "cutoff", len(pairs) + len(extra) - 1 if cutoff is None else cutoff, 1, _LONGEST_OF_TWO
+    )
+    if len(extra) == 1:
+        return np.diag(np.pad(pairs, (0, length))[:length])
+    apart = np.arange(length)[:, None] - np.arange(min(length, len(pairs)))
+    adds = np.pad(extra, (0, 2 * length))[apart]  # a negative index finds a zero
+    return adds * pairs[:length] @ adds.T

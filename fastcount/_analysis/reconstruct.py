@@ -21,6 +21,7 @@ from fastcount._results.result import Result
 from fastcount._solving.cutoff import Occupied
 from fastcount._solving.methods.iterative import IterativePlan
 from fastcount._solving.methods.registry import checked_options, plan_for
+from fastcount._solving.options import Options
 from fastcount._solving.plan import Plan
 from fastcount._solving.report import STATUS_NAMES, named
 
@@ -28,6 +29,10 @@ if TYPE_CHECKING:
     from fastcount._results.calibration import Calibration
 
 _FLOAT64 = np.dtype(np.float64)
+_JOINT_HINT = (
+    "each row was solved as a run of its own, but their totals fall like a histogram's; if the axes"
+    " are the counts of two detectors, use reconstruct_joint (fastcount joint)"
+)
 Progress = bool | Callable[[int, int], object] | None
 
 
@@ -264,6 +269,25 @@ class Reconstructor:
         Reconstructor.__init__(self, **state)
 
 
+class _Silenced(set[str]):
+    """Claims that every kind of warning has been given."""
+
+    def __contains__(self, kind: object) -> bool:
+        return True
+
+
+def reconstruct_quietly(
+    histogram: Floats, shots: float, detector: BaseDetector, options: Options
+) -> Result:
+    """Solve one valid histogram, and leave its warnings in the result."""
+    counts = histogram / histogram.sum()
+    screening = screening_for(options.check, False)
+    seen = HistogramSurvey(counts, shots, False, screening, response_of(detector).limits)
+    plan = plan_for(detector, options, Occupied(seen.first, seen.last, seen.bulk_last))
+    p = np.empty(plan.band.cutoff)
+    return _solve_one(plan, counts, shots, None, p, False, _Silenced(), UNKNOWN_SOURCE)
+
+
 def plan_of(reconstructor: Any) -> Plan:
     """Return the plan of a `Reconstructor`."""
     if not isinstance(reconstructor, Reconstructor):
@@ -319,11 +343,15 @@ def _solve_batch(
     warned: set[str],
     source: Source,
 ) -> Result:
+    from fastcount._base.joint_tables import looks_joint
     from fastcount._solving.batch import solve_batch  # threads are slow to import
     from fastcount._solving.diagnostics.messages import batch_warnings
 
     p, report = solve_batch(plan, counts, shots, out, workers, progress)
-    messages = warn_once(batch_warnings(report), warned)
+    findings = batch_warnings(report)
+    if plan.options.check and looks_joint(counts):
+        findings = {"joint": _JOINT_HINT} | findings
+    messages = warn_once(findings, warned)
     return Result(
         p, report, plan.detector, plan.options_used(report.choice), None, messages, source
     )

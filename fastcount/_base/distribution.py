@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from fastcount._base.joint_tables import by_labels
 from fastcount._base.labelled import by_index, refuse_pairs, stacked_by_index
 from fastcount._base.uhi import by_axis, is_uhi
 from fastcount._base.validation import MAX_LENGTH, Floats, numeric_array
@@ -17,6 +18,8 @@ def as_distribution(name: str, p: Any, *, batch: bool = True) -> Floats:
     """
     if type(p) is np.ndarray:
         pass
+    elif is_joint_result(p):
+        raise TypeError(f"{name} holds several modes; pass one, such as its .marginal(0)")
     elif is_quantum_state(p):
         p = _populations(name, p)
     elif is_uhi(p):
@@ -41,14 +44,34 @@ def as_distribution(name: str, p: Any, *, batch: bool = True) -> Floats:
     return np.ascontiguousarray(array, dtype=np.float64)
 
 
+def as_joint_distribution(name: str, p: Any, modes: int) -> Floats:
+    """Return `p` as floats, with an axis for each mode."""
+    if is_quantum_state(p):
+        p = _populations(name, p, modes)
+    elif (labelled := by_labels(name, p)) is not None:
+        p = labelled
+    array = np.asarray(numeric_array(name, p), np.float64)
+    if array.ndim != modes or not array.size:
+        raise ValueError(f"{name} needs an axis for each of {modes} modes, got shape {array.shape}")
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} holds NaN or infinity")
+    return array
+
+
+def is_joint_result(p: Any) -> bool:
+    """Recognise what `reconstruct_joint` returns, which lies in a higher folder."""
+    return type(p).__module__ == "fastcount._results.joint.result"
+
+
 def is_quantum_state(p: Any) -> bool:
     """Recognise a QuTiP object, without importing QuTiP."""
     return type(p).__module__.startswith("qutip")
 
 
-def _populations(name: str, state: Any) -> Floats:
+def _populations(name: str, state: Any, modes: int = 1) -> Floats:
     if not (state.isket or state.isbra or (state.isoper and state.isherm)):
         raise ValueError(f"{name} must be a QuTiP ket or density matrix, not this {state.type}")
-    if max(sum(size > 1 for size in side) for side in state.dims) > 1:
+    shape = [size for size in max(state.dims, key=np.prod) if size > 1] or [1]
+    if len(shape) > modes:
         raise ValueError(f"{name} is a state of several modes; choose one with .ptrace()")
-    return np.real(state.diag()) if state.isoper else np.abs(state.full().ravel()) ** 2
+    return np.reshape(np.real(state.diag()) if state.isoper else np.abs(state.full()) ** 2, shape)

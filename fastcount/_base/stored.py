@@ -13,6 +13,7 @@ FORMAT_VERSIONS = {
     "fastcount-calibration": 2,
     "fastcount-tomography": 1,
     "fastcount-spectrum": 1,
+    "fastcount-joint": 1,
 }
 
 

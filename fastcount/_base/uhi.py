@@ -35,23 +35,52 @@ def check_unweighted(histogram: Any) -> None:
 
 def by_axis(name: str, histogram: Any) -> tuple[NDArray[Any], int | None]:
     """Return the values indexed by their whole numbers, and the one at which an overflow begins."""
-    if len(histogram.axes) != 1 or histogram.kind != "COUNT":
-        raise ValueError(f"{name} must be a counting histogram with one axis; project it first")
-    values, axis = np.asarray(histogram.values()), histogram.axes[0]
+    if len(histogram.axes) != 1:
+        raise ValueError(
+            f"{name} must be a counting histogram with one axis; project it first, or for several"
+            " modes use reconstruct_joint"
+        )
+    values, (overflow,) = by_axes(name, histogram)
+    return values, overflow
+
+
+def by_axes(name: str, histogram: Any) -> tuple[NDArray[Any], list[int | None]]:
+    """Do as `by_axis`, for any number of axes."""
+    if histogram.kind != "COUNT":
+        raise ValueError(f"{name} must be a counting histogram")
+    try:  # the interface leaves the underflow and overflow optional
+        values = np.asarray(histogram.values(flow=True))
+    except TypeError:
+        values = np.asarray(histogram.values())
+    overflows = []
+    for axis in histogram.axes:  # each in turn comes last
+        values = np.moveaxis(values, 0, -1)
+        extra = values.shape[-1] - len(axis)
+        under = int(extra and getattr(axis.traits, "underflow", extra == 2))
+        padding = [(0, 0)] * (values.ndim - 1) + [(1 - under, 1 - extra + under)]
+        values, overflow = _along(name, axis, np.pad(values, padding))
+        overflows.append(overflow)
+    return values, overflows
+
+
+def _along(name: str, axis: Any, with_flow: NDArray[Any]) -> tuple[NDArray[Any], int | None]:
     m = numeric_array(f"the axis of {name}", [_count_in(name, axis[i]) for i in range(len(axis))])
-    below, above = _flow(histogram, values)
+    totals, values = np.abs(with_flow).reshape(-1, len(m) + 2).sum(axis=0), with_flow[..., 1:-1]
+    below, above = totals[0], totals[-1]
     if len(m) and isinstance(axis[0], tuple) and hasattr(axis, "index"):
-        _check_filing(name, axis, m, np.concatenate([[below], values, [above]]))
+        _check_filing(name, axis, m, totals)
     if below:
         raise ValueError(f"{name} has {below:g} shots in its underflow bin; start its axis at 0")
-    keep = (m >= 0) | (values != 0)
-    m, values = m[keep], values[keep]
+    keep = (m >= 0) | (totals[1:-1] != 0)
+    m, values = m[keep], values[..., keep]
     if not above:
         return histogram_from_pairs(m, values), None
     last = int(m.max()) + 1
     if not np.array_equal(np.sort(m), np.arange(m.min(), last)) or "Category" in str(type(axis)):
         raise ValueError(f"{name} has {above:g} shots outside its categories; add them to its axis")
-    return histogram_from_pairs(np.append(m, last), np.append(values, above)), last
+    return histogram_from_pairs(
+        np.append(m, last), np.append(values, with_flow[..., -1:], axis=-1)
+    ), last
 
 
 def _check_filing(name: str, axis: Any, m: NDArray[Any], with_flow: NDArray[Any]) -> None:
@@ -75,14 +104,3 @@ def _count_in(name: str, bin_: Any) -> Any:
             " use an integer axis"
         )
     return low
-
-
-def _flow(histogram: Any, values: NDArray[Any]) -> tuple[float, float]:
-    """Return the underflow and overflow, which the interface leaves optional."""
-    try:
-        whole = np.asarray(histogram.values(flow=True))
-    except TypeError:
-        return 0, 0
-    extra = len(whole) - len(values)
-    under = getattr(histogram.axes[0].traits, "underflow", extra == 2)
-    return whole[0] if under else 0, whole[-1] if extra > under else 0

@@ -16,10 +16,12 @@ from fastcount._base.writing import check_target, csv_row
 from fastcount._cli import detector_commands
 from fastcount._cli.detector_flags import described_detector
 from fastcount._cli.files import FILE, GATING, TAG_TABLE, check_outputs, given, read, write
+from fastcount._cli.joint_command import joint
 from fastcount._cli.streams import emit, say
 from fastcount._results import plot
 from fastcount._results.arrivals import FIGURE_SIZE, arrivals_as_csv
 from fastcount._results.data import add_warnings
+from fastcount._results.joint.saving import joint_as_csv
 from fastcount._results.saving import as_csv, result_as_json
 from fastcount._results.text import as_text
 
@@ -121,6 +123,10 @@ def _arrivals(args: Namespace) -> None:
 def _simulate(args: Namespace) -> None:
     check_outputs(args, (".csv",))
     detector = described_detector(args)
+    if args.state == "twin-beam":
+        table = fc.simulate(fc.states.twin_beam(args.size), [detector] * 2, args.shots, args.seed)
+        write(joint_as_csv(table, "m", "count"), args.output)
+        return
     state: Any = {
         "thermal": fc.states.thermal,
         "photon-added": fc.states.photon_added_thermal,
@@ -150,6 +156,7 @@ def _demo(args: Namespace) -> None:
 
 COMMANDS = {
     "reconstruct": _reconstruct,
+    "joint": joint,
     "moments": _moments,
     "arrivals": _arrivals,
     "simulate": _simulate,

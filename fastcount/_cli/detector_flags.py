@@ -15,17 +15,18 @@ _FLAGS = {flag.name: flag for kind in DETECTORS for flag in model_of(kind).flags
 _SAVED = "--detector"
 
 
-def add_flag(add: Callable[..., object], flag: Flag) -> None:
+def add_flag(add: Callable[..., object], flag: Flag, nargs: str | None = None) -> None:
     """Add one flag of a model with `add`, a parser's or a group's ``add_argument``."""
-    add(flag.name, type=flag.type, metavar=flag.metavar, help=flag.help)
+    add(flag.name, type=flag.type, metavar=flag.metavar, help=flag.help, nargs=nargs)
 
 
-def add_detector_flags(command: argparse.ArgumentParser) -> None:
+def add_detector_flags(command: argparse.ArgumentParser, per_mode: bool = False) -> None:
     """Add the flags of every model."""
-    add = command.add_argument_group("detector").add_argument
+    title = "detectors: a value for each mode, or one for all" if per_mode else "detector"
+    add, nargs = command.add_argument_group(title).add_argument, "+" if per_mode else None
     for flag in _FLAGS.values():
-        add_flag(add, flag)
-    add(_SAVED, metavar="F", help="instead: a saved detector or calibration")
+        add_flag(add, flag, nargs)
+    add(_SAVED, metavar="F", nargs=nargs, help="instead: a saved detector or calibration")
 
 
 def described_detector(args: Namespace) -> Any:
@@ -48,6 +49,19 @@ def described_detector(args: Namespace) -> Any:
         if flag.name not in given and parameters[flag.argument].default is inspect.Parameter.empty:
             raise ValueError(f"{flags[0].name} needs {flag.name} too")
     return chosen[-1](**{_FLAGS[name].argument: value for name, value in given.items()})
+
+
+def described_detectors(args: Namespace, modes: int) -> list[Any]:
+    """Do the same for each mode."""
+    each = [Namespace(**vars(args)) for _ in range(modes)]
+    for flag in (*_FLAGS, _SAVED):
+        name = flag[2:].replace("-", "_")
+        values = getattr(args, name) or [None]
+        if len(values) not in (1, modes):
+            raise ValueError(f"{flag} needs one value, or one for each of {modes} modes")
+        for mode, own in enumerate(each):
+            setattr(own, name, values[mode % len(values)])
+    return list(map(described_detector, each))
 
 
 def gate_of_tags(args: Namespace) -> float | None:

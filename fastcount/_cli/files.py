@@ -55,7 +55,9 @@ def given(args: Namespace, names: Sequence[str]) -> dict[str, Any]:
 
 def check_outputs(args: Namespace, suffixes: Sequence[str], *paths: str) -> None:
     """Refuse an --output or a --plot that cannot be written, or that is an input."""
-    named = [*paths, *given(args, ("file", "detector", "response", "profile")).values()]
+    named = list(paths)
+    for value in given(args, ("file", "detector", "response", "profile")).values():
+        named += value if isinstance(value, list) else [value]
     # Standard input may be redirected from the very file that is to be written.
     inputs = ["/dev/stdin" if path == "-" else path for path in named]
     if args.output is not None:

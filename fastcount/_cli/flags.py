@@ -15,7 +15,16 @@ from fastcount._solving.methods.registry import METHODS
 from fastcount._version import __version__
 
 _FILE = "text, .npy, .npz, .mat, HDF5, .xlsx, JSON or time tags; - for stdin"
-STATES = ("thermal", "photon-added", "coherent", "even-cat", "odd-cat", "fock", "squeezed")
+STATES = (
+    "thermal",
+    "photon-added",
+    "coherent",
+    "even-cat",
+    "odd-cat",
+    "fock",
+    "squeezed",
+    "twin-beam",
+)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -52,6 +61,8 @@ def parser() -> argparse.ArgumentParser:
     _intervals(reconstruct)
     _output(reconstruct)
     _reading(reconstruct)
+
+    _joint(command("joint", "turn the counts of several modes into their joint distribution"))
 
     moments = command("moments", "give intervals of the mean, g2 and Mandel Q, without a solve")
     moments.add_argument("file", help=_FILE)
@@ -120,6 +131,38 @@ def parser() -> argparse.ArgumentParser:
     return top
 
 
+def _joint(command: argparse.ArgumentParser) -> None:
+    command.add_argument("file", help=_FILE)
+    add_detector_flags(command, per_mode=True)
+    add = command.add_argument_group("solver").add_argument
+    add("--method", choices=("auto", "em", "landweber"), help="default: auto, which is em")
+    add("--support", choices=("equal",), help="allow only the same photon number in every mode")
+    add(
+        "--cutoff", type=int, nargs="+", metavar="N", help="the shape of p (default: from the data)"
+    )
+    _steps(add)
+    add("--drop-strays", action="store_true", help="leave out a few shots far above the rest")
+    _output(command)(
+        "--herald",
+        type=_herald,
+        metavar="MODE=M,...",
+        help="write the other modes, given this count",
+    )
+    add = command.add_argument_group("reading a table").add_argument
+    add("--layout", choices=("shots", "histogram", "table", "tags"), help="what a row is")
+    add("--columns", type=_column_list, metavar="A,B", help="those of the modes, then any of shots")
+    add("--shots", type=float, metavar="N", help="the number of shots behind probabilities")
+    _file(add)
+    add = _time_tags(command, per_mode=True)
+    add("--window", type=float, metavar="T", help="a shot is a fixed window this long")
+
+
+def _herald(text: str) -> list[int]:
+    if not re.fullmatch(r"\d+=\d+(,\d+)*", text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not like 0=1, for one count in mode 0")
+    return list(map(int, re.split("[=,]", text)))
+
+
 def _solver(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("solver").add_argument
     add(
@@ -132,6 +175,10 @@ def _solver(command: argparse.ArgumentParser) -> None:
     add("--cutoff", type=int, metavar="N", help="the length of p (default: from the data)")
     add("--step", type=float, help="Landweber's relaxation parameter")
     add("--entropy", type=float, help="the strength of EM's regularisation")
+    _steps(add)
+
+
+def _steps(add: Any) -> None:
     add("--iterations", type=int, metavar="K", help="exactly K steps (default: from the data)")
     add("--max-iterations", type=int, metavar="K", help="a cap on the automatic stop")
 
@@ -150,11 +197,12 @@ def _errors(add: Any) -> None:
         add(f"--{name}-error", type=float, metavar="S", help=f"the standard error of the {name}")
 
 
-def _output(command: argparse.ArgumentParser) -> None:
+def _output(command: argparse.ArgumentParser) -> Any:
     add = command.add_argument_group("output (default: CSV on standard output)").add_argument
     add("--json", action="store_true", help="print the whole result as JSON")
     add("--output", metavar="F", help="write .csv or .json")
     add("--plot", metavar="F", help="draw .png, .pdf or .svg")
+    return add
 
 
 def _reading(command: argparse.ArgumentParser) -> None:
@@ -186,9 +234,12 @@ def _file(add: Any) -> None:
     add("--encoding", help="of a text without a byte-order mark")
 
 
-def _time_tags(command: argparse.ArgumentParser) -> Any:
+def _time_tags(command: argparse.ArgumentParser, per_mode: bool = False) -> Any:
     add = command.add_argument_group("reading time tags; times in seconds").add_argument
-    add("--channels", type=_channel_list, metavar="A,B", help="the inputs to count")
+    if per_mode:
+        add("--modes", type=_channel_list, nargs="+", metavar="A,B", help="each mode's inputs")
+    else:
+        add("--channels", type=_channel_list, metavar="A,B", help="the inputs to count")
     add("--trigger", type=_channel, metavar="C", help='the input, or "sync", that opens gates')
     add("--delay", type=float, metavar="T", help="from the trigger to the gate")
     add("--width", type=float, metavar="T", help="of the gate")

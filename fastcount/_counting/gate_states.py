@@ -44,7 +44,7 @@ class Windows(NamedTuple):
         closed = max(0, (now - start) // window)
         if closed > INT64_MAX:
             raise ValueError(f"start is {closed:,} windows ago, past the limit of {INT64_MAX:,}")
-        photons = times if channels is None else _selected(times, _is_among(labels, channels))
+        photons = times if channels is None else _selected(times, is_among(labels, channels))
         if len(photons) and photons[0] < start:
             check_order(photons, INT64_MIN, 0)
             photons = photons[photons.searchsorted(start) :]
@@ -118,6 +118,11 @@ class Triggered(NamedTuple):
 
     def advanced(self, times: Times, labels: Labels, now: int) -> tuple["Triggered", Counts]:
         """Return the next state, and the histogram of the gates that closed."""
+        state, counts = self.counted(times, labels, now)
+        return state, histogram_of(_GATE_COUNT, counts)
+
+    def counted(self, times: Times, labels: Labels, now: int) -> tuple["Triggered", Counts]:
+        """Return the next state, and the count of each gate that closed."""
         trigger, opens, closes, channels, recent, waiting, last, overlaps = self
         if len(times):
             recent, waiting = self._queued(times, labels)
@@ -137,11 +142,11 @@ class Triggered(NamedTuple):
             overlaps += last is not None and int(triggers[0]) - last < closes - opens
             last = int(triggers[closed - 1])
         state = Triggered(trigger, opens, closes, channels, recent, waiting, last, overlaps)
-        return state, histogram_of(_GATE_COUNT, counts)
+        return state, counts
 
     def _queued(self, times: Times, labels: Labels) -> tuple[_Queue, _Queue]:
         is_trigger = labels == self.trigger
-        is_photon = ~is_trigger if self.channels is None else _is_among(labels, self.channels)
+        is_photon = ~is_trigger if self.channels is None else is_among(labels, self.channels)
         photons, triggers = self.photons.with_room(len(times)), self.triggers.with_room(len(times))
         new_photons, new_triggers = gating.split(
             times, is_photon, is_trigger, photons.room, triggers.room
@@ -153,7 +158,8 @@ class Triggered(NamedTuple):
         return self._replace(photons=self.photons.detached(), triggers=self.triggers.detached())
 
 
-def _is_among(labels: Labels, ranges: Ranges) -> NDArray[np.bool_]:
+def is_among(labels: Labels, ranges: Ranges) -> NDArray[np.bool_]:
+    """Tell which tags lie on the channels."""
     # Plain comparisons are many times as fast as numpy.isin.
     masks = (labels == lo if lo == hi else (labels >= lo) & (labels <= hi) for lo, hi in ranges)
     return functools.reduce(np.logical_or, masks)

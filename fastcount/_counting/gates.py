@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from fastcount._base.joint_tables import MOST_MODES
 from fastcount._base.locks import Lock
 from fastcount._base.validation import numeric_array, whole_number
 from fastcount._base.warn import warn
 from fastcount._counting.gate_states import Ranges, Triggered, Windows
+from fastcount._counting.joint_gate_states import JointTriggered, JointWindows
 from fastcount._counting.ordering import (
     INT64_MIN,
     MOST_SHIFT,
@@ -19,11 +21,13 @@ from fastcount._counting.ordering import (
     Times,
     check_order,
 )
-from fastcount._counting.tally import INT64_MAX, Counts, combined, is_kernel_ready, no_shots
+from fastcount._counting.tally import INT64_MAX, Counts, combined, is_kernel_ready
 
 _PIECE = 2**16  # tags at a time, so that the passes over them stay in the cache
 _LONG_PIECE = 2**24  # where there is only one pass
 _HARMLESS_OVERLAPS = 1e-3  # the share of gates; random triggers always give a few
+
+_Gates = Windows | Triggered | JointWindows | JointTriggered
 
 
 class GateCounter:
@@ -53,6 +57,9 @@ class GateCounter:
         A time to add to every tag of a channel, for cables of different lengths.
     disorder : int, default 0
         How far a tag may lie before the latest one so far. Gates close that much later.
+    modes : sequence, optional
+        Instead of `channels`: a channel or a group of them for each of 2 to 4 modes, such as
+        ``[1, [2, 3]]``. The histogram then has an axis for each, as `reconstruct_joint` takes it.
 
     Warns
     -----
@@ -79,10 +86,12 @@ class GateCounter:
         channels: int | Iterable[int] | None = None,
         offsets: Mapping[int, int] | None = None,
         disorder: int = 0,
+        modes: Iterable[int | Iterable[int]] | None = None,
     ) -> None:
         trigger = None if trigger is None else whole_number("trigger", trigger, INT64_MIN)
         ranges = None if channels is None else _channel_ranges(channels, trigger)
-        gates: Windows | Triggered
+        groups = () if modes is None else _mode_ranges(modes, channels, trigger)
+        gates: _Gates
         if window is not None:
             if not (trigger is None and delay is None and width is None):
                 raise ValueError("window= does not go with trigger=, delay= or width=")
@@ -90,6 +99,8 @@ class GateCounter:
                 raise ValueError("window= needs start=, the time at which the recording began")
             start = whole_number("start", start, INT64_MIN)
             gates = Windows(whole_number("window", window, 1), start, ranges)
+            if groups:
+                gates = JointWindows(gates.window, start, groups, (0,) * len(groups))
         elif trigger is None or width is None:
             raise ValueError("pass either window= and start=, or trigger= and width=")
         elif start is not None:
@@ -98,9 +109,16 @@ class GateCounter:
             opens = 0 if delay is None else whole_number("delay", delay, -INT64_MAX)
             closes = whole_number("delay + width", opens + whole_number("width", width, 1), opens)
             gates = Triggered(trigger, opens, closes, ranges)
+            if groups:
+                gates = JointTriggered(tuple(Triggered(trigger, opens, closes, x) for x in groups))
         self._lock, self._has_warned = Lock(), False
         # Replaced once a whole block is accepted, so readers need no lock.
-        self._run = _Run(gates, _sorter(offsets, disorder), no_shots(), INT64_MIN)
+        self._run = _Run(
+            gates,
+            _sorter(offsets, disorder),
+            np.zeros([1] * (len(groups) or 1), np.int64),
+            INT64_MIN,
+        )
 
     @property
     def counts(self) -> NDArray[np.int64]:
@@ -188,7 +206,7 @@ class GateCounter:
 class _Run(NamedTuple):
     """All that is known once every tag before `now` has been seen."""
 
-    gates: Windows | Triggered
+    gates: _Gates
     sorter: Sorter | None
     totals: Counts
     now: int
@@ -230,6 +248,17 @@ def _sorter(offsets: Any, disorder: Any) -> Sorter | None:
     }
     disorder = whole_number("disorder", disorder, 0, MOST_SHIFT)
     return Sorter(shifts, disorder) if shifts or disorder else None
+
+
+def _mode_ranges(modes: Any, channels: Any, trigger: int | None) -> tuple[Ranges, ...]:
+    if channels is not None:
+        raise ValueError("modes= names the channels, so leave out channels=")
+    groups = [list(x) if np.iterable(x) else [x] for x in modes] if np.iterable(modes) else []
+    if not 2 <= len(groups) <= MOST_MODES:
+        raise ValueError(f"modes must list the channels of 2 to {MOST_MODES} modes")
+    if len(set().union(*groups)) < sum(len(set(group)) for group in groups):
+        raise ValueError("modes has a channel in two modes")
+    return tuple(_channel_ranges(group, trigger) for group in groups)
 
 
 def _channel_ranges(channels: Any, trigger: int | None) -> Ranges:

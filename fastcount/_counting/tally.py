@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastcount._base.joint_tables import check_table
 from fastcount._base.validation import MAX_LENGTH
 from fastcount._kernels.counting import tally
 
@@ -33,12 +34,15 @@ def histogram_of(name: str, values: NDArray[Any]) -> Counts:
 
 
 def combined(first: Counts, second: Counts) -> Counts:
-    """Return the sum of two histograms of any lengths, as a new array."""
-    if len(first) == len(second):
+    """Return the sum of two histograms of any shapes, as a new array."""
+    if first.shape == second.shape:
         return first + second
-    longer, shorter = (first, second) if len(first) > len(second) else (second, first)
-    total = longer.copy()
-    total[: len(shorter)] += shorter
+    shape = tuple(map(max, first.shape, second.shape))
+    if len(shape) > 1:
+        check_table(shape)
+    total = np.zeros(shape, np.int64)
+    for part in (first, second):
+        total[tuple(map(slice, part.shape))] += part
     return total
 
 

@@ -4,26 +4,41 @@ import math
 from typing import Any
 
 from fastcount._base.warn import warn
-from fastcount._detectors.base import BaseDetector
-from fastcount._detectors.linear import Detector
+from fastcount._detectors.base import BaseDetector, adjustable
 
 _HARMLESS = 1e-3  # the share of g2
 _OTHER_DEAD_TIME = 1.5  # a factor; the shortest gap is below the time to half the recovery
 
 
 def check_dead_time(found: Any, detector: BaseDetector) -> None:
-    """`found` is a `Measurement.dead_time`. It matters if it moves g2 by a standard error."""
+    """`found` is one of `Measurement.dead_times`. It matters if it moves g2 by a standard error."""
     if found is None or found.lost_share < max(_HARMLESS, 1 / math.sqrt(found.pairs)):
         return
-    finding = (
-        f"the time tags show a dead time of {found.seconds:.3g} s, which lowers g2 by about"
-        f" {100 * found.lost_share:.2g}%"
-    )
-    if isinstance(detector, Detector):
+    if fault := _fault(found, detector):
         warn(
-            f"{finding} and can make a laser look nonclassical; count one channel, and describe it"
-            " with DeadTimeDetector (--dead-time)"
+            f"the time tags show a dead time of {found.seconds:.3g} s, which lowers g2 by about"
+            f" {100 * found.lost_share:.2g}%, {fault}"
         )
-    modelled = getattr(detector, "dead_time", found.seconds)
-    if not 1 / _OTHER_DEAD_TIME < modelled / found.seconds < _OTHER_DEAD_TIME:
-        warn(f"{finding}, but the detector has dead_time={modelled:g}")
+
+
+def _fault(found: Any, detector: Any) -> str:
+    if not adjustable(detector):  # a measured response includes it
+        return ""
+    if "dead_time" not in adjustable(detector):
+        # The time bins of a fibre loop lose the share 1 / channels of the pairs, as it would.
+        if getattr(detector, "channels", math.inf) * found.lost_share < _OTHER_DEAD_TIME**2:
+            return ""
+        return (
+            "and can make a laser look nonclassical; count one channel, and describe it with"
+            " DeadTimeDetector (--dead-time)"
+        )
+    if found.channels > 1:
+        return f"but a DeadTimeDetector is one channel, not {found.channels}; choose one"
+    share = detector.dead_time / detector.window
+    gate = found.gate or detector.window
+    if not 1 / _OTHER_DEAD_TIME < share * gate / found.seconds < _OTHER_DEAD_TIME:
+        return (
+            f"in gates of {gate:.3g} s, but the detector has dead_time={detector.dead_time:g} and"
+            f" window={detector.window:g}"
+        )
+    return ""

@@ -129,6 +129,9 @@ def _unwrap(counts: Any, detector: BaseDetector) -> Any:
             )
         return counts.assigned
     if is_measurement(counts):
+        if counts.is_joint:
+            raise TypeError("counts holds several modes; pass it to reconstruct_joint")
         check_open_bin(counts.max_counts, counts.counts, detector)
-        check_dead_time(counts.dead_time, detector)
+        for found in counts.dead_times:
+            check_dead_time(found, detector)
     return counts

@@ -41,6 +41,27 @@ cdef extern from "passes.h" nogil:
         double[5] seen, fitted
         double excess
 
+    ctypedef struct fc_factor:
+        const double* entries
+        const Py_ssize_t* spans
+        Py_ssize_t depth, width
+
+    ctypedef enum fc_finish:
+        FC_STORE
+        FC_RESIDUAL
+        FC_RATIO
+        FC_PROJECT
+        FC_MULTIPLY
+
+    ctypedef struct fc_turn:
+        const fc_factor* factor
+        const double* source "in"
+        Py_ssize_t rows
+        fc_finish rule
+        double number
+        double* other
+        double* out
+
     ctypedef struct fc_passes:
         const char* name
         void (*sweep)(const fc_sweep*) noexcept nogil
@@ -66,6 +87,7 @@ cdef extern from "passes.h" nogil:
         void (*factorise)(double*, Py_ssize_t, Py_ssize_t, double*) noexcept nogil
         Py_ssize_t (*window_starts)(const int64_t*, Py_ssize_t, int64_t, int64_t,
                                     int32_t*) noexcept nogil
+        void (*turn)(const fc_turn*) noexcept nogil
         double (*probe_arithmetic)(Py_ssize_t) noexcept nogil
         double (*probe_reading)(const double*, Py_ssize_t, Py_ssize_t) noexcept nogil
 

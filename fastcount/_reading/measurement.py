@@ -12,7 +12,9 @@ class DeadTime(NamedTuple):
 
     seconds: float
     lost_share: float
-    pairs: float
+    pairs: float  # that were seen
+    channels: int  # that are summed
+    gate: float | None  # the length of a shot in seconds, if one was set
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +36,11 @@ class Measurement:
         The last m, if the file labels that bin as "m or more".
     path : str or None
         The file, which a result of these counts refuses to be saved over.
-    dead_time : tuple or None
-        For time tags with several counts of one channel in a gate: the dead time in seconds, the
-        share of all pairs of counts that it removed, and the number of pairs that were seen.
+    dead_times : tuple
+        For time tags, an entry for each mode. It is None unless a channel had several counts in a
+        gate. It then holds the dead time in ``seconds``, and the ``lost_share`` of pairs of counts.
+    is_joint : bool
+        Whether the axes of `counts` are modes, as `read_joint` gives them.
     """
 
     counts: NDArray[Any]
@@ -45,7 +49,8 @@ class Measurement:
     runs: tuple[str, ...] = ()
     max_counts: int | None = None
     path: str | None = None
-    dead_time: DeadTime | None = None
+    dead_times: tuple[DeadTime | None, ...] = ()
+    is_joint: bool = False
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         if copy is None:  # NumPy 1 does not take copy=None

@@ -133,6 +133,13 @@ def read_counts(
             )
         else:
             measurement, doubts = _read_table(source, options)
+    return finished(measurement, path, doubts)
+
+
+def finished(
+    measurement: Measurement, path: str | os.PathLike[str], doubts: list[str]
+) -> Measurement:
+    """Warn of the doubts, and note them and the path in the measurement."""
     warn_of(path, doubts)
     return replace(
         measurement,

@@ -16,6 +16,8 @@ from fastcount._kernels.report import Report
 from fastcount._results.bounds import Bounds, Nonclassicality
 from fastcount._results.calibration import Calibration
 from fastcount._results.data import Source
+from fastcount._results.joint.result import JointResult
+from fastcount._results.joint.saving import joint_fields
 from fastcount._results.result import Result
 from fastcount._results.saving import FIGURES
 from fastcount._results.spectrum import spectrum_from
@@ -36,7 +38,7 @@ def load(path: PathLike) -> Any:
 
     Returns
     -------
-    Result, Calibration, Spectrum or detector
+    Result, JointResult, Calibration, Spectrum or detector
         Whichever was saved.
     """
     try:
@@ -177,5 +179,6 @@ _READERS = {
     "fastcount-calibration": _read_calibration,
     "fastcount-detector": _read_detector,
     "fastcount-tomography": tomography_from,
+    "fastcount-joint": lambda data: JointResult(**joint_fields(data)),
     "fastcount-spectrum": spectrum_from,
 }

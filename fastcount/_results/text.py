@@ -29,7 +29,7 @@ _REASONS = {
     "slow": "Landweber converges too slowly here",
     "biased": "Landweber missed a bin, the mean or g2 of the counts",
 }
-_STOPPED = {
+STOPPED = {
     "noise_level": "stopped at the noise level after {}",
     "iterations": "ran the {} asked for",
     "max_iterations": "hit the cap of {}",
@@ -101,7 +101,7 @@ def _one(result: ResultData) -> list[tuple[str, str]]:
             ("left out", f"{result.strays:.0f} stray shot{'s' * (round(result.strays) != 1)}")
         )
     lines += [
-        ("status", _STOPPED[result.status].format(steps)),
+        ("status", STOPPED[result.status].format(steps)),
         ("residual", f"{result.residual:.3g}{noise if result.shots else ''}"),
         ("norm", f"{result.norm:.4f}"),
         *_moments(result),

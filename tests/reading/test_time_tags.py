@@ -336,10 +336,10 @@ def test_a_dead_time_is_measured_and_a_model_without_it_warned_of(tmp_path, gate
     np.save(tmp_path / "a.npy", tags[tags[:, 0].argsort()])
     found = fc.read_counts(tmp_path / "a.npy", channels=1, time_unit=1e-12, **gate)
     if not dead:
-        assert found.dead_time is None
+        assert found.dead_times == (None,)
         return
-    assert found.dead_time.seconds == pytest.approx(50e-9, rel=0.02)
-    assert found.dead_time.lost_share == pytest.approx(1 - fc.metrics.g2(found.counts), rel=0.3)
+    assert found.dead_times[0].seconds == pytest.approx(50e-9, rel=0.02)
+    assert found.dead_times[0].lost_share == pytest.approx(1 - fc.metrics.g2(found.counts), rel=0.3)
     with pytest.warns(fc.ReconstructionWarning, match="dead time of 5"):
         fc.moment_intervals(found, fc.Detector(0.2))
     length = gate.get("window") or gate["width"]

@@ -62,6 +62,8 @@ def resolved(binned: Binned, zero: float | None) -> Resolved:
 
     mixture = fit.mixture
     is_resolved = _are_resolved(fit)
+    if bend == _BENDS[-1]:  # its neighbours say little, so a sparse peak could be fitted to noise
+        is_resolved &= (mixture.weights > _STRONG) | (mixture.spacings > 6 * mixture.widths)
     strongest = int(np.argmax(np.where(is_resolved, mixture.weights, 0)))
     if (
         roughness > _ROUGHEST

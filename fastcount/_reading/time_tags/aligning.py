@@ -112,7 +112,10 @@ class Aligned:
         if not (present or (self.recording.end and not triggers)):
             raise ValueError("the file holds no time tags")
         is_dark = present <= triggers
-        named = {"channels": gating.channels or set(), "offsets": set(gating.offsets)}
+        named = {
+            "modes" if gating.modes else "channels": gating.channels or set(),
+            "offsets": set(gating.offsets),
+        }
         for name, needed in ({"trigger": triggers} | ({} if is_dark else named)).items():
             if missing := needed - present:
                 raise ValueError(

@@ -20,7 +20,10 @@ _GLITCHES = 1e-3  # the share of the gaps that may be shorter, from ringing
 class Gaps:
     """Collects them from sorted tags. `gates` are the arguments of the run's `GateCounter`."""
 
-    def __init__(self, recording: Recording, gates: dict[str, Any]) -> None:
+    def __init__(
+        self, recording: Recording, gates: dict[str, Any], group: frozenset[int] | None
+    ) -> None:
+        self._group = group and list(group)  # None for all channels
         self._tick, self._gates = recording.tick, gates
         self._step = recording.arrival.step if recording.arrival else 0
         self._by_channel: dict[int, list[Floats]] = defaultdict(list)
@@ -36,6 +39,10 @@ class Gaps:
     def _add(self, times: Times, channels: Times, bins: Times | None, start: int) -> None:
         self._tags += len(times)
         gate = self._gate_of(times, channels, start)
+        if self._group:
+            (own,) = np.isin(channels, self._group).nonzero()
+            times, channels, gate = times[own], channels[own], gate[own]
+            bins = None if bins is None else bins[own]
         is_shared = np.append((gate[1:] == gate[:-1]) & (gate[1:] >= 0), False)
         (kept,) = (is_shared | np.roll(is_shared, 1)).nonzero()
         if not len(kept):
@@ -64,7 +71,7 @@ class Gaps:
         gate = opens.searchsorted(times, "right") - 1
         return np.where(~is_trigger & (times < opens[gate] + gates["width"]), gate, -1)
 
-    def dead_time(self, pairs: float) -> DeadTime | None:
+    def dead_time(self, pairs: float, channels: int, gate: float | None) -> DeadTime | None:
         """Return the dead time, if the gaps have a clear edge. The whole run has so many pairs."""
         edges, lost = [], 0
         for gaps in (np.sort(np.concatenate(parts)) for parts in self._by_channel.values()):
@@ -79,5 +86,7 @@ class Gaps:
                 edges.append(gaps[below])
                 lost += within_next
         return (
-            DeadTime(float(np.median(edges)), lost / (lost + self._pairs), pairs) if edges else None
+            DeadTime(float(np.median(edges)), lost / (lost + self._pairs), pairs, channels, gate)
+            if edges
+            else None
         )

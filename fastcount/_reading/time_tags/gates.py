@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastcount._base.joint_tables import summed_onto
 from fastcount._counting.gates import GateCounter
 from fastcount._reading.measurement import Measurement
 from fastcount._reading.options import flag
@@ -31,14 +32,17 @@ def counts_per_gate(recording: Recording, gating: Gating) -> Measurement:
     )
     tags, counter = Aligned(recording, gating), None
     _check_span(tags, gating, gates)
-    gaps = Gaps(recording, gates.arguments)
+    if gating.modes:
+        gates.arguments["modes"] = gating.modes
+    gaps = [Gaps(recording, gates.arguments, group) for group in gating.modes or [None]]
     for times, channels, bins in tags:
         if bins is not None and gates.bins is not None:
             (kept,) = ((bins >= gates.bins[0]) & (bins < gates.bins[1])).nonzero()
             times, channels, bins = times[kept], channels[kept], bins[kept]
         counter = counter or _counter(gates, tags)
-        gaps.add(times, channels, bins, _start(gates, tags))
-        counter.add(times, channels if "trigger" in gates.arguments else None)
+        for of_mode in gaps:
+            of_mode.add(times, channels, bins, _start(gates, tags))
+        counter.add(times, channels if gates.arguments.keys() & {"trigger", "modes"} else None)
     assert counter is not None
     counter.advance(tags.end)
     counts, shots = counter.counts, counter.shots
@@ -50,18 +54,24 @@ def counts_per_gate(recording: Recording, gating: Gating) -> Measurement:
         recording.doubts.append(
             f"an offset of {longest:g} s is longer than any cable; {flag('offsets')} is in seconds"
         )
-    photons = int(counts @ np.arange(len(counts)))
-    found = f"{photons:,} counts on {listed(tags.counted)}" if tags.counted else "no counts"
-    parts = [f"{recording.kind} time tags: {found} in {shots:,} {gates.shots_are}"]
+    found, dead_times = [], []
+    for axis, group in enumerate(gating.modes or [tags.counted]):
+        alone = summed_onto(counts, axis)
+        m = np.arange(len(alone))
+        found.append(f"{int(alone @ m):,} counts on {listed(set(group))}" if group else "no counts")
+        pairs, gate = float(alone @ (m * (m - 1))) / 2, gating.width or gating.window
+        dead_times.append(gaps[axis].dead_time(pairs, len(group), gate))
+    parts = [f"{recording.kind} time tags: {' and '.join(found)} in {shots:,} {gates.shots_are}"]
     parts += [f"{listed({c})} shifted by {time:.6g} s" for c, time in gating.offsets.items()]
     if ignored := tags.present - tags.counted - {gating.trigger}:
         parts.append(f"ignored {listed(ignored)}")
     if counter.overlaps:
         parts.append(f"{counter.overlaps:,} gates overlap the one before")
-    m = np.arange(len(counts))
-    if dead_time := gaps.dead_time(float(counts @ (m * (m - 1))) / 2):
-        parts.append(f"dead for {dead_time.seconds:.3g} s after a count")
-    return Measurement(counts, "; ".join([*parts, *recording.notes]), dead_time=dead_time)
+    parts += [f"dead for {x.seconds:.3g} s after a count" for x in dead_times if x]
+    description = "; ".join([*parts, *recording.notes])
+    return Measurement(
+        counts, description, dead_times=tuple(dead_times), is_joint=bool(gating.modes)
+    )
 
 
 def _counter(gates: _Gates, tags: Aligned) -> GateCounter:

@@ -1,7 +1,7 @@
 """The caller's choice of channels and gates, checked."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,7 @@ class Gating:
     width: Any
     offsets: dict[int, Any]
     disorder: float
+    modes: tuple[frozenset[int], ...] = ()  # groups of channels that are counted apart
 
 
 def checked_gating(
@@ -41,6 +42,16 @@ def checked_gating(
     shifts = {_channel("offsets", channel): time for channel, time in (offsets or {}).items()}
     late = _USUAL_DISORDER if disorder is None else real_number(flag("disorder"), disorder, 0)
     return Gating(wanted, window, trigger, delay, width, shifts, late)
+
+
+def with_modes(gating: Gating, modes: Any) -> Gating:
+    """Add a channel, or a group of them, for each mode."""
+    if isinstance(modes, str) or not np.iterable(modes):
+        raise TypeError("modes must list each mode's channels, such as [0, [1, 2]]")
+    groups = tuple(frozenset(_channel_set(group, "modes")) for group in modes)
+    if gating.trigger in (channels := set().union(*groups)):
+        raise ValueError(f"{flag('modes')} must not include the {flag('trigger')}")
+    return replace(gating, channels=channels, modes=groups)
 
 
 def in_ticks(name: str, seconds: Any, tick: float) -> float:
@@ -74,11 +85,11 @@ def listed(channels: set[int]) -> str:
     return f"channel{'s' if len(channels) > 1 else ''} {names}"
 
 
-def _channel_set(channels: Any) -> set[int]:
+def _channel_set(channels: Any, name: str = "channels") -> set[int]:
     each = channels if np.iterable(channels) and not isinstance(channels, str) else [channels]
-    numbers = {_channel("channels", channel) for channel in each}
+    numbers = {_channel(name, channel) for channel in each}
     if not numbers:
-        raise ValueError(f"{flag('channels')} is empty; leave it out to count every detector")
+        raise ValueError(f"{flag(name)} is empty; leave it out to count every detector")
     return numbers
 
 

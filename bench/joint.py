@@ -1,0 +1,145 @@
+"""Joint distributions: the error against EM stopped with hindsight, speed, and error bars."""
+
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+from harness import Row, best_times, gap, peak_memory
+from two_modes import Experiment, drawn, listed
+
+import fastcount as fc
+
+_MOST_PLAIN_STEPS = 20_000
+
+
+def rows() -> Iterator[Row]:
+    with warnings.catch_warnings(action="ignore", category=fc.ReconstructionWarning):
+        yield from _accuracy()
+        yield from _steps()
+        yield from _whole_calls()
+        yield from _coverage()
+
+
+class PlainEM:
+    """NumPy's matrix products, with nothing allocated and no subnormal number."""
+
+    def __init__(self, counts: np.ndarray, detectors: list, cutoffs: tuple[int, ...]) -> None:
+        a, b = (
+            x.response(*shape) for x, *shape in zip(detectors, counts.shape, cutoffs, strict=True)
+        )
+        a, b = (np.ascontiguousarray(np.where(x > 1e-30, x, 0)) for x in (a, b))
+        self.a, self.b, self.a_t, self.b_t = a, b, a.T.copy(), b.T.copy()
+        self.y, self.p = counts / counts.sum(), np.full(cutoffs, 1 / np.prod(cutoffs))
+
+    def run(self, steps: int) -> np.ndarray:
+        p, half, q, gain = self.p, np.empty((len(self.y), len(self.p.T))), 0 * self.y, 0 * self.p
+        for _ in range(steps):
+            np.dot(np.dot(self.a, p, half), self.b_t, q)
+            np.divide(self.y, q, q)
+            np.dot(self.a_t, np.dot(q, self.b, half), gain)
+            np.maximum(np.multiply(p, gain, p), 1e-100, out=p)
+        return p
+
+
+def _plain_errors(case: Experiment, counts: np.ndarray, shape: tuple[int, ...]) -> dict[int, float]:
+    plain, errors, done = PlainEM(counts, case.detectors, shape), {}, 0
+    while done < _MOST_PLAIN_STEPS and (done < 30 or errors[done] < 1.3 * min(errors.values())):
+        steps = max(1, done // 5)
+        done += steps
+        errors[done] = case.error(plain.run(steps))
+    return errors
+
+
+def _against_hindsight(case: Experiment, seed: int) -> tuple[float, float, str]:
+    result = fc.reconstruct_joint(counts := case.counts(seed), case.detectors)
+    best = min(_plain_errors(case, counts, result.p.shape).values())
+    return case.error(result.p), best, result.problem
+
+
+def _accuracy() -> Iterator[Row]:
+    for case in listed():
+        ours, best = np.median([_against_hindsight(case, seed)[:2] for seed in range(3)], axis=0)
+        yield Row(f"{case.name}: error", ours, "", note=f"hindsight {best:.2g}")
+    found = [_against_hindsight(case, 0) for case in drawn(2026, 120)]
+    ratios = np.array([ours / best for ours, best, _ in found])
+    note = f"worst {ratios.max():.2g}; {(ratios > 2).sum()} above 2"
+    yield Row(
+        "120 drawn states: error over hindsight's",
+        np.exp(np.log(ratios).mean()),
+        goal="<= 1.3",
+        note=note,
+    )
+    yield Row("their false alarms", 100 * np.mean([bool(x) for *_, x in found]), "%")
+
+
+def _steps() -> Iterator[Row]:
+    detectors = [fc.Detector(0.5, 0.05), fc.Detector(0.45, 0.1)]
+    for size, steps in ((40, 2000), (400, 40)):
+        counts = fc.simulate(fc.states.twin_beam(size / 4, 4, cutoff=size), detectors, 10**7, 0)
+
+        def ours(steps: int, counts: np.ndarray = counts, size: int = size) -> np.ndarray:
+            options = {"method": "em", "cutoff": size, "iterations": steps, "check": False}
+            return fc.reconstruct_joint(counts, detectors, **options).p
+
+        def theirs(steps: int, counts: np.ndarray = counts, size: int = size) -> np.ndarray:
+            return PlainEM(counts, detectors, (size, size)).run(steps)
+
+        times = best_times(
+            *(lambda f=f, k=k: f(k) for f in (theirs, ours) for k in (steps, 0)), seconds=2
+        )
+        note = f"{(times[2] - times[3]) / steps * 1e6:,.1f} us"
+        ratio, difference = (
+            (times[0] - times[1]) / (times[2] - times[3]),
+            gap(ours(steps), theirs(steps)),
+        )
+        yield Row(f"an EM step at {size} x {size}", ratio, "x", difference, ">= 3", note)
+    counts = fc.simulate(fc.states.twin_beam(400, 30, 5, 1000), detectors, 10**7, 0)
+
+    def large() -> None:
+        fc.reconstruct_joint(counts, detectors, cutoff=1000)
+
+    note = f"{best_times(large, seconds=0)[0]:.2g} s"
+    yield Row("1,000 x 1,000: memory", peak_memory(large) / 2**30, "GiB", goal="<= 1", note=note)
+
+
+def _whole_calls() -> Iterator[Row]:
+    for case in listed()[:3]:
+        result = fc.reconstruct_joint(counts := case.counts(0), case.detectors)
+        errors = _plain_errors(case, counts, result.p.shape)
+        goal = max(case.error(result.p), min(errors.values()))
+        steps = min(k for k, error in errors.items() if error <= goal)
+        theirs, ours = best_times(
+            lambda c=counts, x=case, r=result, k=steps: PlainEM(c, x.detectors, r.p.shape).run(k),
+            lambda c=counts, x=case: fc.reconstruct_joint(c, x.detectors),
+        )
+        note = f"{ours * 1e3:.2g} ms to {case.error(result.p):.2g}; {steps:,} steps to {goal:.2g}"
+        yield Row(f"a whole call: {case.name}", theirs / ours, goal=">= 30", note=note)
+
+
+def _coverage() -> Iterator[Row]:
+    rng, held = np.random.default_rng(0), []
+    for i in range(60):
+        mean, modes = np.exp(rng.uniform(np.log([0.02, 1]), np.log([1.5, 30])))
+        (a, b), noise = rng.uniform(0.1, 0.9, 2), rng.choice([0, 0.01, 0.1])
+        kinds = (
+            fc.Detector,
+            lambda *x: fc.ClickDetector(16, *x),
+            lambda *x: fc.Detector(*x, crosstalk=0.1),
+        )
+        detectors, shots = [kinds[i % 3](x, noise) for x in (a, b)], int(10 ** rng.uniform(3.5, 7))
+        variance = mean + mean**2 / modes
+        spread = (a - b) ** 2 * variance + (a * (1 - a) + b * (1 - b)) * mean + 2 * noise
+        truth = 1 + variance / mean**2, spread / ((a + b) * mean + 2 * noise), a
+        for _ in range(30):
+            x = fc.joint_moments(
+                fc.simulate(fc.states.twin_beam(mean, modes), detectors, shots, rng), detectors
+            )
+            errors = x.g11_error, x.noise_reduction_error, x.klyshko_errors[0]
+            held.append(
+                np.abs(np.subtract((x.g11, x.noise_reduction, x.klyshko[0]), truth))
+                < 1.96 * np.array(errors)
+            )
+    for name, share in zip(
+        ("g11", "noise reduction", "Klyshko"), np.mean(held, axis=0), strict=True
+    ):
+        yield Row(f"within 1.96 standard errors: {name}", 100 * share, "%")

@@ -1,0 +1,271 @@
+"""The entry point for the joint distribution of several modes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from fastcount._analysis.joint.moments import checked_detectors, scores_of
+from fastcount._analysis.reconstruct import reconstruct, reconstruct_quietly
+from fastcount._base.progress import Poll, StepLine
+from fastcount._base.validation import Floats, NDArray, whole_number
+from fastcount._base.warn import warn_once
+from fastcount._counts.dead_time import check_dead_time
+from fastcount._counts.histogram import is_measurement
+from fastcount._counts.joint_histogram import as_joint_counts, check_entries, marginals_of, trimmed
+from fastcount._counts.joint_moments import moments_of, photon_covariance
+from fastcount._counts.refusals import has_silent_counts, refuse
+from fastcount._counts.screening import screening_for
+from fastcount._detectors.base import BaseDetector, response_of
+from fastcount._kernels.report import Refusal
+from fastcount._kernels.survey import ASSUMED_SHOTS, HistogramSurvey
+from fastcount._results.joint.result import JointResult
+from fastcount._results.result import Result
+from fastcount._solving.cutoff import automatic_cutoff
+from fastcount._solving.joint.iteration import Outcome
+from fastcount._solving.joint.product import corner
+from fastcount._solving.joint.solve import (
+    JointOptions,
+    by_accelerated_em,
+    by_landweber,
+    by_plain_em,
+)
+from fastcount._solving.methods.registry import checked_options
+
+_METHODS = ("auto", "em", "landweber")
+
+
+def reconstruct_joint(
+    counts: Any,
+    detectors: Sequence[Any],
+    *,
+    method: str = "auto",
+    cutoff: int | Sequence[int] | None = None,
+    support: Any = None,
+    iterations: int | None = None,
+    max_iterations: int | None = None,
+    check: bool = True,
+    drop_strays: bool = False,
+    shots: float | None = None,
+    progress: bool | None = None,
+) -> JointResult:
+    """Turn the counts of one to four modes into their joint photon-number distribution.
+
+    Parameters
+    ----------
+    counts : array_like, mapping, DataFrame, xarray, UHI histogram or Measurement
+        ``counts[m_a, m_b]`` is the number of shots with those counts: an axis for each mode.
+    detectors : sequence of detector or Calibration
+        One for each axis, of any model. They must not disturb each other.
+    method : {"auto", "em", "landweber"}
+        "auto" is "em", with momentum; with `iterations` it is the paper's Landweber iteration.
+    cutoff : int or sequence of int, optional
+        The shape of ``p``. By default it covers each mode's highest count.
+    support : array_like of bool or "equal", optional
+        Allow only the photon numbers where this mask is true. Its shape is the cutoff. "equal"
+        allows only the same number in every mode.
+    iterations : int, optional
+        Run exactly this many plain steps, as `reconstruct` does. By default the data decide.
+    max_iterations : int, optional
+        A cap on the automatic stop. The default allows some seconds.
+    check, drop_strays, shots, progress
+        As in `reconstruct`.
+
+    Returns
+    -------
+    JointResult
+
+    Warns
+    -----
+    ReconstructionWarning
+        If the result should not be trusted as it is.
+    """
+    detectors = checked_detectors(detectors)
+    if not isinstance(method, str) or method not in _METHODS:
+        raise ValueError(f"method must be one of {', '.join(_METHODS)}; got {method!r}")
+    steps = checked_options(method, None, None, None, None, None, iterations, max_iterations, check)
+    whole, total = as_joint_counts(counts, shots, detectors)
+    if not total and iterations is None:
+        refuse(Refusal.NO_NOISE_LEVEL, whole, 0, detectors[0], iterates=True)
+    if is_measurement(counts):
+        for found, detector in zip(counts.dead_times, detectors, strict=False):
+            check_dead_time(found, detector)
+    bulk = _without_strays(whole, total, detectors, check or drop_strays)
+    table = bulk if drop_strays else whole
+    total *= table.sum() / whole.sum()
+    shape, mask = _range(cutoff, support, bulk, detectors)
+    options = JointOptions(
+        "em" if steps.method == "auto" and table.ndim > 1 else steps.method,
+        *(shape, mask, steps.iterations, steps.max_iterations, bool(check), bool(drop_strays)),
+    )
+    source = (counts.description, counts.path) if is_measurement(counts) else (None, None)
+    if table.ndim == 1:
+        return _one_mode(table, total, detectors[0], options, source, progress)
+
+    needs_modes = check or (options.method == "em" and iterations is None)
+    modes = _modes_alone(table, total, detectors, options) if needs_modes else []
+    histograms = [x * ((total or ASSUMED_SHOTS) / x.sum()) for x in marginals_of(table)]
+    scores = list(map(scores_of, histograms, detectors))
+    solved = bulk if cutoff is None and support is None else table
+
+    def outcome_of(options: JointOptions, poll: Poll) -> Outcome:
+        known = total * solved.sum() / table.sum()
+        if options.method == "landweber":
+            return by_landweber(solved, known, detectors, options, poll)
+        if iterations is not None:
+            return by_plain_em(solved, known, detectors, options, poll)
+        marginals = [mode.p for mode in modes]
+        covariance = photon_covariance(solved, scores, marginals)
+        return by_accelerated_em(solved, known, detectors, options, marginals, covariance, poll)
+
+    with StepLine(progress) as poll:
+        outcome = outcome_of(options, poll)
+    findings = _findings(modes, outcome, options, bool(total)) if check else {}
+    if outcome.status == "max_iterations":
+        findings[""] = (
+            f"stopped at the cap of {outcome.steps:,} steps while the fit was still improving;"
+            " raise max_iterations"
+        )
+    p = np.zeros(shape)
+    p[corner(outcome.p.shape)] = outcome.p
+    return JointResult(
+        p=p,
+        counts=table,
+        detectors=tuple(detectors),
+        options=options._asdict(),
+        status=outcome.status,
+        iterations=outcome.steps,
+        shots=total,
+        deviance=outcome.deviance,
+        expected_deviance=outcome.usual,
+        moments=moments_of(table, total, *scores) if table.ndim == 2 and total else None,
+        problem=next(iter(findings), "").partition(" ")[0],
+        warnings=warn_once(findings, set()),
+        source=source[0],
+        path=source[1],
+    )
+
+
+def _without_strays(
+    table: Floats, shots: float, detectors: list[BaseDetector], screens: bool
+) -> Floats:
+    """Cut off each mode's stray shots, and refuse counts that its detector cannot give."""
+    lengths = []
+    for mode, (histogram, detector) in enumerate(zip(marginals_of(table), detectors, strict=True)):
+        response = response_of(detector)
+        seen = HistogramSurvey(
+            histogram, shots, False, screening_for(screens, screens), response.limits
+        )
+        lengths.append(seen.last + 1)
+        if seen.refusal or has_silent_counts(histogram[: seen.last + 1], response.silent_bins()):
+            try:
+                refuse(
+                    seen.refusal or Refusal.IMPOSSIBLE, histogram, shots, detector, iterates=True
+                )
+            except ValueError as error:
+                raise ValueError(f"mode {mode}: {error}") from None
+    return trimmed(table[corner(lengths)])
+
+
+def _range(
+    cutoff: Any, support: Any, table: Floats, detectors: list[BaseDetector]
+) -> tuple[tuple[int, ...], NDArray[np.bool_] | None]:
+    """Return the shape of p, and its mask."""
+    shape = [automatic_cutoff(x, m - 1) for x, m in zip(detectors, table.shape, strict=True)]
+    if cutoff is not None:
+        each = list(cutoff) if np.iterable(cutoff) else [cutoff] * table.ndim
+        if len(each) != table.ndim:
+            raise ValueError(f"cutoff needs one number, or one for each of {table.ndim} modes")
+        shape = [whole_number("cutoff", length, 1) for length in each]
+    mask: Any = None
+    if isinstance(support, str):
+        if support != "equal":
+            raise ValueError(f'support must be a mask or "equal", got {support!r}')
+        shape = [max(shape)] * table.ndim if cutoff is None else shape
+        check_entries("the photon numbers", shape)
+        mask = np.zeros(shape, bool)
+        mask[(np.arange(min(shape)),) * table.ndim] = True
+    elif support is not None:
+        mask = np.asarray(support)
+        if mask.ndim != table.ndim or not np.isin(mask, (0, 1)).all():
+            raise TypeError(f"support must be a boolean mask with {table.ndim} axes")
+        if cutoff is not None and list(mask.shape) != shape:
+            raise ValueError(f"support has shape {mask.shape}, but cutoff is {tuple(shape)}")
+        if not mask.any():
+            raise ValueError("support is empty")
+        shape, mask = list(mask.shape), mask.astype(bool)
+    check_entries("the photon numbers", shape)
+    return tuple(shape), mask
+
+
+def _modes_alone(
+    table: Floats, shots: float, detectors: list[BaseDetector], options: JointOptions
+) -> list[Result]:
+    """Reconstruct each mode on its own, which also checks its detector and its cutoff."""
+    masks: list[Any] = (
+        [None] * table.ndim if options.support is None else marginals_of(options.support)
+    )
+    found = []
+    for histogram, detector, n, mask in zip(
+        marginals_of(table), detectors, options.cutoff, masks, strict=True
+    ):
+        mask = None if mask is None or mask.all() else mask > 0
+        alone = checked_options("adaptive", n, None, mask, None, None, None, None, options.check)
+        found.append(reconstruct_quietly(histogram, shots or ASSUMED_SHOTS, detector, alone))
+    return found
+
+
+def _findings(
+    modes: list[Result], outcome: Outcome, options: JointOptions, has_shots: bool
+) -> dict[str, str]:
+    """Return each warning under its problem, and its mode if it has one."""
+    findings = {
+        f"{mode.problem} {i}": f"mode {i}: {mode.warnings[0]}"
+        for i, mode in enumerate(modes)
+        if mode.problem not in ("", "stalled")
+        and (has_shots or mode.problem in ("cutoff", "saturation"))
+    }
+    if findings or not has_shots or not outcome.exceeds_noise(outcome.deviance):
+        return findings
+    misfit = f"deviance {outcome.deviance:,.0f}, where shot noise gives {outcome.usual:,.0f}"
+    is_settled = options.method == "em" and outcome.status == "noise_level"
+    if not (is_settled and outcome.exceeds_noise(outcome.least)):
+        return {"stalled": f"p contradicts the counts ({misfit}); leave out method and iterations"}
+    if options.support is not None:
+        return {
+            "prior": f"the counts contradict the support ({misfit}); drop it, or check that each"
+            " efficiency includes every loss and each noise_counts all background"
+        }
+    return {
+        "poor_fit": f"no light gives these counts on these detectors ({misfit}); the modes may be"
+        " more closely tied than the efficiencies allow, or one detector may set off the other"
+    }
+
+
+def _one_mode(
+    table: Floats,
+    shots: float,
+    detector: BaseDetector,
+    options: JointOptions,
+    source: tuple[Any, Any],
+    progress: bool | None,
+) -> JointResult:
+    given: Any = options._asdict() | {"cutoff": options.cutoff[0]}
+    alone = reconstruct(table, detector, **given, shots=shots or None, progress=progress)
+    pulls = np.zeros(0) if alone.pulls is None else alone.pulls
+    return JointResult(
+        p=alone.p,
+        counts=table,
+        detectors=(detector,),
+        options=options._replace(method=alone.method)._asdict(),
+        status=alone.status,
+        iterations=alone.iterations,
+        shots=shots,
+        deviance=float(pulls @ pulls),
+        expected_deviance=float(len(pulls)),
+        moments=None,
+        problem=alone.problem,
+        warnings=alone.warnings,
+        source=source[0],
+        path=source[1],
+    )

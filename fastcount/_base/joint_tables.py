@@ -1,0 +1,112 @@
+"""Tables with an axis for each mode, from lists of shots or of bins, and from labelled objects."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from fastcount._base.pairs import bin_numbers
+from fastcount._base.validation import NDArray, numeric_array, whole_number
+
+MOST_ENTRIES, MOST_MODES = 2**23, 4
+_LONG_LIST = 100  # shots
+_FALL = 20  # from the fullest row of a joint histogram to its last
+
+
+def tabulated(columns: Sequence[NDArray[np.intp]], weights: Any = None) -> NDArray[Any]:
+    """Count how often each combination of the columns' whole numbers occurs."""
+    shape = [int(column.max(initial=0)) + 1 for column in columns]
+    check_table(shape)
+    places = np.ravel_multi_index(tuple(columns), shape)
+    return np.bincount(places, weights, math.prod(shape)).reshape(shape)
+
+
+def check_table(shape: Sequence[int]) -> None:
+    """Refuse a table that is too large to hold."""
+    if math.prod(shape) > MOST_ENTRIES:
+        raise ValueError(
+            f"counts up to {', '.join(f'{n - 1:,}' for n in shape)} make a table past the limit of"
+            f" {MOST_ENTRIES:,} entries; look for stray high counts"
+        )
+
+
+def from_bins(name: str, columns: Sequence[Any], values: Any) -> NDArray[Any]:
+    """Put each value into the bin that the columns name. Bins left out are empty."""
+    bins = [
+        bin_numbers(numeric_array(f"the labels of {name}", x), f"a label of {name}")
+        for x in columns
+    ]
+    if (times := tabulated(bins)).max() > 1:
+        again = np.unravel_index(times.argmax(), times.shape)
+        raise ValueError(f"the bin {tuple(map(int, again))} of {name} is repeated; give each once")
+    values = numeric_array(name, values)
+    table = np.zeros(times.shape, values.dtype)
+    table[tuple(bins)] = values
+    return table
+
+
+def by_labels(name: str, table: Any) -> NDArray[Any] | None:
+    """Read a mapping, a pandas object or an xarray by its own labels; return None for others."""
+    if hasattr(table, "dims") and hasattr(table, "coords") and not hasattr(table, "data_vars"):
+        axes = [table[dim].values for dim in table.dims]
+    elif hasattr(table, "iloc") and table.ndim == 2:
+        axes, table = [table.index.to_list(), table.columns.to_list()], table.fillna(0)
+        if not all(isinstance(label, int | float) for axis in axes for label in axis):
+            raise TypeError(
+                f"{name} is a DataFrame that is not labelled by counts; for a row a shot, pass"
+                " pandas.crosstab or fastcount.joint_histogram of its columns"
+            )
+    elif isinstance(table, Mapping) or hasattr(table, "iloc"):
+        if not len(table):
+            raise ValueError(f"{name} is empty")
+        keys, values = zip(*table.items(), strict=True)
+        return from_bins(name, list(numeric_array(name, keys).reshape(len(keys), -1).T), values)
+    else:
+        return None
+    grids = np.meshgrid(*axes, indexing="ij")
+    return from_bins(name, [grid.ravel() for grid in grids], np.ravel(table.values))
+
+
+def is_list_of_shots(rows: NDArray[Any]) -> bool:
+    """Tell whether the rows are level from end to end and independent, unlike a histogram's."""
+    if len(rows) < _LONG_LIST or not 1 < rows.shape[1] <= MOST_MODES or (rows % 1 != 0).any():
+        return False
+    totals = rows.sum(axis=1, dtype=float)
+    if not totals.std():
+        return True
+    z = (totals - totals.mean()) / totals.std()
+    by_chance = 4 / math.sqrt(len(z)) + 0.2  # a source may drift a little
+    return bool(
+        abs(z[1:] @ z[:-1]) / len(z) < by_chance
+        and np.count_nonzero(totals[len(z) // 2 :]) > 0.1 * np.count_nonzero(totals)
+    )
+
+
+def looks_joint(batch: NDArray[Any]) -> bool:
+    """Tell whether the totals of a batch's rows rise and fall as a histogram does."""
+    if batch.ndim != 2 or not 2 < len(batch) < 10_000:
+        return False
+    totals = np.trim_zeros(batch.sum(axis=1, dtype=float), "b")
+    if len(totals) < 3 or not (np.isfinite(totals).all() and totals.min() >= 0):
+        return False
+    are_shots = totals.sum() > 2
+    if are_shots and not (totals % 10).any():  # round numbers were chosen, not counted
+        return False
+    against = np.diff(totals) * np.where(np.arange(1, len(totals)) > totals.argmax(), 1, -1)
+    is_steady = (against <= 4 * np.sqrt(totals[1:] + totals[:-1]) * are_shots).all()
+    return bool(is_steady and max(_FALL * totals[-1], 1.2 * np.median(totals)) < totals.max())
+
+
+def summed_onto(table: NDArray[Any], *axes: int) -> NDArray[Any]:
+    """Sum over all other axes, and return these in the given order."""
+    total: Any = table.sum(axis=tuple(set(range(table.ndim)).difference(axes)))
+    return total.transpose([sorted(axes).index(axis) for axis in axes])
+
+
+def two_modes(modes: Any, count: int) -> list[int]:
+    """Validate the choice of two among `count` modes."""
+    pair = [whole_number("modes", mode, 0, count - 1) for mode in modes]
+    if len(pair) != 2 or pair[0] == pair[1]:
+        raise ValueError(f"modes must be two different axes, got {modes}")
+    return pair

@@ -1,0 +1,1 @@
+"""The joint distribution of several modes, and its forms."""

@@ -1,0 +1,1 @@
+"""Several modes, each on a detector of its own."""
