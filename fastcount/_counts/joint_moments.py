@@ -1,5 +1,6 @@
 """The correlations of two modes, straight from their counts."""
 
+import itertools
 import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -121,8 +122,8 @@ def photon_covariance(table: Floats, scores: list[ModeScores], marginals: list[F
     y = table / table.sum()
     n = [np.arange(len(p)) for p in marginals]
     covariance = np.diag([p @ (x - p @ x) ** 2 for p, x in zip(marginals, n, strict=True)])
-    for i, j in zip(*np.triu_indices(table.ndim, 1), strict=True):
-        both = summed_onto(y, int(i), int(j))
+    for i, j in itertools.combinations(range(table.ndim), 2):
+        both = summed_onto(y, i, j)
         a, b = (scores[k].single[: y.shape[k]] / scores[k].efficiency for k in (i, j))
         covariance[i, j] = covariance[j, i] = a @ both @ b - (a @ both.sum(1)) * (both.sum(0) @ b)
     return covariance

@@ -17,11 +17,13 @@ from fastcount._solving.joint.product import JointResponse, corner, padded, padd
 
 _SPACING = 1.2
 # The fitted noise is SHARE x (filled bins) x (1 - (k + 1)^-DECAY). Tuned for the least error on
-# the states that bench/two_modes.py draws with the seed 1.
-_SHARE, _DECAY = 2.0, 0.3
+# the states that bench/two_modes.py draws with the seeds 1 to 3.
+_SHARE, _DECAY = 2.8, 0.15
 _PLAIN_STEPS = 12  # k steps with momentum go as far as k^2 / this without
 _FURTHER, _FEWEST_SEEN, _MOST_SEEN = 2.5, 40, 300
 _CHEAP = 3e7  # multiply-adds: a few milliseconds
+# A sound fit has a deviance of about 1.2 a filled bin. Above this, the loop looks further still.
+_UNEXPLAINED, _LONGER = 1.6, 8
 _AFFORDABLE, _FEWEST_STEPS, _MOST_STEPS = 3e10, 300, 1_000_000  # the default cap: some seconds
 _MISFIT_ALARM = 5  # standard deviations of the deviance
 
@@ -115,7 +117,8 @@ class Iteration:
                     best, best_steps = score, steps
                 least = min(least, now)
             # Once the noise alone outweighs the best score, even a perfect fit would lose.
-            is_far = noise > best or reach(steps) >= max(seen, _FURTHER * reach(best_steps))
+            ahead = seen * (_LONGER if least > _UNEXPLAINED * self.filled else 1)
+            is_far = noise > best or reach(steps) >= max(ahead, _FURTHER * reach(best_steps))
             is_past = fixed is None and is_far and not was_best
             if is_past or steps == end:
                 break

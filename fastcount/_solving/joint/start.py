@@ -5,6 +5,7 @@ thousands of steps to grow the ridge of a twin beam, and gathers noise meanwhile
 """
 
 import functools
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -30,7 +31,7 @@ def normal_tie(marginals: Sequence[Floats], covariance: Floats) -> Floats:
     precision = vectors / np.maximum(values, 1 - _STRONGEST) @ vectors.T
     scores = np.ix_(*map(_normal_scores, marginals))
     exponent: Any = 0
-    for i, j in zip(*np.triu_indices(len(scores), 1), strict=True):
+    for i, j in itertools.combinations(range(len(scores)), 2):
         apart = scores[i] + np.sign(precision[i, j]) * scores[j]
         exponent = exponent + abs(precision[i, j]) / 2 * apart**2
     return np.exp(-np.minimum(exponent, 28))
