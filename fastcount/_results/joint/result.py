@@ -24,8 +24,11 @@ class JointResult(JointData):
     detectors : tuple
     options : dict
         Those of `reconstruct_joint` in force, with the method and the cutoff that it chose.
-    status, iterations, shots, problem, warnings
+    status, problem : str
         As in `Result`.
+    iterations : int
+    shots : float
+    warnings : tuple of str
     deviance, expected_deviance : float
         How far the counts lie from what `p` predicts, and how far shot noise alone would put them.
     moments : JointMoments or None
