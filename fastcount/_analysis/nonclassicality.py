@@ -1,6 +1,7 @@
 """The entry point for the test of classical light."""
 
 import itertools
+import math
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from fastcount._detectors.base import BaseDetector
 from fastcount._detectors.parameters import narrowing, parameter_values, with_parameters
 from fastcount._results.bounds import Nonclassicality
 from fastcount._results.calibration import Calibration
+from fastcount._results.tomography import FAINT, Tomography
 from fastcount._solving.any_light.lasers import excess_deviance
 from fastcount._solving.diagnostics.goodness import ALARM, chi2_test
 
@@ -40,7 +42,8 @@ def nonclassicality(
     counts : histogram
         As in `reconstruct`, but not a batch.
     detector : detector or Calibration
-        A `Calibration` brings the errors of its parameters.
+        A `Calibration` brings the errors of its parameters, and a `Tomography` the noise of its
+        probes.
     shots, drop_strays
         As in `reconstruct`.
     noise_error, crosstalk_error : float, default 0
@@ -53,14 +56,16 @@ def nonclassicality(
     Warns
     -----
     ReconstructionWarning
-        If no light at all gives the counts.
+        If no light at all gives the counts, or a tomography lacks faint probes.
     """
+    probed = _shots_behind(detector)
     detector, axes = error_axes(
         through_spectrum(counts, detector), 0.0, noise_error, crosstalk_error
     )
     histogram, seen = one_histogram(counts, shots, detector, drop_strays)
     # Strays join the top group, which any bright enough laser fills.
     histogram = np.append(histogram[: seen.bulk_last + 1], histogram[seen.bulk_last + 1 :].sum())
+    histogram /= 1 + histogram.sum() / probed  # the variances of the run and of a probe add
     chi2, dof, any_light = excess_deviance(detector, histogram)
 
     # A detector that narrows the counts, by less noise or more dead time, can only help the
@@ -82,3 +87,13 @@ def nonclassicality(
         )
     test = chi2_test(chi2, dof + int(np.count_nonzero(errors)))
     return Nonclassicality(test.p_value, test.chi2, test.dof)
+
+
+def _shots_behind(detector: Any) -> float:
+    """Return the shots of a run whose noise equals the error of the detector's response."""
+    if not isinstance(detector, Tomography):
+        return math.inf
+    if detector.means.min() > FAINT:
+        warn("the tomography has no faint probe, so it can make a faint laser look nonclassical")
+    excess = max(1, detector.fit.chi2 / max(1, detector.fit.dof))
+    return float(np.median(detector.counts.sum(axis=1))) / excess

@@ -10,6 +10,7 @@ from fastcount._base.distribution import as_distribution
 from fastcount._base.progress import StepLine
 from fastcount._base.validation import Floats, NDArray, checked_workers
 from fastcount._base.warn import warn_once
+from fastcount._counts.dead_time import dead_time_doubts
 from fastcount._counts.histogram import as_counts, is_measurement, is_spectrum, lazy_counts
 from fastcount._counts.refusals import refuse
 from fastcount._counts.screening import screening_for, screening_warnings
@@ -132,7 +133,9 @@ def reconstruct(
             options,
             occupied_bins(array, stated, detector, options) if needs_range else None,
         )
-        return _solve_batch(plan, array, stated, None, workers, progress, set(), _source(counts))
+        return _solve_batch(
+            plan, array, stated, None, workers, progress, set(), _source(counts, detector)
+        )
     histogram = np.array(array, _FLOAT64)
     screening = screening_for(options.check, options.drop_strays)
     seen = HistogramSurvey(histogram, stated, False, screening, response_of(detector).limits)
@@ -143,7 +146,7 @@ def reconstruct(
         warn_once(screening_warnings(seen, histogram), warned)
     plan = plan_for(detector, options, Occupied(seen.first, seen.last, seen.bulk_last))
     p = np.empty(plan.band.cutoff)
-    source = UNKNOWN_SOURCE if array is counts else _source(counts)
+    source = UNKNOWN_SOURCE if array is counts else _source(counts, detector)
     return _solve_one(plan, histogram, stated, None, p, progress, warned, source)
 
 
@@ -250,7 +253,7 @@ class Reconstructor:
             start = _checked_start(start, plan, array.ndim)
         if out is not None:
             _check_out(out, plan.band.cutoff, array)
-        source = UNKNOWN_SOURCE if array is counts else _source(counts)
+        source = UNKNOWN_SOURCE if array is counts else _source(counts, plan.detector)
         if array.ndim > 1:
             return _solve_batch(plan, array, stated, out, workers, progress, self._warned, source)
         p = np.empty(plan.band.cutoff) if out is None else out
@@ -316,7 +319,7 @@ def _solve_one(
         refuse(
             report.refusal, counts, shots, plan.detector, iterates=isinstance(plan, IterativePlan)
         )
-    messages: tuple[str, ...] = ()
+    messages = source.doubts
     if about_status or report.problem or report.contradicts or report.saturated or report.strays:
         from fastcount._solving.diagnostics.review import review, solved_counts  # seldom needed
 
@@ -326,7 +329,7 @@ def _solve_one(
             by_kind[named(STATUS_NAMES, report.status)] = ". ".join(
                 filter(None, (about_status, finding))
             )
-        messages = warn_once(by_kind, warned)
+        messages += warn_once(by_kind, warned)
         counts = solved_counts(plan, counts, report)
     return Result(
         p, report, plan.detector, plan.options_used(report.choice), counts, messages, source
@@ -357,10 +360,13 @@ def _solve_batch(
     )
 
 
-def _source(counts: Any) -> Source:
+def _source(counts: Any, detector: BaseDetector) -> Source:
     if is_measurement(counts):
-        return Source(counts.description, counts.runs, counts.path)
-    return Source(counts.description, (), counts.path) if is_spectrum(counts) else UNKNOWN_SOURCE
+        doubts = dead_time_doubts(counts.dead_times, [detector])
+        return Source(counts.description, counts.runs, counts.path, doubts)
+    if is_spectrum(counts):
+        return Source(counts.description, (), counts.path, (counts.doubt,) * bool(counts.doubt))
+    return UNKNOWN_SOURCE
 
 
 def _checked_start(start: Any, plan: Plan, dimensions: int) -> Floats:

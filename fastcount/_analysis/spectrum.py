@@ -46,7 +46,8 @@ def fit_spectrum(values: Any, *, edges: Any = None, zero: float | None = None) -
     Warns
     -----
     ReconstructionWarning
-        If the lowest peak may not be that of no count, or the peaks barely stand out.
+        If the lowest peak may not be that of no count, pulses are missing or pile up at one value,
+        or the peaks barely stand out.
     """
     if isinstance(values, str | os.PathLike):
         if edges is not None:
@@ -64,7 +65,7 @@ def spectrum_of(pulses: Pulses, zero: float | None) -> Spectrum:
     if (total := len(values) if given is None else values.sum()) < _FEWEST_PULSES:
         raise ValueError(f"a spectrum needs {_FEWEST_PULSES} pulses or more, got {total:g}")
     binned = given or from_values(values)
-    found = resolved(binned, zero)
+    found = resolved(binned, zero, given is not None)
     mixture = found.mixture
     # Neither a bin nor a digitiser's level can be split.
     at = np.rint((thresholds_of(mixture, found.zero, found.last) - binned.start) / binned.width)

@@ -16,8 +16,8 @@ from fastcount._base.validation import (
     numeric_array,
     real_number,
 )
-from fastcount._base.warn import warn_once
-from fastcount._counts.dead_time import check_dead_time
+from fastcount._base.warn import warn, warn_once
+from fastcount._counts.dead_time import dead_time_doubts
 from fastcount._counts.refusals import check_open_bin, has_silent_counts, refuse
 from fastcount._counts.screening import screening_for, screening_warnings
 from fastcount._detectors.base import BaseDetector, response_of
@@ -132,6 +132,6 @@ def _unwrap(counts: Any, detector: BaseDetector) -> Any:
         if counts.is_joint:
             raise TypeError("counts holds several modes; pass it to reconstruct_joint")
         check_open_bin(counts.max_counts, counts.counts, detector)
-        for found in counts.dead_times:
-            check_dead_time(found, detector)
+        for doubt in dead_time_doubts(counts.dead_times, [detector]):
+            warn(doubt)
     return counts

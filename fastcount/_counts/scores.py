@@ -14,7 +14,10 @@ from fastcount._base.statistics import binomials, from_ratios, poisson_reach
 from fastcount._base.validation import Floats
 from fastcount._detectors.base import BaseDetector, response_of
 
-ON_OFF = "one on/off detector cannot measure g2; that takes two behind a splitter"
+ON_OFF = (
+    "one on/off detector cannot measure g2, nor can any that saturates at its first count; that"
+    " takes two behind a splitter"
+)
 
 # Tails are those of chaotic light in several modes, for which g(k + 1) / g(k) = 1 + k (g2 - 1).
 # The heaviest allowed has a g2 this much above the light's own. That covers lasers, thermal and

@@ -24,7 +24,8 @@ class SplitResponse(ComputedResponse):
     def __init__(self, shares: Floats, efficiency: float, noise: float) -> None:
         super().__init__(efficiency)
         self.shares, self.noise = np.sort(shares / shares.sum())[::-1], noise
-        self.set_limits(len(shares), int((self.shares >= _USUAL_SHARE / len(shares)).sum()))
+        usual = int((self.shares >= _USUAL_SHARE / len(shares)).sum())
+        self.set_limits(len(shares), max(usual, min(2, len(shares))))  # any second one gives g2
 
     def computed(self, cutoff: int) -> Floats:
         # table[j, m] is the chance of m clicks, if j photons fall on the channels so far. With one

@@ -29,6 +29,7 @@ class Source(NamedTuple):
     description: str | None = None
     runs: tuple[str, ...] = ()
     path: str | None = None
+    doubts: tuple[str, ...] = ()  # warned of already, as the counts were taken in
 
 
 UNKNOWN_SOURCE = Source()

@@ -14,6 +14,7 @@ from fastcount._results.plot import pyplot_figure
 from fastcount._solving.diagnostics.goodness import GoodnessOfFit
 
 FIGURE_SIZE = (6.4, 6.4)
+FAINT = 1  # a mean; with no such probe, drawn detectors erred by up to 0.3 at no photon
 _MOST_CURVES, _MOST_NAMED = 20, 10
 
 
@@ -125,11 +126,12 @@ class Tomography(MeasuredDetector):
         write_atomically(path, tomography_as_json(self).encode())
 
     def __str__(self) -> str:
+        start = f"from {self.means.min():.0f} " * bool(self.means.min() > FAINT)
         return (
             f"detector    {self!r}\n"
             f"probes      {len(self.means):,}, of means {self.means.min():.3g} to"
             f" {self.means.max():.4g}\n"
-            f"determined  up to {self.determined_up_to:,} photons\n"
+            f"determined  {start}up to {self.determined_up_to:,} photons\n"
             f"fit         total variation {self.total_variation:.2g}, where shot noise gives"
             f" {self.shot_noise:.2g}\n"
             f"            {self.fit}"

@@ -153,3 +153,10 @@ def test_spectra_calibrate_the_crosstalk():
 def test_options_of_different_models_are_refused(options, message):
     with pytest.raises(ValueError, match=message):
         fc.calibrate([100], {1: [60, 30, 10]}, **options)
+
+
+def test_runs_that_leave_the_dead_time_open_warn():
+    spad = fc.DeadTimeDetector(0.5, 50e-9, 1e-6, 0.001)
+    dark, faint = (fc.simulate(fc.states.coherent(x), spad, 20_000, 0) for x in (0, 0.1))
+    with pytest.warns(fc.ReconstructionWarning, match="hardly determine the dead time"):
+        fc.calibrate(dark, {0.1: faint}, window=1e-6)

@@ -156,3 +156,55 @@ def test_the_commands_and_saved_files(run, tmp_path):
     np.savetxt("open.csv", np.c_[range(999), np.rint(values[:999] * 40)], "%d", ",")
     assert "--layout shots" in run("spectrum open.csv")[2]
     assert run("spectrum open.csv --layout shots")[0] == 0
+
+
+@pytest.mark.parametrize("rail", [2.8, 4.6, 5, 5.3])
+@pytest.mark.parametrize("width", [0.08, 0.2])
+def test_clipped_pulses_go_into_the_last_bin(rail, width):
+    values, m = pulses(fc.states.coherent(4), width, shots=50_000)
+    heights, edges = np.histogram(clipped := np.minimum(values, rail), 200)
+    for spectrum in (fc.fit_spectrum(clipped), fc.fit_spectrum(heights, edges=edges)):
+        assert rail - 1 < spectrum.max_counts < rail + 0.5
+        truth = np.bincount(np.minimum(m, spectrum.max_counts))
+        np.testing.assert_allclose(spectrum.counts, truth, rtol=0.015)
+
+
+@pytest.mark.parametrize(
+    ("fit", "doubt"),
+    [
+        (lambda x: fc.fit_spectrum(x[x < 5.1]), "above it are missing"),
+        (lambda x: fc.fit_spectrum(x[x > 0]), "below it are missing"),
+        (lambda x: fc.fit_spectrum(np.append(x + 1, np.zeros(300))), "300 pulses pile up"),
+        (
+            lambda x: fc.fit_spectrum(
+                np.histogram(x, 200, (-1, 5.5))[0], edges=np.linspace(-1, 5.5, 201)
+            ),
+            "right after a full peak",
+        ),
+    ],
+)
+def test_lost_pulses_and_failed_records_warn(fit, doubt):
+    with pytest.warns(fc.ReconstructionWarning, match=doubt):
+        spectrum = fit(pulses(fc.states.coherent(4), 0.08, shots=50_000)[0])
+    assert doubt in fc.reconstruct(spectrum, DETECTOR, check=False).warnings[0]
+
+
+def test_empty_shots_stored_as_one_value():
+    values, m = pulses(fc.states.coherent(3), 0.1, shots=50_000)
+    spectrum = fc.fit_spectrum(np.where(m, values, 0), zero=0)
+    np.testing.assert_array_equal(spectrum.counts[:5], np.bincount(m)[:5])
+
+
+def test_faint_light_raises_no_doubt():
+    values, m = pulses(fc.states.coherent(0.003), 0.1)
+    assert fc.fit_spectrum(values).counts[0] == np.count_nonzero(m == 0)
+
+
+@pytest.mark.parametrize(("share", "length"), [(0.01, -0.3), (0.03, 0.25), (0.15, 0.25)])
+def test_tails_are_no_peaks(share, length):
+    values, m = pulses(fc.states.coherent(4), 0.08, shots=50_000)
+    rng = np.random.default_rng(1)
+    values += (rng.random(len(m)) < share) * length * rng.exponential(size=len(m))
+    spectrum = fc.fit_spectrum(values)
+    np.testing.assert_allclose(spectrum.peaks[:6], range(6), atol=0.03)
+    assert fc.metrics.mean(spectrum.counts) == pytest.approx(m.mean(), rel=0.01)

@@ -85,3 +85,28 @@ def test_the_command(run, tmp_path):
     assert run("simulate coherent 0.1 --detector d.json --shots 100")[0] == 0
     (tmp_path / "probes.csv").write_text("\n".join(["mean,N2,N1,N0", *lines]))
     assert "0, 1, 2" in run("tomography probes.csv")[2]
+
+
+@pytest.mark.parametrize("count", [7, 15])
+def test_few_probes_on_a_sharp_response(count):
+    detector, means = fc.Detector(0.8), np.linspace(0, 4, count) ** 2
+    found = fc.tomography(means, probes(detector, means, 10**6))
+    assert np.abs(found.matrix[:8, :8] - detector.response(8, 8)).max() < 0.1
+
+
+def test_probes_with_no_faint_one_warn():
+    means = np.linspace(1.5, 7, 20) ** 2
+    with pytest.warns(fc.ReconstructionWarning, match="faintest probe"):
+        found = fc.tomography(means, probes(fc.Detector(0.3), means))
+    assert "from 2 up to" in str(found)
+    with pytest.warns(fc.ReconstructionWarning, match="no faint probe"):
+        fc.nonclassicality([500, 300, 100, 20], found)
+
+
+def test_the_noise_of_the_probes_does_not_make_a_laser_nonclassical():
+    detector = fc.ClickDetector(8, 0.6, 0.01)
+    found = fc.tomography(MEANS, probes(detector, shots=10**4))
+    for mean in (0.2, 1, 3):
+        laser = fc.simulate(fc.states.coherent(mean), detector, 10**9, 0)
+        assert fc.nonclassicality(laser, found).p_value > 0.01
+    assert fc.nonclassicality(fc.simulate([0, 0.7, 0.3], detector, 10**6, 0), found).p_value < 1e-9

@@ -70,3 +70,11 @@ def test_a_laser_is_not_taken_for_nonclassical():
 def test_bad_shares(shares, message):
     with pytest.raises(ValueError, match=message):
         fc.ClickDetector(3, 0.5, splitting=shares)
+
+
+def test_a_very_weak_second_channel_is_not_taken_for_none():
+    detector = fc.ClickDetector(2, 0.5, splitting=[0.99, 0.01])
+    low, high = fc.moment_intervals(
+        fc.simulate(fc.states.thermal(0.02), detector, 10**9, 0), detector
+    ).g2
+    assert low < 2 < high < np.inf

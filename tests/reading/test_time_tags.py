@@ -347,3 +347,9 @@ def test_a_dead_time_is_measured_and_a_model_without_it_warned_of(tmp_path, gate
     assert (low + high) / 2 == pytest.approx(1, abs=0.03)
     with pytest.warns(fc.ReconstructionWarning, match="dead_time=2e-08"):
         fc.moment_intervals(found, fc.DeadTimeDetector(0.5, 20e-9, length))
+    with pytest.warns(fc.ReconstructionWarning, match="dead time of 5"):
+        result = fc.reconstruct(found, fc.ClickDetector(1000, 0.2))
+    assert "dead time of 5" in result.warnings[0]
+    fc.moment_intervals(found, fc.DeadTimeDetector(0.5, 50, length * 1e9))  # any unit will do
+    with pytest.warns(fc.ReconstructionWarning, match="in gates of"):
+        fc.moment_intervals(found, fc.DeadTimeDetector(0.5, 50e-9, length * 3))

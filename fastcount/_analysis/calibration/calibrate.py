@@ -6,6 +6,7 @@ import numpy as np
 
 from fastcount._analysis.calibration.likelihood import Maximum, Unknown, maximised
 from fastcount._analysis.calibration.runs import Runs
+from fastcount._base.digits import with_error
 from fastcount._base.validation import Floats, real_number, whole_number
 from fastcount._base.warn import warn
 from fastcount._detectors.base import BaseDetector, adjustable, adjustable_values, adjusted
@@ -21,6 +22,7 @@ _MOST_POWER_ERROR = 0.25  # beyond this the efficiency's error is far from norma
 # Where fits start. That of the dead time is a share of the longest that the counts allow.
 _USUAL = {"crosstalk": 0.05, "afterpulsing": 0.01}
 _USUAL_DEAD_TIME, _USUAL_UNEVENNESS = 0.2, 1.03
+_LOOSE = 0.25  # a relative error, beyond which the error itself is unsure
 _SMALL = {"efficiency": 1e-4, "noise_counts": 1e-4}
 
 
@@ -76,7 +78,7 @@ def calibrate(
     Warns
     -----
     ReconstructionWarning
-        If the model does not fit the runs.
+        If the model does not fit the runs, or they leave the dead time open.
     """
     power_error = real_number("power_error", power_error, 0)
     if power_error > _MOST_POWER_ERROR:
@@ -122,6 +124,13 @@ def calibrate(
             " the means and the laser's stability, and try crosstalk, max_counts, channels,"
             " splitting or window"
         )
+    if "dead_time" in names:
+        i = names.index("dead_time")
+        if (error := best.covariance[i, i] ** 0.5) > _LOOSE * best.values[i]:
+            warn(
+                f"the runs hardly determine the dead time, {with_error(best.values[i], error)}; add"
+                " a brighter run, or pass the dead time if it is known"
+            )
     order = parameter_names(detector)
     covariance, places = np.zeros((len(order), len(order))), list(map(order.index, names))
     covariance[np.ix_(places, places)] = best.covariance[: len(names), : len(names)]

@@ -10,7 +10,7 @@ from fastcount._base.validation import Floats, numeric_array
 from fastcount._base.warn import warn
 from fastcount._counts.histogram import as_counts
 from fastcount._detectors.linear import Detector
-from fastcount._results.tomography import Tomography
+from fastcount._results.tomography import FAINT, Tomography
 from fastcount._solving.diagnostics.goodness import chi2_test, deviances
 from fastcount._solving.tomography.interior import solved
 from fastcount._solving.tomography.probes import Probes, on_every_number, probes_of
@@ -60,6 +60,11 @@ def tomography(means: Any, counts: Any) -> Tomography:
         warn(
             f"these probes do not determine the response to {max(limit + 1, 0)} photons; add"
             " probes with means from 0 to 2, or more shots"
+        )
+    elif means.min() > FAINT:
+        warn(
+            f"the faintest probe has a mean of {means.min():.3g}, so the response to fewer photons"
+            " is partly a guess; add probes with means from 0 to 1"
         )
     matrix = on_every_number(probes.knots, x, int(poisson_reach(means.max())))
     found = Tomography(matrix, max(limit, 0), means, table, fit, strength)

@@ -12,7 +12,8 @@ from fastcount._analysis.reconstruct import reconstruct_quietly
 from fastcount._base.joint_tables import MOST_MODES, summed_onto, two_modes
 from fastcount._base.validation import Floats
 from fastcount._base.warn import warn
-from fastcount._counts.histogram import one_histogram
+from fastcount._counts.dead_time import dead_time_doubts
+from fastcount._counts.histogram import is_measurement, one_histogram
 from fastcount._counts.joint_histogram import as_joint_counts, marginals_of
 from fastcount._counts.joint_moments import JointMoments, ModeScores, moments_of
 from fastcount._counts.scores import photon_scores, tail_of
@@ -61,6 +62,8 @@ def joint_moments(
         raise ValueError(f"counts needs an axis for each of two modes, got shape {table.shape}")
     if not shots:
         raise ValueError("counts holds fractions, which carry no noise level; pass shots= too")
+    for doubt in dead_time_doubts(counts.dead_times, given or []) if is_measurement(counts) else ():
+        warn(doubt)
     pair = two_modes(modes, table.ndim)
     table = summed_onto(table, *pair) * (shots / table.sum())
     scores = []

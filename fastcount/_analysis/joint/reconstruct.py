@@ -10,7 +10,7 @@ from fastcount._analysis.reconstruct import reconstruct, reconstruct_quietly
 from fastcount._base.progress import Poll, StepLine
 from fastcount._base.validation import Floats, NDArray, whole_number
 from fastcount._base.warn import warn_once
-from fastcount._counts.dead_time import check_dead_time
+from fastcount._counts.dead_time import dead_time_doubts
 from fastcount._counts.histogram import is_measurement
 from fastcount._counts.joint_histogram import as_joint_counts, check_entries, marginals_of, trimmed
 from fastcount._counts.joint_moments import moments_of, photon_covariance
@@ -87,9 +87,7 @@ def reconstruct_joint(
     whole, total = as_joint_counts(counts, shots, detectors)
     if not total and iterations is None:
         refuse(Refusal.NO_NOISE_LEVEL, whole, 0, detectors[0], iterates=True)
-    if is_measurement(counts):
-        for found, detector in zip(counts.dead_times, detectors, strict=False):
-            check_dead_time(found, detector)
+    doubts = dead_time_doubts(counts.dead_times, detectors) if is_measurement(counts) else ()
     bulk = _without_strays(whole, total, detectors, check or drop_strays)
     table = bulk if drop_strays else whole
     total *= table.sum() / whole.sum()
@@ -140,7 +138,7 @@ def reconstruct_joint(
         expected_deviance=outcome.usual,
         moments=moments_of(table, total, *scores) if table.ndim == 2 and total else None,
         problem=next(iter(findings), "").partition(" ")[0],
-        warnings=warn_once(findings, set()),
+        warnings=warn_once(dict(zip(doubts, doubts, strict=True)) | findings, set()),
         source=source[0],
         path=source[1],
     )

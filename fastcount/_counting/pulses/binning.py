@@ -19,6 +19,15 @@ class Binned(NamedTuple):
     heights: Floats
     start: float
     width: float
+    closed: tuple[bool, bool] = (False, False)  # whether nothing is known below, and above
+
+    @property
+    def low(self) -> float:
+        return self.start if self.closed[0] else -math.inf
+
+    @property
+    def high(self) -> float:
+        return self.start + self.width * len(self.heights) if self.closed[1] else math.inf
 
     @property
     def edges(self) -> Floats:
@@ -27,18 +36,21 @@ class Binned(NamedTuple):
     def pooled(self, factor: int) -> "Binned":
         """Join every `factor` bins."""
         heights = np.add.reduceat(self.heights, np.arange(0, len(self.heights), factor))
-        return Binned(heights, self.start, self.width * factor)
+        whole = len(self.heights) // factor if self.closed[1] else None
+        return self._replace(heights=heights[:whole], width=self.width * factor)
 
     def near(self, place: float, spacing: float) -> float:
         """Return one more than the pulses within half a spacing: a guess of a peak's weight."""
         return 1 + float(self.between(place - spacing / 2, place + spacing / 2).heights.sum())
 
     def between(self, low: float, high: float) -> "Binned":
-        """Return the bins over this range, with empty ones for a way beyond the last."""
+        """Return the bins over this range, with empty ones for a way beyond an open end."""
         first, stop = (math.floor((x - self.start) / self.width) for x in (low, high))
-        first, stop = np.clip([first, stop], -len(self.heights), 2 * len(self.heights))
+        size = len(self.heights)
+        limits = 0 if self.closed[0] else -size, size - 1 if self.closed[1] else 2 * size
+        first, stop = max(first, limits[0]), min(stop, limits[1])
         at = np.arange(first, stop + 1)
-        inside = (at >= 0) & (at < len(self.heights))
+        inside = (at >= 0) & (at < size)
         heights = np.where(inside, self.heights[np.where(inside, at, 0)], 0)
         return Binned(heights, self.start + first * self.width, self.width)
 

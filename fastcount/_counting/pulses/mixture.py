@@ -10,7 +10,9 @@ from scipy.special import expit, ndtr
 from fastcount._base.validation import Floats
 from fastcount._counting.pulses.binning import Binned
 
+APART = 5  # widths a spacing, from which peaks hardly overlap
 _SKIRT_WIDTH = 0.3  # spacings: afterpulses and pile-up fill the valleys
+_FIRST_SKIRT, _LIFTS = 0.03, (-0.3, 0, 0.2, 0.4)
 _GLITCHES = 1.0  # pulses, spread evenly, so that one between the peaks does not bend the fit
 _PRIOR_PULSES = 0.3  # the strength of a prior that keeps each weight's logarithm finite
 _WIDTH_STEP, _LEAST_WIDTH_BEND = 0.3, 0.02  # standard deviations of differences of log(width)
@@ -45,9 +47,9 @@ class Mixture(NamedTuple):
     def skirts(self) -> Floats:
         return np.hypot(self.widths, _SKIRT_WIDTH * self.spacings)
 
-    def shortened(self) -> "Mixture":
-        """Drop the lowest peak."""
-        return Mixture(self.places[1:], self.widths[1:], self.weights[1:], self.skirt, self.lift)
+    def shortened(self, by: int = 1) -> "Mixture":
+        """Drop the lowest peaks."""
+        return Mixture(self.places[by:], self.widths[by:], self.weights[by:], self.skirt, self.lift)
 
     def extended(self, side: int, weight: float) -> "Mixture":
         """Add a peak below (`side` is 0) or above (-1), at the last spacing."""
@@ -130,6 +132,12 @@ def fitted(binned: Binned, start: Mixture, bend: float, roughness: float) -> Fit
     cost = deviance + np.linalg.slogdet(information)[1] - 2 * np.log(scales[scales > 1e-6]).sum()
     errors = unit * np.sqrt(np.diag(np.linalg.inv(information))[:size])
     return Fit(mixture_at(x), deviance - weights_cost(x), float(cost), errors, expected)
+
+
+def skirted(binned: Binned, start: Mixture, bend: float, roughness: float) -> Fit:
+    """Fit with skirts, at the lift that suits best."""
+    starts = (start._replace(skirt=_FIRST_SKIRT, lift=lift) for lift in _LIFTS)
+    return min((fitted(binned, x, bend, roughness) for x in starts), key=lambda fit: fit.deviance)
 
 
 def tops_of(binned: Binned, mixture: Mixture) -> Floats:

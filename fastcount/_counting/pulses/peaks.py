@@ -49,6 +49,9 @@ def row_of_peaks(binned: Binned) -> list[Peak]:
             best = joined
     if not best:
         return []
+    # The finest of the blurs that show this row need not show its valleys best.
+    deepest = max(x.valley for row in (best, *rows) if len(row) == len(best) for x in row[1:])
+    best[1] = best[1]._replace(valley=deepest)
     spacings = np.gradient([peak.place for peak in best])
     return [_sharpened(finest, *each) for each in zip(best, spacings, strict=True)]
 

@@ -6,32 +6,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastcount._counting.pulses.binning import Binned
-from fastcount._counting.pulses.mixture import Fit, Mixture, fitted, tops_of
-from fastcount._counting.pulses.peaks import row_of_peaks
+from fastcount._counting.pulses.doubts import about_faint_peaks, about_the_record, about_zero
+from fastcount._counting.pulses.ends import ends_of
+from fastcount._counting.pulses.mixture import APART, Fit, Mixture, fitted, skirted, tops_of
 from fastcount._counting.pulses.seeds import first_mixture
 
 _BENDS = (0.002, 0.015, 0.1)  # the evidence chooses among these
 _FIRST_ROUGHNESS, _ROUGHEST = 0.03, 0.35
-_FIRST_SKIRT, _SKIRT_GAIN = 0.03, 25  # it must gain this much deviance to be kept
-_LIFTS = (0, 0.2, 0.4)
+_SKIRT_GAIN = 25  # skirts must gain this much deviance to be kept
 _PEAK_GAIN, _LEAST_RATIO = 10, 3e-3  # a further low peak's gain, and its weight over the next one's
 _STRONG, _STRONG_RATIO = 50, 0.25  # pulses that the next peak's flank cannot explain
 _GROWING_BEND = 0.05
 _MOST_MERGED, _MOST_PEAKS = 14, 150
-_BINS_A_WIDTH, _MOST_BINS_A_SPACING, _OVERLAP = 2, 40, 5
+_BINS_A_WIDTH, _MOST_BINS_A_SPACING = 2, 40
 # A peak is resolved if its neighbour is so many widths away, and its place is known to this share
 # of the spacing. Two equal peaks show no dip below 2 widths.
 _LEAST_SEPARATION, _MOST_PLACE_ERROR = 2.55, 0.15
 _LARGEST_JUMP = 1.6
-_VISIBLE, _VISIBLE_ON_A_FLANK = 7, 20  # pulses
-_WIDER = 1.3
-_ON_THE_ROW, _FURTHEST_ORIGIN = 0.15, 20  # spacings
-_SURE_VALLEY = 6  # standard errors
-_BARELY = (
-    "the peaks barely stand out from the noise, so some may be missed or false; look at the plot,"
-    " or take more pulses"
-)
-_NAME_IT = "pass the height of a pulse with no count as zero= (--zero)"
+# A lowest peak that never showed as one is a tail, if it holds less than this share of what the
+# next two lead one to expect. A laser's holds 0.5, and two photons' 0.25.
+_TAIL = 0.05
 
 
 class Resolved(NamedTuple):
@@ -45,17 +39,24 @@ class Resolved(NamedTuple):
     doubt: str
 
 
-def resolved(binned: Binned, zero: float | None) -> Resolved:
-    """Find and fit the peaks. `zero` is the height of a pulse with no count, if it is known."""
-    if not (row := row_of_peaks(binned)[:_MOST_PEAKS]):
+def resolved(binned: Binned, zero: float | None, is_given: bool) -> Resolved:
+    """Find and fit the peaks. `zero` is the height of a pulse with no count, if it is known.
+
+    `is_given` says that the user chose the range of the bins.
+    """
+    given, ends = binned if is_given else None, ends_of(binned)
+    if not (row := ends.row[:_MOST_PEAKS]):
         raise _no_peaks()
     clearest = max(row, key=lambda peak: peak.significance)
     closest = np.diff([peak.place for peak in row]).min()
-    finest = min(clearest.width, closest / _OVERLAP) / _BINS_A_WIDTH
-    binned = binned.pooled(max(1, int(max(finest, closest / _MOST_BINS_A_SPACING) / binned.width)))
+    finest = min(clearest.width, closest / APART) / _BINS_A_WIDTH
+    binned = ends.binned.pooled(
+        max(1, int(max(finest, closest / _MOST_BINS_A_SPACING) / binned.width))
+    )
     fit = _grown(binned, first_mixture(binned, row))
     fit, bend, roughness = _best_fit(_spanned(binned, fit.mixture), fit.mixture)
     mixture = _with_its_low_peaks(binned, fit.mixture, bend, roughness)
+    mixture, tail = _without_a_low_tail(mixture, row[0].place if zero is None else zero)
     part = _spanned(binned, mixture)
     if mixture is not fit.mixture:
         fit, bend, roughness = _best_fit(part, mixture)
@@ -76,10 +77,15 @@ def resolved(binned: Binned, zero: float | None) -> Resolved:
     is_resolved[:strongest], is_resolved[-1] = True, False
     # After a jump in the spacing, the peaks may be numbered wrongly.
     is_resolved[2:] &= np.abs(np.diff(np.log(np.diff(mixture.places)))) < np.log(_LARGEST_JUMP)
+    is_resolved[1:] &= (mixture.places + 0.55 * mixture.spacings < binned.high)[1:]
     stop = int(is_resolved.argmin())
-    doubt = _BARELY if max(peak.valley for peak in row[1:]) < _SURE_VALLEY else ""
+    if ends.clipped:  # what the fitted peaks do not put there belongs to higher ones
+        beyond = 1 - mixture.below(np.array([binned.high]))[0]
+        mixture = mixture.extended(-1, max(1, ends.clipped - beyond @ mixture.weights))
+    doubt = about_the_record(ends, mixture, zero, given)
+    doubt = doubt or about_faint_peaks(mixture, stop, roughness)
     if zero is None:
-        return Resolved(part, mixture, 0, stop, roughness, doubt or _doubt(mixture))
+        return Resolved(part, mixture, 0, stop, roughness, doubt or about_zero(mixture, tail))
     mixture, first, added = _numbered_from(mixture, zero)
     if stop + added - first < 1:
         raise ValueError(
@@ -118,6 +124,16 @@ def _with_its_low_peaks(binned: Binned, mixture: Mixture, bend: float, roughness
     return mixture
 
 
+def _without_a_low_tail(mixture: Mixture, sure: float) -> tuple[Mixture, float]:
+    """Drop the peaks below the height `sure` that only fit a tail. Return their weight too."""
+    weights = mixture.weights
+    unsure = np.count_nonzero(mixture.places + mixture.spacings / 2 < sure)
+    for i in reversed(range(min(int(unsure), len(weights) - 2))):
+        if weights[i] < _TAIL * weights[i + 1] * min(1, weights[i + 1] / weights[i + 2]):
+            return mixture.shortened(i + 1), float(weights[: i + 1].sum())
+    return mixture, 0
+
+
 def _are_apart(mixture: Mixture) -> NDArray[np.bool_]:
     return mixture.spacings > _LEAST_SEPARATION * mixture.widths
 
@@ -131,6 +147,9 @@ def _grown(binned: Binned, mixture: Mixture) -> Fit:
     top = binned.edges[np.flatnonzero(binned.heights)[-1] + 1]
     while True:
         fit = fitted(part := _spanned(binned, mixture), mixture, _GROWING_BEND, _FIRST_ROUGHNESS)
+        if not mixture.skirt and _roughness(part, fit) > _ROUGHEST / 2:
+            tailed = skirted(part, mixture, _GROWING_BEND, _FIRST_ROUGHNESS)
+            fit = tailed if tailed.deviance < fit.deviance / 2 else fit
         mixture, size = fit.mixture, len(mixture.places)
         if not _are_apart(mixture).any() or _roughness(part, fit) > 2 * _ROUGHEST:
             raise _no_peaks()
@@ -174,11 +193,9 @@ def _extended(binned: Binned, mixture: Mixture, side: int) -> Mixture:
 def _best_fit(binned: Binned, start: Mixture) -> tuple[Fit, float, float]:
     """Choose whether the peaks have skirts, how rough the fit is, and how evenly they lie."""
     fit = fitted(binned, start._replace(skirt=0), _BENDS[-1], _FIRST_ROUGHNESS)
-    least = fit.deviance - _SKIRT_GAIN
-    for lift in _LIFTS if _roughness(binned, fit) else ():
-        skirted = start._replace(skirt=_FIRST_SKIRT, lift=lift)
-        if (other := fitted(binned, skirted, _BENDS[-1], _FIRST_ROUGHNESS)).deviance < least:
-            fit, least = other, other.deviance
+    if _roughness(binned, fit):
+        other = skirted(binned, start, _BENDS[-1], _FIRST_ROUGHNESS)
+        fit = other if other.deviance < fit.deviance - _SKIRT_GAIN else fit
     roughness = _roughness(binned, fit)
     fits = {}
     for bend in reversed(_BENDS):
@@ -212,27 +229,3 @@ def _numbered_from(mixture: Mixture, zero: float) -> tuple[Mixture, int, int]:
     for _ in range(missing):
         mixture = mixture.extended(0, 1e-3)
     return mixture._replace(places=np.append(places, mixture.places[missing:])), 0, missing
-
-
-def _doubt(mixture: Mixture) -> str:
-    """Say why the lowest peak may not be that of no count."""
-    places, widths, weights, *_ = mixture
-    taken = f"the peak at {places[0]:.4g} was taken for no count, but"
-    if places[weights > 0.01 * weights.max()].max() < mixture.spacings[0] / 2:
-        return (
-            f"{taken} all peaks lie at or below 0; if more counts give lower values, change their"
-            f" sign, and otherwise {_NAME_IT}"
-        )
-    if widths[0] > _WIDER * widths[1]:
-        return f"{taken} it is wider than the next, and may be two; if it is one, {_NAME_IT}"
-    # Weights fall ever faster towards no count: by a further factor of 2 to 4 at the last step.
-    is_apart = places[1] - places[0] > _OVERLAP * widths[0]
-    if weights[0] ** 2 / weights[1] / 4 < (_VISIBLE if is_apart else _VISIBLE_ON_A_FLANK):
-        return f"{taken} it holds so few pulses that a lower one could be empty; {_NAME_IT}"
-    above = places[0] / (places[1] - places[0])
-    if 1 <= round(above) <= _FURTHEST_ORIGIN and abs(above - round(above)) < _ON_THE_ROW:
-        return (
-            f"{taken} it lies {above:.2f} spacings above 0, as if a trigger had cut off the pulses"
-            f" below it; {_NAME_IT}"
-        )
-    return ""

@@ -8,7 +8,7 @@ import numpy as np
 
 from fastcount._base.validation import Floats
 from fastcount._counting.pulses.binning import Binned
-from fastcount._counting.pulses.mixture import Mixture, fitted
+from fastcount._counting.pulses.mixture import Mixture, fitted, skirted
 from fastcount._counting.pulses.peaks import Peak
 
 _REACH = 3.5  # spacings to each side, over which the readings are compared
@@ -16,6 +16,7 @@ _OVERLAPPING = 9  # widths a spacing, below which even combs are tried
 _COMBS = (2.6, 3.2, 4.0)  # their widths a spacing
 _PEAK_COST, _CLEAR_GAIN = 4, 10  # in deviance
 _EMPTY = 0.01  # a peak's weight over its neighbours'; no real detector is so free of loss
+_MOST_SKIRT = 0.25  # of the pulses
 _GOOD_FIT = 1.8  # deviance a bin
 _BEND, _ROUGHNESS = 0.15, 0.01
 
@@ -64,6 +65,10 @@ def first_mixture(binned: Binned, row: list[Peak]) -> Mixture:
             best, least = mixture_at(_joined(fit.mixture.places, readings[:2], low, high)), cost
             if i == 0 and fit.deviance < len(near.heights) + 2 * np.sqrt(2 * len(near.heights)):
                 break  # nothing is left to explain
+            if i == 0:  # tails that fill the valleys are no reason for more peaks
+                tailed = skirted(near, fit.mixture, _BEND, _ROUGHNESS)
+                if tailed.mixture.skirt < _MOST_SKIRT:
+                    least = min(least, cost + tailed.deviance - fit.deviance + _CLEAR_GAIN)
     return best
 
 

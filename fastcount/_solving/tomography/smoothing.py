@@ -45,13 +45,14 @@ def likeliest_strength(probes: Probes, roughness: Floats) -> tuple[float, float]
     of_data = values.clip(0, 1 - 1e-16).ravel()
     scaled = of_data + _STRENGTHS[:, None] * (1 - of_data)
     misfits = np.maximum(squares - (shares.ravel() / scaled).sum(axis=1), 0)
+    residuals = misfits - _STRENGTHS * (shares.ravel() * (1 - of_data) / scaled**2).sum(axis=1)
     # Outcomes that a probe all but never gives add nothing to the misfit.
     filled = np.count_nonzero(probes.counts)
-    excess = np.maximum(1, misfits / filled)
-    costs = (
-        misfits / excess
-        + filled * np.log(excess)
-        + np.log(scaled / _STRENGTHS[:, None]).sum(axis=1)
-    )
-    best = int(costs.argmin())
-    return float(_STRENGTHS[best]), float(excess[best])
+    volumes = np.log(scaled / _STRENGTHS[:, None]).sum(axis=1)
+    # The excess rises from 1 only as far as the probes force it. Chosen freely, it would also
+    # excuse a response that is far too smooth.
+    excess = 1.0
+    for _ in _STRENGTHS:
+        best = int((misfits / excess + volumes).argmin())
+        excess = max(1.0, float(residuals[best] / filled))
+    return float(_STRENGTHS[best]), excess
