@@ -72,9 +72,10 @@ def could_be_shots(
 def open_layout(table: Table) -> ValueError:
     """Return the error for a table that could be either."""
     column = f" with {flag('column')}" if len(table.numeric) > 1 else ""
+    joint = "; for several modes, use read_joint (fastcount joint)" if column else ""
     return ValueError(
         "this could be a histogram or one row a shot; pass "
-        f"{flag('layout', 'histogram')}, or {flag('layout', 'shots')}{column}"
+        f"{flag('layout', 'histogram')}, or {flag('layout', 'shots')}{column}{joint}"
     )
 
 

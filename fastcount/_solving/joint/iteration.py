@@ -91,7 +91,7 @@ class Iteration:
         advance: Callable[[int, int], None],
         p: Floats,
         push: Floats | None,
-        reach: Callable[[int], float],
+        reach: Callable[[float], float],
         fixed: int | None,
         cap: int | None,
         poll: Poll,
@@ -118,6 +118,7 @@ class Iteration:
                 least = min(least, now)
             # Once the noise alone outweighs the best score, even a perfect fit would lose.
             ahead = seen * (_LONGER if least > _UNEXPLAINED * self.filled else 1)
+            ahead = min(ahead, reach(10 * ahead))  # or plain steps would go on for seconds
             is_far = noise > best or reach(steps) >= max(ahead, _FURTHER * reach(best_steps))
             is_past = fixed is None and is_far and not was_best
             if is_past or steps == end:
