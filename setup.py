@@ -25,7 +25,7 @@ from setuptools.command.build_ext import build_ext
 
 PROFILE = os.environ.get("FASTCOUNT_PROFILE") == "1"
 EXTRA_FLAGS = shlex.split(os.environ.get("FASTCOUNT_CFLAGS", ""))
-CACHE = Path("build", "cache")
+CACHE = Path(os.environ.get("FASTCOUNT_BUILD_CACHE", "build/cache"))
 DIRECTIVES = {
     "language_level": 3,
     "boundscheck": False,

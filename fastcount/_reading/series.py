@@ -9,6 +9,7 @@ import numpy as np
 from fastcount._base.validation import Floats
 from fastcount._reading.formats.detection import open_table
 from fastcount._reading.formats.sources import open_source
+from fastcount._reading.layouts.totals import ends_with_total
 from fastcount._reading.names import HEIGHT_ROLES, Role, numbered_head
 from fastcount._reading.options import ReadOptions, flag
 from fastcount._reading.reader import naming
@@ -56,6 +57,8 @@ def read_profile(path: str | os.PathLike[str]) -> Floats:
     with naming(path), open_source(path) as source, open_table(source, options) as table:
         numbers = _numbers(table, table.numeric)
         if 1 in numbers.shape:
+            if table.roles[table.numeric[0]] in _NUMBERING:
+                raise ValueError(f"found {table.labels(table.numeric)}, but no intensities")
             return numbers.ravel()
         if numbers.shape[1] > 2 or not _is_even(numbers[:, 0]):
             raise ValueError(
@@ -72,7 +75,7 @@ def read_probes(path: str | os.PathLike[str], options: ReadOptions) -> tuple[Flo
         columns = list(range(first, table.numeric[-1] + 1))
         numbers, heads = _numbers(table, columns), [numbered_head(table.name(c)) for c in columns]
         labels = [head[1].strip(">≥=+") if head else "" for head in heads[1:]]
-        if not table.names and np.array_equal(numbers[0, 1:], np.arange(len(columns) - 1)):
+        if not table.names and numbers[0, 1:2].sum() < 2 and (np.diff(numbers[0, 1:]) == 1).all():
             raise ValueError(f"the first row may be a header; if so, pass {flag('header')} as 1")
         if len(columns) < 3 or (any(labels) and labels != [str(m) for m in range(len(labels))]):
             raise ValueError(
@@ -110,6 +113,8 @@ def _numbers(table: Table, columns: list[int]) -> Floats:
         return table.whole().numbers(table.numeric).T
     parts, rows = [], 0
     for block in table.blocks(columns):
+        if ends_with_total(block, min(columns)):
+            raise ValueError(f"{block.place(len(block) - 1, 0)}: remove this row of totals")
         parts.append(block.numbers(columns))
         if (rows := rows + len(block)) * len(columns) > MAX_CELLS:
             raise ValueError(f"the file is past the limit of {MAX_CELLS:,} numbers; bin them first")

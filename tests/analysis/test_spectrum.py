@@ -208,3 +208,9 @@ def test_tails_are_no_peaks(share, length):
     spectrum = fc.fit_spectrum(values)
     np.testing.assert_allclose(spectrum.peaks[:6], range(6), atol=0.03)
     assert fc.metrics.mean(spectrum.counts) == pytest.approx(m.mean(), rel=0.01)
+
+
+def test_a_row_of_totals_is_no_pulse(tmp_path):
+    (path := tmp_path / "a.csv").write_text("index,height\n0,0.5\n1,1.5\n2,0.25\nTotal,2.25\n")
+    with pytest.raises(ValueError, match="row of totals"):
+        fc.fit_spectrum(path)

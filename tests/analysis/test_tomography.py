@@ -85,6 +85,10 @@ def test_the_command(run, tmp_path):
     assert run("simulate coherent 0.1 --detector d.json --shots 100")[0] == 0
     (tmp_path / "probes.csv").write_text("\n".join(["mean,N2,N1,N0", *lines]))
     assert "0, 1, 2" in run("tomography probes.csv")[2]
+    (tmp_path / "probes.csv").write_text(",\n".join(["mean,0,1,2", *lines, ""]))
+    assert run("tomography probes.csv --output d.json")[0] == 0
+    (tmp_path / "probes.csv").write_text("mean,0,1,2\n,9,1,0\n,5,4,1\n,1,4,5\n")
+    assert run("tomography probes.csv")[0] != 0
 
 
 @pytest.mark.parametrize("count", [7, 15])

@@ -83,3 +83,9 @@ def test_the_measured_single_photons(measured):
     counts = fc.read_joint(path, modes=[0, 1], offsets={1: -25e-9}).counts
     assert counts[1, 1] == 1
     assert (counts[1].sum(), counts[:, 1].sum()) == pytest.approx((160_953, 235_373), abs=2)
+
+
+def test_a_separator_at_the_end_of_each_line(tmp_path):
+    path = written(tmp_path / "a.csv", np.c_[range(len(TABLE)), TABLE], f"m,{ACROSS}")
+    path.write_text(path.read_text().replace("\n", ",\n"))
+    np.testing.assert_array_equal(fc.read_joint(path).counts, TABLE)

@@ -168,6 +168,8 @@ def _numbers_the_columns(line: Line, below: Line) -> bool:
         if numbers == [str(m) for m in range(len(numbers))] and spelt.count("w") > 1:
             return _is_value(below.cell(run.start(1) - 1)) or _is_value(below.cell(run.end(1)))
     corner, *heads = line.cells
+    if heads and not heads[-1] and not below.cell(len(heads)):  # each line ends with a separator
+        heads.pop()
     is_corner = not _is_value(corner) if len(heads) > 1 else not corner
     first = int(heads[0]) if len(heads) > 2 and re.fullmatch(r"\d{1,9}", heads[0]) else 0
     is_numbered = bool(heads) and heads == [str(first + i) for i in range(len(heads))]

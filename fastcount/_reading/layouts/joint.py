@@ -62,7 +62,7 @@ def _layout(table: Table, head: Block, columns: list[int]) -> str:
         values = head.values[:, columns[:-1]]
         if len(np.unique(values, axis=0)) < len(values):  # a list of bins repeats none
             return "shots"
-    if table.roles[0] in (*BIN_ROLES, Role.INDEX) and _heads(table, range(1, table.width)):
+    if table.roles[0] in (*BIN_ROLES, Role.INDEX) and _heads(table, range(1, _used(table))):
         return "table"
     if not table.names and table.width > MOST_MODES + 1:
         return "table"
@@ -88,6 +88,12 @@ def _from_list(table: Table, columns: list[int]) -> NDArray[Any]:
     return from_bins("the file", bins, heights)
 
 
+def _used(table: Table) -> int:
+    """Return the width, less the empty column that a separator at the end of each line makes."""
+    last = table.width - 1
+    return last + bool(table.name(last) or last in (*table.numeric, *table.unread))
+
+
 def _heads(table: Table, columns: range) -> list[int] | None:
     """Return the count that heads each column, if each has one."""
     heads = [numbered_head(table.name(column)) for column in columns]
@@ -100,7 +106,7 @@ def _from_table(table: Table, block: Block) -> tuple[NDArray[Any], str]:
     """Read a matrix, by the labels of its rows and columns where it has them."""
     has_labels = bool(table.names) and not table.name(0).isdecimal()
     has_labels &= table.roles[0] in (*BIN_ROLES, Role.INDEX) or _heads(table, range(1)) is None
-    columns = range(int(has_labels), table.width)
+    columns = range(int(has_labels), _used(table))
     across = _heads(table, columns) if table.names else list(range(len(columns)))
     if across is None:
         raise ValueError("the columns of a table must be headed by their counts, or have no header")
