@@ -2,9 +2,10 @@
 
 import warnings
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
-from harness import Row, best_times, gap, peak_memory
+from harness import Row, best_times, gap, peak_memory, typical_pair
 from two_modes import Experiment, drawn, listed
 
 import fastcount as fc
@@ -84,14 +85,11 @@ def _steps() -> Iterator[Row]:
         def theirs(steps: int, counts: np.ndarray = counts, size: int = size) -> np.ndarray:
             return PlainEM(counts, detectors, (size, size)).run(steps)
 
-        times = best_times(
-            *(lambda f=f, k=k: f(k) for f in (theirs, ours) for k in (steps, 0)), seconds=2
-        )
-        note = f"{(times[2] - times[3]) / steps * 1e6:,.1f} us"
-        ratio, difference = (
-            (times[0] - times[1]) / (times[2] - times[3]),
-            gap(ours(steps), theirs(steps)),
-        )
+        set_ups = best_times(partial(theirs, 0), partial(ours, 0))
+        pair = typical_pair(partial(theirs, steps), partial(ours, steps), seconds=3)
+        slow, fast = np.subtract(pair, set_ups)
+        ratio, difference = slow / fast, gap(ours(steps), theirs(steps))
+        note = f"{fast / steps * 1e6:,.1f} us"
         yield Row(f"an EM step at {size} x {size}", ratio, "x", difference, ">= 3", note)
     counts = fc.simulate(fc.states.twin_beam(400, 30, 5, 1000), detectors, 10**7, 0)
 

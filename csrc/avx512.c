@@ -29,6 +29,15 @@ static inline vec vspell(const void *integers, unsigned long long shift) {
     return _mm512_castsi512_pd(_mm512_add_epi64(_mm512_loadu_si512(integers), added));
 }
 
+/* a / b to an ulp or two, for a normal b: two Newton steps take a quarter of a division's time. */
+#define HAS_QUOTIENT
+static inline vec vquotient(vec a, vec b) {
+    vec x = _mm512_rcp14_pd(b);
+    x = vfma(x, _mm512_fnmadd_pd(b, x, vset(1)), x);
+    const vec rough = vmul(a, x);
+    return vfma(rough, _mm512_fnmadd_pd(b, x, vset(1)), rough);
+}
+
 #define HAS_LIST_BITS
 static inline int list_bits(unsigned long long word, int first, void *out) {
     const __m512i places = _mm512_set_epi32(15, 14, 13, 12, 11, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1, 0);

@@ -56,8 +56,9 @@ typedef struct {
     double excess; /* the largest (y - q)^2 - tolerance q, or 0 */
 } fc_moments;
 
-/* A matrix in panels of FC_LANES columns. Panel i is zero outside the rows
-   [spans[2 i], spans[2 i + 1]). Both sizes are multiples of FC_PANEL. */
+/* A matrix in panels of FC_LANES columns. The columns 8 i ... 8 i + 7 are zero outside the rows
+   [spans[2 i], spans[2 i + 1]), and a panel's second span begins within its first.
+   Both sizes are multiples of FC_PANEL. */
 typedef struct {
     const double *entries;
     const ptrdiff_t *spans;
@@ -70,6 +71,7 @@ typedef enum {
     FC_RESIDUAL, /* out = other - s */
     FC_RATIO,    /* out = other / max(s, number) */
     FC_PROJECT,  /* out = other max(out + number s, 0) */
+    FC_SCALE,    /* out = out s */
     FC_MULTIPLY  /* out = out s push, with the momentum `number`; `other` keeps the push */
 } fc_finish;
 

@@ -100,8 +100,8 @@ def looks_joint(batch: NDArray[Any]) -> bool:
 
 def summed_onto(table: NDArray[Any], *axes: int) -> NDArray[Any]:
     """Sum over all other axes, and return these in the given order."""
-    total: Any = table.sum(axis=tuple(set(range(table.ndim)).difference(axes)))
-    return total.transpose([sorted(axes).index(axis) for axis in axes])
+    total: Any = np.add.reduce(table, tuple(set(range(table.ndim)).difference(axes)))
+    return total.transpose([sorted(axes).index(axis) for axis in axes]) if axes[1:] else total
 
 
 def two_modes(modes: Any, count: int) -> list[int]:

@@ -51,6 +51,7 @@ cdef extern from "passes.h" nogil:
         FC_RESIDUAL
         FC_RATIO
         FC_PROJECT
+        FC_SCALE
         FC_MULTIPLY
 
     ctypedef struct fc_turn:

@@ -10,8 +10,8 @@ from libc.math cimport fabs
 
 from fastcount._kernels.arrays cimport aligned, aligned_zeros, doubles
 from fastcount._kernels.dispatch cimport (
-    FC_LANES, FC_MULTIPLY, FC_PANEL, FC_PROJECT, FC_RATIO, FC_RESIDUAL, FC_STORE, fc_factor,
-    fc_finish, fc_turn, padded, passes
+    FC_LANES, FC_MULTIPLY, FC_PANEL, FC_PROJECT, FC_RATIO, FC_RESIDUAL, FC_SCALE, FC_STORE,
+    fc_factor, fc_finish, fc_turn, padded, passes
 )
 
 cnp.import_array()
@@ -42,7 +42,7 @@ cdef class Product:
             self.factors[i] = self.packed(matrix.copy(), negligible)
             self.rows[i] = size // self.factors[i].depth
             size = self.rows[i] * self.factors[i].width
-            self.cost += self.rows[i] * depth_in_use(&self.factors[i]) * FC_LANES
+            self.cost += self.rows[i] * depth_in_use(&self.factors[i]) * FC_PANEL
             if i + 1 < self.count:
                 self.largest = max(self.largest, size)
 
@@ -50,7 +50,8 @@ cdef class Product:
         cdef Py_ssize_t depth = len(matrix), width = cnp.PyArray_DIM(matrix, 1), k, i, panel
         cdef Py_ssize_t panels = (width + FC_LANES - 1) // FC_LANES
         cdef double* entries = aligned_zeros(self.memory, panels * padded(depth) * FC_LANES)
-        cdef Py_ssize_t* spans = <Py_ssize_t*>aligned_zeros(self.memory, 2 * panels)
+        cdef Py_ssize_t* spans = <Py_ssize_t*>aligned_zeros(self.memory, 4 * panels)
+        cdef Py_ssize_t* span
         cdef const double* given = doubles(matrix)
         for k in range(depth):
             for i in range(width):
@@ -58,9 +59,18 @@ cdef class Product:
                     panel = i // FC_LANES
                     entries[(panel * padded(depth) + k) * FC_LANES + i % FC_LANES] = given[
                         k * width + i]
-                    if not spans[2 * panel + 1]:
-                        spans[2 * panel] = k
-                    spans[2 * panel + 1] = k + 1
+                    span = spans + i // FC_PANEL * 2
+                    if not span[1]:
+                        span[0] = k
+                    span[1] = k + 1
+        for panel in range(panels):  # the two spans of a panel must overlap, and be in order
+            span = spans + 4 * panel
+            if span[3]:
+                span[0] = min(span[0], span[2]) if span[1] else span[2]
+                span[1] = max(span[1], span[2])
+                span[3] = max(span[3], span[1])
+            else:
+                span[2] = span[3] = span[1]
         return fc_factor(entries, spans, padded(depth), padded(width))
 
     cdef void apply(self, const double* source, double** scratch, fc_finish rule, double number,
@@ -78,7 +88,7 @@ cdef class Product:
 
 cdef Py_ssize_t depth_in_use(const fc_factor* factor) noexcept:
     cdef Py_ssize_t panel, total = 0
-    for panel in range((factor.width + FC_LANES - 1) // FC_LANES):
+    for panel in range(factor.width // FC_PANEL):
         total += factor.spans[2 * panel + 1] - factor.spans[2 * panel]
     return total
 
@@ -159,6 +169,7 @@ cdef class Stepper:
                  long long done, long long steps) except -1:
         cdef long long k = 0, stop
         cdef long long stretch = 1 + WORK_BETWEEN_POLLS // (self.forward.cost + 1000)
+        cdef fc_finish last = FC_PROJECT if not em else FC_SCALE if done < 0 else FC_MULTIPLY
         while k < steps:
             stop = min(steps, k + stretch)
             with nogil:
@@ -167,8 +178,7 @@ cdef class Stepper:
                         number = (done + k) / (done + k + MOMENTUM_DELAY)
                     self.forward.apply(p, self.scratch, FC_RATIO if em else FC_RESIDUAL, least, y,
                                        self.weights)
-                    self.adjoint.apply(self.weights, self.scratch,
-                                       FC_MULTIPLY if em else FC_PROJECT, number, other, p)
+                    self.adjoint.apply(self.weights, self.scratch, last, number, other, p)
                     k += 1
             PyErr_CheckSignals()
         return 0

@@ -104,6 +104,7 @@ def test_clicks_equal_the_alternating_sum_in_high_precision():
 @pytest.mark.parametrize("method", ["landweber", "em", "adaptive"])
 @pytest.mark.parametrize(("mean", "shots"), [(0.3, 2e9), (0.6, 1e9), (1, 2e9), (1, 1e12)])
 @pytest.mark.filterwarnings("ignore:p contradicts.*try method=.auto")  # Landweber misses rare bins
+@pytest.mark.large
 def test_few_bins_and_almost_no_noise(method, mean, shots):
     detector, p = fc.ClickDetector(10, 0.5, 3e-5), fc.states.thermal(mean)
     result = fc.reconstruct(fc.simulate(p, detector, shots, rng=0), detector, method=method)

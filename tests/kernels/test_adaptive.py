@@ -48,6 +48,7 @@ def test_one_prior_gives_the_likeliest_mean_and_its_fisher_error(
         (np.append(0.3, 0.7 * states.coherent(600)[1:]), Detector(0.6, 0.2), 10**6, 0.005),
     ],
 )
+@pytest.mark.large
 def test_bright_light_loses_nothing_on_the_grid(p, detector, shots, error):
     counts = fc.simulate(p, detector, shots, rng=0)
     u = fc.uncertainty(counts, detector, 0.999)
@@ -67,6 +68,7 @@ def test_structure_finer_than_the_grid_is_kept():
     assert np.mean((u.low[teeth] < p[teeth] / p.sum()) & (p[teeth] / p.sum() < u.high[teeth])) > 0.9
 
 
+@pytest.mark.large
 def test_a_generous_cutoff_changes_nothing_for_narrow_light():
     detector = Detector(0.5, 0.1)
     counts = fc.simulate(states.coherent(40), detector, 10**5, rng=0)

@@ -57,6 +57,7 @@ def test_batches_stop_as_on_the_band(method, monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.large
 def test_columns_of_a_million_photons(seed):
     rng = np.random.default_rng(seed)
     eta, noise, n = rng.uniform(0.01, 0.99), rng.choice([0, 3.0]), int(rng.integers(10**5, 10**6))
@@ -83,6 +84,7 @@ def test_exact_probabilities_with_empty_tails():
     assert metrics.relative_error(result, p) < 0.01
 
 
+@pytest.mark.large
 def test_a_short_cutoff_is_still_named():
     detector = Detector(0.5)
     counts = fc.simulate(states.thermal(800), detector, 100_000, 0)

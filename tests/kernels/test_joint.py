@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import fastcount as fc
-from fastcount._solving.joint.product import JointResponse
+from fastcount._solving.joint.product import JointResponse, corner, padded
 from tests import reference
 
 SHAPES = [(3, 2), (17, 9), (8, 33), (5, 9, 4), (3, 4, 2, 5)]
@@ -73,3 +73,20 @@ def test_long_axes_are_factored_and_give_the_same(instruction_set):
         counts, detectors, method="em", cutoff=shape, iterations=4, check=False
     )
     np.testing.assert_allclose(found.p, p, atol=1e-10 * p.max())
+
+
+@pytest.mark.parametrize("cutoffs", SHAPES[1:4], ids=str)
+def test_momentum(instruction_set, cutoffs):
+    counts, _, parameters = drawn(cutoffs)
+    parts = [
+        reference.loss_and_noise(m, n, *x)
+        for m, n, x in zip(counts.shape, cutoffs, parameters, strict=True)
+    ]
+    response, y = functools.reduce(np.kron, parts), counts / counts.sum()
+    x = np.full(response.shape[1], 1 / response.shape[1])
+    p, push, ahead = padded(x.reshape(cutoffs), cutoffs), padded(np.ones(cutoffs), cutoffs), x
+    JointResponse(parts).stepper.em(padded(y, y.shape), p, push, 1e-200, 0, 12)
+    for k in range(12):
+        new = ahead * (response.T @ (y.ravel() / (response @ ahead)))
+        x, ahead = new, new * (1 + k / (k + 5) * (np.clip(new / x, 0.2, 5) - 1))
+    np.testing.assert_allclose(p[corner(cutoffs)].ravel(), ahead, rtol=1e-8)

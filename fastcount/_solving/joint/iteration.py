@@ -46,7 +46,11 @@ class Iteration:
     """One histogram on one response."""
 
     def __init__(self, response: JointResponse, counts: Floats, shots: float) -> None:
-        self.response, self.shots, self.filled = response, shots, np.count_nonzero(counts)
+        self.response, self.shots, self.filled = (
+            response,
+            float(shots),
+            int(np.count_nonzero(counts)),
+        )
         self.y = padded(counts / counts.sum(), response.bins)
         self.x = padded_zeros(response.cutoffs)  # the iterate that was judged last
 
@@ -98,10 +102,10 @@ class Iteration:
     ) -> Outcome:
         """`reach` turns steps into as many steps with momentum."""
         cost = self.response.cost + 2e4
-        cap = cap or int(np.clip(_AFFORDABLE / cost, _FEWEST_STEPS, _MOST_STEPS))
+        cap = cap or int(min(max(_AFFORDABLE / cost, _FEWEST_STEPS), _MOST_STEPS))
         end, seen = (
             cap if fixed is None else fixed,
-            np.clip(_CHEAP / cost, _FEWEST_SEEN, _MOST_SEEN),
+            min(max(_CHEAP / cost, _FEWEST_SEEN), _MOST_SEEN),
         )
         steps = best_steps = kept_steps = 0
         best = least = deviance = math.inf
@@ -123,7 +127,8 @@ class Iteration:
             is_past = fixed is None and is_far and not was_best
             if is_past or steps == end:
                 break
-            stretch = min(end - steps, max(1, int((_SPACING - 1) * steps)), 1 + int(1e10 / cost))
+            stretch = max(1, int((_SPACING - 1) * steps)) if fixed is None else end
+            stretch = min(stretch, end - steps, 1 + int(1e10 / cost))  # progress shows each second
             advance(steps, stretch)
             poll(steps := steps + stretch)
         status = "iterations" if fixed is not None else "noise_level"

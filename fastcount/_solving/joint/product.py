@@ -49,7 +49,7 @@ def padded_zeros(shape: Sequence[int]) -> Floats:
     lengths = [_whole_tiles(length) for length in shape]
     size = math.prod(lengths)
     memory = np.zeros(size + _TILE)
-    start = -memory.ctypes.data % 64 // 8
+    start = -memory.__array_interface__["data"][0] % 64 // 8
     return memory[start : start + size].reshape(lengths)
 
 
