@@ -51,26 +51,31 @@ def _plain_errors(case: Experiment, counts: np.ndarray, shape: tuple[int, ...]) 
     return errors
 
 
-def _against_hindsight(case: Experiment, seed: int) -> tuple[float, float, str]:
-    result = fc.reconstruct_joint(counts := case.counts(seed), case.detectors)
-    best = min(_plain_errors(case, counts, result.p.shape).values())
-    return case.error(result.p), best, result.problem
+def _against_hindsight(case: Experiment) -> tuple[float, float, float]:
+    """Return the median error of three runs, that of hindsight, and the share of alarms."""
+    runs = []
+    for counts in map(case.counts, range(3)):
+        result = fc.reconstruct_joint(counts, case.detectors)
+        best = min(_plain_errors(case, counts, result.p.shape).values())
+        runs.append((case.error(result.p), best, bool(result.problem)))
+    return *np.median(runs, axis=0)[:2], np.mean(runs, axis=0)[2]
 
 
 def _accuracy() -> Iterator[Row]:
     for case in listed():
-        ours, best = np.median([_against_hindsight(case, seed)[:2] for seed in range(3)], axis=0)
+        ours, best, _ = _against_hindsight(case)
         yield Row(f"{case.name}: error", ours, "", note=f"hindsight {best:.2g}")
-    found = [_against_hindsight(case, 0) for case in drawn(2026, 120)]
-    ratios = np.array([ours / best for ours, best, _ in found])
-    note = f"worst {ratios.max():.2g}; {(ratios > 2).sum()} above 2"
-    yield Row(
-        "120 drawn states: error over hindsight's",
-        np.exp(np.log(ratios).mean()),
-        goal="<= 1.3",
-        note=note,
-    )
-    yield Row("their false alarms", 100 * np.mean([bool(x) for *_, x in found]), "%")
+    for name, cases in (("tuned", list(drawn(2027, 120))), ("other", list(drawn(2027, 40, True)))):
+        ours, best, alarms = np.transpose(list(map(_against_hindsight, cases)))
+        ratios = ours / best
+        worst = f"worst {ratios.max():.2g}, {cases[ratios.argmax()].name}"
+        yield Row(
+            f"{len(cases)} new states of the {name} families: error over hindsight's",
+            np.exp(np.log(ratios).mean()),
+            goal="<= 1.3",
+            note=f"{worst}; {(ratios > 2).sum()} above 2",
+        )
+        yield Row("their false alarms", 100 * alarms.mean(), "%")
 
 
 def _steps() -> Iterator[Row]:

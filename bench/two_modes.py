@@ -1,4 +1,4 @@
-"""Experiments on two modes, and plain EM on them."""
+"""Experiments on two modes."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -64,7 +64,8 @@ def listed() -> list[Experiment]:
     ]
 
 
-def drawn(seed: int, count: int) -> Iterator[Experiment]:
+def drawn(seed: int, count: int, is_new: bool = False) -> Iterator[Experiment]:
+    """Draw from the families that the method was tuned on, or from four others."""
     rng = np.random.default_rng(seed)
 
     def between(low: float, high: float) -> float:
@@ -106,6 +107,36 @@ def drawn(seed: int, count: int) -> Iterator[Experiment]:
         "swapping lasers": swapping,
         "few photons": few,
     }
+
+    def beside_lasers() -> np.ndarray:
+        p = states.twin_beam(between(0.1, 3), between(2, 20), cutoff=45)
+        a, b = (fc.Detector(1, between(0.02, 2)).response(45, 45) for _ in "ab")
+        return a @ p @ b.T
+
+    def fluctuating() -> np.ndarray:
+        means = between(1, 10) * (1 + rng.uniform(0.1, 0.6) * np.sin(np.arange(20) + 0.5))
+        return split(
+            np.mean([states.coherent(x, 60) for x in means], axis=0), rng.uniform(0.3, 0.7)
+        )
+
+    def one_and_two() -> np.ndarray:
+        p, n = np.zeros((25, 50)), np.arange(25)
+        p[n, 2 * n] = states.thermal(between(0.05, 0.8), 25)
+        return p
+
+    def either_side() -> np.ndarray:
+        p = np.outer(states.fock(rng.integers(1, 5), 6), states.fock(0, 6))
+        p = 0.45 * (p + p.T)
+        p[0, 0] = 0.1
+        return p
+
+    if is_new:
+        families = {
+            "pairs beside lasers": beside_lasers,
+            "split fluctuating laser": fluctuating,
+            "one photon with two": one_and_two,
+            "NOON": either_side,
+        }
     for i in range(count):
         name = list(families)[i % len(families)]
         efficiency = rng.uniform(0.15, 0.85)

@@ -46,6 +46,7 @@ const fc_passes PASSES = {
     .factorise = factorise,
     .window_starts = window_starts,
     .turn = turn,
+    .rescale = rescale,
     .probe_arithmetic = probe_arithmetic,
     .probe_reading = probe_reading,
 };

@@ -83,3 +83,16 @@ static void turn(const fc_turn *job) {
     else if (job->rule == FC_SCALE) turn_by(job, FC_SCALE);
     else turn_by(job, FC_MULTIPLY);
 }
+
+static void rescale(const double *x, const double *weights, ptrdiff_t rows, ptrdiff_t columns,
+                    const double *wanted, double *factors) {
+    for (ptrdiff_t column = 0; column < columns; column += WIDTH) {
+        vec sums[4];
+        EACH(i, 4) sums[i] = vset(i ? 0 : 1e-250); /* the padding sums to no more */
+        for (ptrdiff_t row = 0; row < rows; row += 4)
+            EACH(i, 4) sums[i] =
+                vfma(vset(weights[row + i]), vload(x + (row + i) * columns + column), sums[i]);
+        const vec sum = vadd(vadd(sums[0], sums[1]), vadd(sums[2], sums[3]));
+        vstore(factors + column, vquotient(vload(wanted + column), sum));
+    }
+}

@@ -127,6 +127,9 @@ typedef struct {
     ptrdiff_t (*window_starts)(const int64_t *times, ptrdiff_t size, int64_t start, int64_t window,
                                int32_t *starts);
     void (*turn)(const fc_turn *job);
+    /* factors = wanted / (weights' x), for a matrix x whose sizes are multiples of FC_PANEL. */
+    void (*rescale)(const double *x, const double *weights, ptrdiff_t rows, ptrdiff_t columns,
+                    const double *wanted, double *factors);
     /* Probes of the core's limits, for the benchmarks. Each returns a checksum. */
     double (*probe_arithmetic)(ptrdiff_t multiply_adds);
     double (*probe_reading)(const double *x, ptrdiff_t length, ptrdiff_t repeats);

@@ -89,6 +89,8 @@ cdef extern from "passes.h" nogil:
         Py_ssize_t (*window_starts)(const int64_t*, Py_ssize_t, int64_t, int64_t,
                                     int32_t*) noexcept nogil
         void (*turn)(const fc_turn*) noexcept nogil
+        void (*rescale)(const double*, const double*, Py_ssize_t, Py_ssize_t, const double*,
+                        double*) noexcept nogil
         double (*probe_arithmetic)(Py_ssize_t) noexcept nogil
         double (*probe_reading)(const double*, Py_ssize_t, Py_ssize_t) noexcept nogil
 

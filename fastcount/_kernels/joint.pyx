@@ -182,3 +182,26 @@ cdef class Stepper:
                     k += 1
             PyErr_CheckSignals()
         return 0
+
+
+def balance(cnp.ndarray x, cnp.ndarray row_sums, cnp.ndarray column_sums, int sweeps):
+    """Scale the rows and the columns of a positive matrix in turn, towards these sums."""
+    cdef Py_ssize_t rows = len(row_sums), columns = len(column_sums), i, j
+    cdef list memory = []
+    cdef double* down = aligned(memory, rows + columns + rows * columns)
+    cdef double* across = down + rows
+    cdef double* turned = across + columns
+    cdef double* entries = doubles(x)
+    cdef const double* wanted_down = doubles(row_sums)
+    cdef const double* wanted_across = doubles(column_sums)
+    with nogil:
+        for j in range(columns):
+            across[j] = 1
+            for i in range(rows):
+                turned[j * rows + i] = entries[i * columns + j]
+        for _ in range(sweeps):
+            passes().rescale(turned, across, columns, rows, wanted_down, down)
+            passes().rescale(entries, down, rows, columns, wanted_across, across)
+        for i in range(rows):
+            for j in range(columns):
+                entries[i * columns + j] *= down[i] * across[j]

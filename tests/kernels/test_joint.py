@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import fastcount as fc
+from fastcount._kernels.joint import balance
 from fastcount._solving.joint.product import JointResponse, corner, padded
 from tests import reference
 
@@ -90,3 +91,13 @@ def test_momentum(instruction_set, cutoffs):
         new = ahead * (response.T @ (y.ravel() / (response @ ahead)))
         x, ahead = new, new * (1 + k / (k + 5) * (np.clip(new / x, 0.2, 5) - 1))
     np.testing.assert_allclose(p[corner(cutoffs)].ravel(), ahead, rtol=1e-8)
+
+
+def test_balancing(instruction_set):
+    rng = np.random.default_rng(0)
+    before, rows, columns = rng.random((13, 21)), rng.dirichlet([1] * 13), rng.dirichlet([1] * 21)
+    x = padded(before, before.shape)
+    balance(x, padded(rows, [13]), padded(columns, [21]), 100)
+    x = x[:13, :21]
+    np.testing.assert_allclose([*x.sum(axis=1), *x.sum(axis=0)], [*rows, *columns], rtol=1e-12)
+    assert np.linalg.matrix_rank(x / before) == 1

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,8 +11,8 @@ from fastcount._base.validation import Floats, NDArray
 from fastcount._counts.joint_histogram import check_entries
 from fastcount._detectors.base import BaseDetector, response_of
 from fastcount._solving.joint.iteration import Iteration, Outcome
-from fastcount._solving.joint.product import JointResponse, corner, padded
-from fastcount._solving.joint.start import normal_tie, paired_tie, with_marginals
+from fastcount._solving.joint.product import JointResponse, corner
+from fastcount._solving.joint.start import start_of
 
 _UNSEEN_SHOTS = 0.02  # that a mode's own distribution has beyond the photon numbers that are solved
 _MOST_OF_A_MODE = 2**24  # entries of its response
@@ -80,17 +80,8 @@ def by_accelerated_em(
     marginals = [p[: max(2, length)] for p, length in zip(marginals, lengths, strict=True)]
     shape = [len(p) for p in marginals]
     iteration = Iteration(_response(detectors, counts.shape, shape), counts, shots)
-    allowed: Any = 1 if options.support is None else options.support[corner(shape)]
-
-    def excess(start: Floats) -> float:
-        """Return the deviance beyond its mean, in standard deviations."""
-        usual = iteration.usual_deviance(p := padded(start, shape))
-        return (iteration.deviance(p) - usual) / math.sqrt(2 * usual + 1)
-
-    start = with_marginals(normal_tie(marginals, covariance), marginals, shots, allowed)
-    if len(shape) == 2 and covariance[0, 1] > 0 and excess(start) > 2:
-        paired = with_marginals(paired_tie(marginals, covariance), marginals, shots, allowed)
-        start = paired if excess(paired) < 2 else start
+    allowed = None if options.support is None else _allowed(options)[corner(shape)]
+    start = start_of(iteration, marginals, covariance, allowed)
     return iteration.em(start, None, options.max_iterations, poll)
 
 
