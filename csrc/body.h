@@ -4,11 +4,13 @@
 #ifdef __GNUC__
 #define SPECIALISED static inline __attribute__((always_inline))
 #define UNROLLED _Pragma("GCC unroll 16")
+#define TWO_AT_A_TIME _Pragma("GCC unroll 2")
 #define ROLLED _Pragma("GCC unroll 1") /* left whole for the loop vectoriser */
 #define PREFETCH(address) __builtin_prefetch(address)
 #else
 #define SPECIALISED static __forceinline
 #define UNROLLED
+#define TWO_AT_A_TIME
 #define ROLLED
 #define PREFETCH(address) (void)(address)
 #endif

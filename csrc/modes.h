@@ -36,7 +36,7 @@ SPECIALISED void finish(const fc_turn *job, fc_finish rule, vec sum, ptrdiff_t a
 SPECIALISED void add_terms(vec sums[STRIP][2], const double *in, ptrdiff_t rows,
                            const double *entry, ptrdiff_t first, ptrdiff_t last, int from, int to) {
     in += first * rows, entry += first * FC_LANES;
-    for (ptrdiff_t k = first; k < last; k++, entry += FC_LANES, in += rows)
+    TWO_AT_A_TIME for (ptrdiff_t k = first; k < last; k++, entry += FC_LANES, in += rows)
         EACH(r, STRIP) EACH(v, to) if (v >= from)
             sums[r][v] = vfma(vset(in[r]), vload(entry + v * WIDTH), sums[r][v]);
 }
