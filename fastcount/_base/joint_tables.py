@@ -52,11 +52,13 @@ def by_labels(name: str, table: Any) -> NDArray[Any] | None:
         axes = [table[dim].values for dim in table.dims]
     elif hasattr(table, "iloc") and table.ndim == 2:
         axes, table = [table.index.to_list(), table.columns.to_list()], table.fillna(0)
-        if not all(isinstance(label, int | float) for axis in axes for label in axis):
+        try:
+            axes = [np.array(axis, float) for axis in axes]  # a file gives them as text
+        except (TypeError, ValueError):
             raise TypeError(
                 f"{name} is a DataFrame that is not labelled by counts; for a row a shot, pass"
                 " pandas.crosstab or fastcount.joint_histogram of its columns"
-            )
+            ) from None
     elif isinstance(table, Mapping) or hasattr(table, "iloc"):
         if not len(table):
             raise ValueError(f"{name} is empty")
@@ -85,13 +87,17 @@ def is_list_of_shots(rows: NDArray[Any]) -> bool:
 
 def looks_joint(batch: NDArray[Any]) -> bool:
     """Tell whether the totals of a batch's rows rise and fall as a histogram does."""
-    if batch.ndim != 2 or not 2 < len(batch) < 10_000:
+    if batch.ndim != 2 or not 1 < len(batch) < 10_000:
         return False
     totals = np.trim_zeros(batch.sum(axis=1, dtype=float), "b")
-    if len(totals) < 3 or not (np.isfinite(totals).all() and totals.min() >= 0):
+    if len(totals) < 2 or not (np.isfinite(totals).all() and totals.min() >= 0):
         return False
     are_shots = totals.sum() > 2
     if are_shots and not (totals % 10).any():  # round numbers were chosen, not counted
+        return False
+    if batch.shape in ((2, 2), (3, 3)):  # as from click detectors, whose rows fall only so far
+        return bool((totals[:-1] > 2 * totals[1:]).all() and batch[-1, 0] < batch[0, 0])
+    if len(totals) < 3:
         return False
     against = np.diff(totals) * np.where(np.arange(1, len(totals)) > totals.argmax(), 1, -1)
     is_steady = (against <= 4 * np.sqrt(totals[1:] + totals[:-1]) * are_shots).all()

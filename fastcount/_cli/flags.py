@@ -151,7 +151,7 @@ def _joint(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("reading a table").add_argument
     add("--layout", choices=("shots", "histogram", "table", "tags"), help="what a row is")
     add("--columns", type=_column_list, metavar="A,B", help="those of the modes, then any of shots")
-    add("--shots", type=float, metavar="N", help="the number of shots behind probabilities")
+    add("--shots", type=float, metavar="N", help="all shots, if the file does not show them")
     _file(add)
     add = _time_tags(command, per_mode=True)
     add("--window", type=float, metavar="T", help="a shot is a fixed window this long")

@@ -24,6 +24,8 @@ def joint(args: Namespace) -> None:
     with progress_line(is_terminal(), "reading", delay=0.1) as progress:
         measurement = fc.read_joint(args.file, progress=progress, **given(args, _READING))
     detectors = described_detectors(args, measurement.counts.ndim)
+    if args.herald and args.herald[0] >= len(detectors):
+        raise ValueError(f"--herald needs a mode from 0 to {len(detectors) - 1}")
     cutoff = args.cutoff[0] if args.cutoff and len(args.cutoff) == 1 else args.cutoff
     with warnings.catch_warnings(record=True, action="always") as caught:
         result = fc.reconstruct_joint(measurement, detectors, cutoff=cutoff, **given(args, _SOLVER))

@@ -22,12 +22,15 @@ class ModeScores(NamedTuple):
     pairs: Floats
     efficiency: float
     noise: float
-    knows_pairs: bool = True
+    knows_pairs: bool
+    guessed: tuple[float, float]  # the parts of the last bin's scores that rest on its tail
 
 
 @dataclass(frozen=True, repr=False)
 class JointMoments:
-    """The correlations of two modes, with the standard errors of the shots.
+    """The correlations of two modes, with standard errors.
+
+    Those cover the shots, a calibration, and all that a detector's last bin is taken to hide.
 
     Attributes
     ----------
@@ -54,8 +57,8 @@ class JointMoments:
     def lines(self) -> list[tuple[str, str]]:
         """Return a label and a text for each figure."""
         reduction = with_error(self.noise_reduction, self.noise_reduction_error)
-        if self.significance > 0:
-            reduction += f", {self.significance:.3g} standard errors below 1"
+        if self.significance > 1:
+            reduction += f", {self.significance:,.1f} standard errors below 1"
         efficiencies = " and ".join(map(with_error, self.klyshko, self.klyshko_errors))
         is_paired = self.klyshko[0] > 3 * self.klyshko_errors[0]
         return [
@@ -71,14 +74,16 @@ class JointMoments:
         return "\n".join(f"{label:<11}{text}" for label, text in self.lines())
 
 
-def moments_of(table: Floats, shots: float, a: ModeScores, b: ModeScores) -> JointMoments:
-    """Return the moments of a table of two modes, with errors by the delta method."""
-    y, ones = table / table.sum(), [np.ones(length) for length in table.shape]
-    # The averages <a>, <b>, <a (a - 1)>, <b (b - 1)> and <a b> are each a product of two scores.
-    rows, columns = len(ones[0]), len(ones[1])
-    left = np.array([a.single[:rows], ones[0], a.pairs[:rows], ones[0], a.single[:rows]])
-    right = np.array([ones[1], b.single[:columns], ones[1], b.pairs[:columns], b.single[:columns]])
-    averages = ((left @ y) * right).sum(axis=1)
+def moments_of(
+    table: Floats, shots: float, scores: list[ModeScores], moves: list[list[list[ModeScores]]]
+) -> JointMoments:
+    """Return the moments of a table of two modes, with errors by the delta method.
+
+    Each of `moves` has the scores with a parameter one standard error up, and one down.
+    """
+    y, (a, b) = table / table.sum(), scores
+    left, right = _factors(y, a, b)
+    averages = _averages(y, a, b)
     if min(averages[:2]) <= 0:
         nan = math.nan
         return JointMoments(nan, nan, nan, nan, nan, (nan, nan), (nan, nan))
@@ -86,20 +91,16 @@ def moments_of(table: Floats, shots: float, a: ModeScores, b: ModeScores) -> Joi
     covariance = (seconds - np.outer(averages, averages)) / shots
     # A kind of coincidence that was not seen still has the error of one.
     covariance += np.diag([0, 0, 4, 4, 1]) / shots**2
-
-    def figures(values: Any) -> Any:
-        mean_a, mean_b, pairs_a, pairs_b, both = values
-        excess = pairs_a + pairs_b - 2 * both - (mean_a - mean_b) ** 2
-        # For pairs, <a b> = e_a e_b <n^2> and <a (a - 1)> = e_a^2 (<n^2> - <n>).
-        twins = both - (pairs_a * mean_b / mean_a + pairs_b * mean_a / mean_b) / 2
-        total = mean_a + mean_b + a.noise + b.noise
-        return np.array(
-            [both / (mean_a * mean_b), 1 + excess / total, twins / mean_b, twins / mean_a]
-        )
-
-    slopes = figures(averages[:, None] + 1e-30j * np.eye(5)).imag / 1e-30
-    values = figures(averages)
-    errors = np.sqrt(np.maximum(((slopes @ covariance) * slopes).sum(axis=1), 1e-300))
+    if any(
+        a.guessed + b.guessed
+    ):  # the two tails may be tied in any way, so each guess is an error
+        covariance += np.diag((averages - _averages(y, *map(_without_guess, scores))) ** 2)
+    slopes = _figures(averages[:, None] + 1e-30j * np.eye(5), scores).imag / 1e-30
+    values, variances = _figures(averages, scores), ((slopes @ covariance) * slopes).sum(axis=1)
+    for move in moves:
+        up, down = (_figures(_averages(y, *x), x) for x in move)
+        variances += ((up - down) / 2) ** 2
+    errors = np.sqrt(np.maximum(variances, 1e-300))
     if not (a.knows_pairs and b.knows_pairs):
         values[1] = errors[1] = math.nan
     (g11, reduction, *klyshko), (g11_error, error, *klyshko_errors) = (
@@ -115,6 +116,37 @@ def moments_of(table: Floats, shots: float, a: ModeScores, b: ModeScores) -> Joi
         tuple(klyshko),
         tuple(klyshko_errors),
     )
+
+
+def _factors(y: Floats, a: ModeScores, b: ModeScores) -> tuple[Floats, Floats]:
+    """Return two scores for each of <a>, <b>, <a (a - 1)>, <b (b - 1)> and <a b>."""
+    rows, columns = np.ones(len(y)), np.ones(y.shape[1])
+    return (
+        np.array([a.single, rows, a.pairs, rows, a.single]),
+        np.array([columns, b.single, columns, b.pairs, b.single]),
+    )
+
+
+def _averages(y: Floats, a: ModeScores, b: ModeScores) -> Floats:
+    left, right = _factors(y, a, b)
+    return ((left @ y) * right).sum(axis=1)
+
+
+def _without_guess(scores: ModeScores) -> ModeScores:
+    single, pairs = scores.single.copy(), scores.pairs.copy()
+    single[-1] -= scores.guessed[0]
+    pairs[-1] -= scores.guessed[1]
+    return scores._replace(single=single, pairs=pairs)
+
+
+def _figures(averages: Any, scores: list[ModeScores]) -> Any:
+    """Return g11, the noise reduction factor and the two Klyshko efficiencies."""
+    mean_a, mean_b, pairs_a, pairs_b, both = averages
+    excess = pairs_a + pairs_b - 2 * both - (mean_a - mean_b) ** 2
+    # For pairs, <a b> = e_a e_b <n^2> and <a (a - 1)> = e_a^2 (<n^2> - <n>).
+    twins = both - (pairs_a * mean_b / mean_a + pairs_b * mean_a / mean_b) / 2
+    total = mean_a + mean_b + scores[0].noise + scores[1].noise
+    return np.array([both / (mean_a * mean_b), 1 + excess / total, twins / mean_b, twins / mean_a])
 
 
 def photon_covariance(table: Floats, scores: list[ModeScores], marginals: list[Floats]) -> Floats:

@@ -53,6 +53,8 @@ def check_detector(detector: Any) -> None:
     """Refuse anything that is not a detector."""
     if not isinstance(detector, BaseDetector):
         hint = "; pass its .detector" if hasattr(detector, "detector") else ""
+        if isinstance(detector, list | tuple):
+            hint = "; for several modes, use reconstruct_joint"
         raise TypeError(
             "detector must be a Detector, ClickDetector, DeadTimeDetector or MeasuredDetector,"
             f" got {type(detector).__name__}{hint}"

@@ -53,7 +53,9 @@ def read_joint(
         The columns of the modes, in order; for "histogram" also that of the shots, last.
     modes : sequence, optional
         For time tags: each mode's channel, or its group of channels.
-    shots, array, decimal, encoding, header, progress
+    shots : int, optional
+        The number of shots, if the file holds probabilities or leaves out the empty shots.
+    array, decimal, encoding, header, progress
         As in `read_counts`.
     window, trigger, delay, width, offsets, disorder, time_column, channel_column, time_unit
         For time tags, as in `read_counts`.

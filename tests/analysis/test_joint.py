@@ -137,6 +137,9 @@ def test_a_stray_shot():
     counts[-1, 1] = 1
     with pytest.warns(fc.ReconstructionWarning, match="mode 0.*stray"):
         assert len(fc.reconstruct_joint(counts, PAIR).p) < 60
+    assert fc.joint_moments(counts, drop_strays=True).g11 == pytest.approx(
+        fc.joint_moments(clean).g11
+    )
     result = fc.reconstruct_joint(counts, PAIR, drop_strays=True)
     np.testing.assert_allclose(result.p, fc.reconstruct_joint(clean, PAIR).p, atol=1e-9)
 
@@ -178,9 +181,10 @@ def test_the_measured_pair(measured):
     assert fc.metrics.g2(result.marginal(1)) == pytest.approx(3.268, abs=0.03)
 
 
-def test_a_joint_histogram_passed_as_a_batch_gets_a_hint():
+@pytest.mark.parametrize("detector", [PAIR[1], fc.ClickDetector(1, 0.3), fc.ClickDetector(2, 0.3)])
+def test_a_joint_histogram_passed_as_a_batch_gets_a_hint(detector):
     with pytest.warns(fc.ReconstructionWarning) as caught:
-        fc.reconstruct(twin_counts(), PAIR[1])
+        fc.reconstruct(twin_counts(1, [detector] * 2), detector)
     assert "reconstruct_joint" in str(caught[0].message)
 
 
@@ -207,3 +211,55 @@ def test_a_joint_histogram_passed_as_a_batch_gets_a_hint():
 def test_bad_input(counts, detectors, options, error, message):
     with pytest.raises(error, match=message):
         fc.reconstruct_joint(counts, detectors, **options)
+
+
+def test_an_on_off_herald_does_not_hide_a_wrong_efficiency():
+    herald = fc.ClickDetector(1, 0.6)
+    counts = twin_counts(0.05, [herald, fc.Detector(0.6)])
+    for efficiency, problem in ((0.6, "saturation"), (0.3, "poor_fit")):
+        with pytest.warns(fc.ReconstructionWarning):
+            assert (
+                fc.reconstruct_joint(counts, [herald, fc.Detector(efficiency)]).problem == problem
+            )
+
+
+@pytest.mark.parametrize(
+    ("channels", "efficiency", "mean"), [(1, 0.6, 0.05), (1, 0.9, 0.1), (2, 0.5, 0.3)]
+)
+def test_what_a_last_bin_hides_is_in_the_errors(channels, efficiency, mean):
+    detectors = [fc.ClickDetector(channels, efficiency)] * 2
+    found = fc.joint_moments(twin_counts(mean, detectors, 10**8), detectors)
+    assert abs(found.g11 - 2 - 1 / mean) < 2 * found.g11_error < 0.25 * found.g11
+    assert abs(found.klyshko[0] - efficiency) < 2 * found.klyshko_errors[0]
+
+
+def test_a_calibration_brings_its_errors():
+    sipm, rng = fc.Detector(0.3, 0.05, crosstalk=0.1), np.random.default_rng(0)
+    counts = fc.simulate(np.outer(*[fc.states.coherent(3)] * 2), [sipm] * 2, 10**8, rng)
+
+    def calibrated():
+        dark, laser = (fc.simulate(fc.states.coherent(x), sipm, 20_000, rng) for x in (0, 5))
+        return fc.calibrate(dark, {5: laser}, crosstalk=True)
+
+    pulls = [fc.joint_moments(counts, [calibrated(), calibrated()]).significance for _ in range(12)]
+    assert 0.4 < np.sqrt(np.mean(np.square(pulls))) < 1.7
+    both = [calibrated()] * 2
+    assert fc.reconstruct_joint(counts, both, check=False).moments.significance == pytest.approx(
+        fc.joint_moments(counts, both).significance
+    )
+
+
+def test_empty_shots_that_were_left_out():
+    counts = twin_counts()
+    whole, counts[0, 0] = fc.joint_moments(counts, PAIR), 0
+    with pytest.warns(fc.ReconstructionWarning, match="no shot is empty"):
+        fc.joint_moments(counts, PAIR)
+    with pytest.warns(fc.ReconstructionWarning):
+        assert fc.reconstruct_joint(counts, PAIR).problem == "no_empty_shots"
+    assert fc.joint_moments(counts, PAIR, shots=10**6).g11 == pytest.approx(whole.g11)
+
+
+def test_a_short_list_of_shots_warns():
+    with pytest.warns(fc.ReconstructionWarning) as caught:
+        fc.joint_moments(np.random.default_rng(0).poisson(0.7, (60, 2)), PAIR)
+    assert "joint_histogram" in str(caught[0].message)

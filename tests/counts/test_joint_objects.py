@@ -26,6 +26,7 @@ def crosstab():
         lambda: Counter(zip(A.tolist(), B.tolist(), strict=True)),
         lambda: crosstab().iloc[::-1],
         lambda: crosstab().stack(),
+        lambda: crosstab().rename(columns=str),
         lambda: pytest.importorskip("xarray").DataArray(crosstab()),
         lambda: uhi(lambda axis: axis.Integer(0, 30)),
         lambda: uhi(lambda axis: axis.Regular(32, -2.5, 29.5)),

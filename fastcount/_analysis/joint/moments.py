@@ -7,14 +7,19 @@ from typing import Any
 import numpy as np
 
 from fastcount._analysis.calibrated import as_detector
+from fastcount._analysis.intervals.detector_errors import error_axes, moved_along
 from fastcount._analysis.intervals.fitted_scores import fitted_scores
 from fastcount._analysis.reconstruct import reconstruct_quietly
 from fastcount._base.joint_tables import MOST_MODES, summed_onto, two_modes
 from fastcount._base.validation import Floats
-from fastcount._base.warn import warn
-from fastcount._counts.dead_time import dead_time_doubts
-from fastcount._counts.histogram import is_measurement, one_histogram
-from fastcount._counts.joint_histogram import as_joint_counts, marginals_of
+from fastcount._base.warn import warn, warn_once
+from fastcount._counts.histogram import one_histogram
+from fastcount._counts.joint_histogram import (
+    as_joint_counts,
+    doubts_about,
+    marginals_of,
+    without_strays,
+)
 from fastcount._counts.joint_moments import JointMoments, ModeScores, moments_of
 from fastcount._counts.scores import photon_scores, tail_of
 from fastcount._detectors.base import BaseDetector, adjustable, full_count, is_on_off, response_of
@@ -32,6 +37,7 @@ def joint_moments(
     *,
     modes: tuple[int, int] = (0, 1),
     shots: float | None = None,
+    drop_strays: bool = False,
 ) -> JointMoments:
     """Return g11, the noise reduction factor and the Klyshko efficiencies, with no reconstruction.
 
@@ -40,12 +46,12 @@ def joint_moments(
     counts : table
         As in `reconstruct_joint`.
     detectors : sequence of detector or Calibration, optional
-        Their noise, crosstalk and saturation are allowed for, as exact. By default the counts are
-        taken as they are.
+        Their noise, crosstalk and saturation are allowed for. A `Calibration` brings its errors.
+        By default the counts are taken as they are.
     modes : pair of int, default (0, 1)
         The two axes to compare.
-    shots : float, optional
-        The number of shots, when `counts` holds probabilities.
+    shots, drop_strays
+        As in `reconstruct_joint`.
 
     Returns
     -------
@@ -62,23 +68,41 @@ def joint_moments(
         raise ValueError(f"counts needs an axis for each of two modes, got shape {table.shape}")
     if not shots:
         raise ValueError("counts holds fractions, which carry no noise level; pass shots= too")
-    for doubt in dead_time_doubts(counts.dead_times, given or []) if is_measurement(counts) else ():
-        warn(doubt)
     pair = two_modes(modes, table.ndim)
-    table = summed_onto(table, *pair) * (shots / table.sum())
-    scores = []
+    warn_once(doubts_about(counts, table, shots, given or []), set())
+    plain = given or [Detector(1)] * table.ndim
+    kept = without_strays(table, shots, plain, drop_strays)
+    table = summed_onto(kept, *pair) * (shots / table.sum())
+    shots, scores = float(table.sum()), []
     for mode, histogram in zip(pair, marginals_of(table), strict=True):
-        detector = given[mode] if given else Detector(1)
-        one_histogram(histogram, shots, detector)
-        if (
-            histogram[full_count(detector) or len(histogram) :].sum()
-            > 10 * SATURATION_ALARM * shots
-        ):
+        one_histogram(histogram, shots, detector := plain[mode])
+        alarm = SATURATION_ALARM * (10 if is_on_off(detector) else 1)
+        if histogram[full_count(detector) or len(histogram) :].sum() > alarm * shots:
             warn(
                 f"mode {mode} saturates its detector, so its moments rest on a guess; attenuate it"
             )
         scores.append(scores_of(histogram, detector))
-    return moments_of(table, shots, *scores)
+    return moments_with_errors(table, shots, scores, [(detectors or plain)[i] for i in pair])
+
+
+def moments_with_errors(
+    table: Floats, shots: float, scores: list[ModeScores], detectors: Sequence[Any]
+) -> JointMoments:
+    """Return the moments of two modes, with the errors that any calibration brings."""
+    moves, histograms = [], marginals_of(table * (shots / table.sum()))
+    for given in {id(x): x for x in detectors if not isinstance(x, BaseDetector)}.values():
+        detector, axes = error_axes(given, 0, 0, 0)
+        moves += [
+            [
+                [
+                    scores_of(histogram, moved) if own is given else same
+                    for histogram, own, same in zip(histograms, detectors, scores, strict=True)
+                ]
+                for moved in moved_along(detector, axis)
+            ]
+            for axis in axes
+        ]
+    return moments_of(table, shots, scores, moves)
 
 
 def checked_detectors(detectors: Any) -> list[BaseDetector]:
@@ -92,9 +116,10 @@ def checked_detectors(detectors: Any) -> list[BaseDetector]:
 
 def scores_of(histogram: Floats, detector: BaseDetector) -> ModeScores:
     """Return the scores of one mode. Its histogram sums to its shots."""
-    bins, full = len(histogram), full_count(detector)
+    bins, full, hidden = len(histogram), full_count(detector), np.zeros(3)
     if (scores := photon_scores(detector, 2, bins)) is not None:
-        scores[:, -1] += tail_of(histogram, detector, 2).likely
+        hidden = tail_of(histogram, detector, 2).likely
+        scores[:, -1] += hidden
     else:
         options = checked_options("em", None, None, None, None, None, None, _PILOT_STEPS, False)
         pilot = reconstruct_quietly(histogram, histogram.sum(), detector, options)
@@ -108,4 +133,5 @@ def scores_of(histogram: Floats, detector: BaseDetector) -> ModeScores:
         dark, one = response_of(detector).dense(1, 2)[0].clip(1e-9)
         efficiency, noise = max(1 - one / dark, 1e-9), -math.log(dark)
     single, pairs = scores[1] * efficiency, scores[2] * efficiency**2
-    return ModeScores(single, pairs, efficiency, noise, not is_on_off(detector))
+    guessed = hidden[1] * efficiency, hidden[2] * efficiency**2
+    return ModeScores(single, pairs, efficiency, noise, not is_on_off(detector), guessed)

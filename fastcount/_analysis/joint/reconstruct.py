@@ -5,20 +5,24 @@ from typing import Any
 
 import numpy as np
 
-from fastcount._analysis.joint.moments import checked_detectors, scores_of
+from fastcount._analysis.joint.moments import checked_detectors, moments_with_errors, scores_of
 from fastcount._analysis.reconstruct import reconstruct, reconstruct_quietly
 from fastcount._base.progress import Poll, StepLine
 from fastcount._base.validation import Floats, NDArray, whole_number
 from fastcount._base.warn import warn_once
-from fastcount._counts.dead_time import dead_time_doubts
 from fastcount._counts.histogram import is_measurement
-from fastcount._counts.joint_histogram import as_joint_counts, check_entries, marginals_of, trimmed
-from fastcount._counts.joint_moments import moments_of, photon_covariance
-from fastcount._counts.refusals import has_silent_counts, refuse
-from fastcount._counts.screening import screening_for
-from fastcount._detectors.base import BaseDetector, response_of
+from fastcount._counts.joint_histogram import (
+    as_joint_counts,
+    check_entries,
+    doubts_about,
+    marginals_of,
+    without_strays,
+)
+from fastcount._counts.joint_moments import photon_covariance
+from fastcount._counts.refusals import refuse
+from fastcount._detectors.base import BaseDetector, is_on_off
 from fastcount._kernels.report import Refusal
-from fastcount._kernels.survey import ASSUMED_SHOTS, HistogramSurvey
+from fastcount._kernels.survey import ASSUMED_SHOTS
 from fastcount._results.joint.result import JointResult
 from fastcount._results.result import Result
 from fastcount._solving.cutoff import automatic_cutoff
@@ -68,7 +72,9 @@ def reconstruct_joint(
         Run exactly this many plain steps, as `reconstruct` does. By default the data decide.
     max_iterations : int, optional
         A cap on the automatic stop. The default allows some seconds.
-    check, drop_strays, shots, progress
+    shots : float, optional
+        The number of shots, when `counts` holds probabilities or leaves out the empty shots.
+    check, drop_strays, progress
         As in `reconstruct`.
 
     Returns
@@ -80,15 +86,15 @@ def reconstruct_joint(
     ReconstructionWarning
         If the result should not be trusted as it is.
     """
-    detectors = checked_detectors(detectors)
+    given, detectors = detectors, checked_detectors(detectors)
     if not isinstance(method, str) or method not in _METHODS:
         raise ValueError(f"method must be one of {', '.join(_METHODS)}; got {method!r}")
     steps = checked_options(method, None, None, None, None, None, iterations, max_iterations, check)
     whole, total = as_joint_counts(counts, shots, detectors)
     if not total and iterations is None:
         refuse(Refusal.NO_NOISE_LEVEL, whole, 0, detectors[0], iterates=True)
-    doubts = dead_time_doubts(counts.dead_times, detectors) if is_measurement(counts) else ()
-    bulk = _without_strays(whole, total, detectors, check or drop_strays)
+    doubts = doubts_about(counts, whole, total, detectors) if check else {}
+    bulk = without_strays(whole, total, detectors, check or drop_strays)
     table = bulk if drop_strays else whole
     total *= table.sum() / whole.sum()
     shape, mask = _range(cutoff, support, bulk, detectors)
@@ -118,7 +124,7 @@ def reconstruct_joint(
 
     with StepLine(progress) as poll:
         outcome = outcome_of(options, poll)
-    findings = _findings(modes, outcome, options, bool(total)) if check else {}
+    findings = doubts | (_findings(modes, outcome, options, bool(total)) if check else {})
     if outcome.status == "max_iterations":
         findings[""] = (
             f"stopped at the cap of {outcome.steps:,} steps while the fit was still improving;"
@@ -136,33 +142,14 @@ def reconstruct_joint(
         shots=total,
         deviance=outcome.deviance,
         expected_deviance=outcome.usual,
-        moments=moments_of(table, total, *scores) if table.ndim == 2 and total else None,
-        problem=next(iter(findings), "").partition(" ")[0],
-        warnings=warn_once(dict(zip(doubts, doubts, strict=True)) | findings, set()),
+        moments=moments_with_errors(table, total, scores, given)
+        if table.ndim == 2 and total
+        else None,
+        problem=next(filter(None, (kind.partition(" ")[0] for kind in findings)), ""),
+        warnings=warn_once(findings, set()),
         source=source[0],
         path=source[1],
     )
-
-
-def _without_strays(
-    table: Floats, shots: float, detectors: list[BaseDetector], screens: bool
-) -> Floats:
-    """Cut off each mode's stray shots, and refuse counts that its detector cannot give."""
-    lengths = []
-    for mode, (histogram, detector) in enumerate(zip(marginals_of(table), detectors, strict=True)):
-        response = response_of(detector)
-        seen = HistogramSurvey(
-            histogram, shots, False, screening_for(screens, screens), response.limits
-        )
-        lengths.append(seen.last + 1)
-        if seen.refusal or has_silent_counts(histogram[: seen.last + 1], response.silent_bins()):
-            try:
-                refuse(
-                    seen.refusal or Refusal.IMPOSSIBLE, histogram, shots, detector, iterates=True
-                )
-            except ValueError as error:
-                raise ValueError(f"mode {mode}: {error}") from None
-    return trimmed(table[corner(lengths)])
 
 
 def _range(
@@ -216,19 +203,30 @@ def _modes_alone(
 def _findings(
     modes: list[Result], outcome: Outcome, options: JointOptions, has_shots: bool
 ) -> dict[str, str]:
-    """Return each warning under its problem, and its mode if it has one."""
-    findings = {
-        f"{mode.problem} {i}": f"mode {i}: {mode.warnings[0]}"
-        for i, mode in enumerate(modes)
-        if mode.problem not in ("", "stalled")
-        and (has_shots or mode.problem in ("cutoff", "saturation"))
-    }
-    if findings or not has_shots or not outcome.exceeds_noise(outcome.deviance):
-        return findings
+    """Return each warning under its problem, and its mode if it has one. The gravest is first."""
+    findings, saturation = {}, {}
+    on_off = [str(i) for i, mode in enumerate(modes) if is_on_off(mode.detector)]
+    for i, mode in enumerate(modes):
+        if mode.problem == "saturation" and str(i) in on_off:
+            saturation["saturation"] = (
+                f"mode {', '.join(on_off)}: an on/off detector cannot tell one photon from several,"
+                " so that part of p is the method's guess, and holds only for faint light"
+            )
+        elif mode.problem == "saturation":
+            saturation[f"saturation {i}"] = f"mode {i}: {mode.warnings[0]}"
+        elif mode.problem == "cutoff" or (has_shots and mode.problem not in ("", "stalled")):
+            findings[f"{mode.problem} {i}"] = f"mode {i}: {mode.warnings[0]}"
+    if not findings and has_shots and outcome.exceeds_noise(outcome.deviance):
+        findings = _misfit(outcome, options)
+    return findings | saturation
+
+
+def _misfit(outcome: Outcome, options: JointOptions) -> dict[str, str]:
     misfit = f"deviance {outcome.deviance:,.0f}, where shot noise gives {outcome.usual:,.0f}"
     is_settled = options.method == "em" and outcome.status == "noise_level"
     if not (is_settled and outcome.exceeds_noise(outcome.least)):
-        return {"stalled": f"p contradicts the counts ({misfit}); leave out method and iterations"}
+        remedy = "check the detectors" if is_settled else "leave out method and iterations"
+        return {"stalled": f"p contradicts the counts ({misfit}); {remedy}"}
     if options.support is not None:
         return {
             "prior": f"the counts contradict the support ({misfit}); drop it, or check that each"

@@ -26,6 +26,10 @@ def read_joint_table(table: Table, layout: str | None, options: ReadOptions) -> 
     if (head := next(blocks, None)) is None:
         raise ValueError("found no rows of numbers")
     table.blocks = lambda _: chain([head], blocks)
+    is_wide = 1 < len(head) <= MOST_MODES < len(table.numeric) and layout in (None, "shots")
+    if is_wide and (layout or is_list_of_shots(np.nan_to_num(head.values[:, table.numeric].T))):
+        table, layout = table.transposed(table.whole(), table.numeric)[0], "shots"
+        return read_joint_table(table, layout, options)
     layout = layout or _layout(table, head, columns)
     if layout == "table":
         options.refuse(["columns"], "each column of a table is a count")
@@ -62,13 +66,13 @@ def _layout(table: Table, head: Block, columns: list[int]) -> str:
         values = head.values[:, columns[:-1]]
         if len(np.unique(values, axis=0)) < len(values):  # a list of bins repeats none
             return "shots"
-    if table.roles[0] in (*BIN_ROLES, Role.INDEX) and _heads(table, range(1, _used(table))):
+    if _has_labels(table) and _heads(table, range(1, _used(table))):
         return "table"
     if not table.names and table.width > MOST_MODES + 1:
         return "table"
     raise ValueError(
         f"a row could be a shot, a bin, or a line of a table of counts; pass {flag('layout')} as"
-        ' "shots", "histogram" or "table"'
+        f' "shots", "histogram" or "table", or for time tags pass {flag("modes")}'
     )
 
 
@@ -79,6 +83,8 @@ def _from_shots(table: Table, modes: list[int]) -> NDArray[Any]:
         bins = [
             bin_numbers(x, "a count", block.place_in(c)) for x, c in zip(values, modes, strict=True)
         ]
+        if any(len(x) > 20 and (np.diff(x) > 0).all() for x in bins):
+            raise ValueError(f"a column numbers the shots; choose the modes with {flag('columns')}")
         counts = combined(counts, tabulated(bins))
     return counts
 
@@ -102,21 +108,29 @@ def _heads(table: Table, columns: range) -> list[int] | None:
     return [int(head[1]) for head in heads if head]
 
 
+def _has_labels(table: Table) -> bool:
+    """Tell whether the first column of a table with a header labels its rows."""
+    if not table.names or table.name(0).isdecimal() or table.width < 2:
+        return False
+    is_named = table.roles[0] in (*BIN_ROLES, Role.INDEX) or table.name(1) == "0"
+    return is_named or (_heads(table, range(1)) is None and table.name(1).isdecimal())
+
+
 def _from_table(table: Table, block: Block) -> tuple[NDArray[Any], str]:
     """Read a matrix, by the labels of its rows and columns where it has them."""
-    has_labels = bool(table.names) and not table.name(0).isdecimal()
-    has_labels &= table.roles[0] in (*BIN_ROLES, Role.INDEX) or _heads(table, range(1)) is None
+    has_labels = _has_labels(table)
     columns = range(int(has_labels), _used(table))
     across = _heads(table, columns) if table.names else list(range(len(columns)))
     if across is None:
         raise ValueError("the columns of a table must be headed by their counts, or have no header")
     values = block.numbers(list(columns))
     for line, name in ((values[0], "row"), (values[:, 0], "column")):
-        is_numbering = len(line) > 3 and (np.diff(line[1:]) == 1).all() and line[1] <= 1
+        rest = line[1:] if len(line) > 3 or (len(line) == 3 and line[1] == 0) else line  # a corner
+        is_numbering = len(rest) > 1 and (np.diff(rest) == 1).all() and rest[0] <= 2
         if is_numbering and not (has_labels if name == "column" else table.names):
             raise ValueError(
-                f"the first {name} may number the bins; if so, begin the file with a line like"
-                " m,0,1,2 and each row with its count"
+                f"the first {name} may number the bins; pass {flag('header')} for a header, or"
+                " begin the file with a line like m,0,1,2 and each row with its count, from 0"
             )
     down = block.numbers([0])[:, 0] if has_labels else np.arange(len(values))
     grids = np.meshgrid(down, across, indexing="ij")
@@ -132,6 +146,8 @@ def _checked(counts: NDArray[Any], shots: int | None) -> tuple[NDArray[Any], str
         if abs(total - 1) > 0.02:
             raise ValueError(f"the entries are not whole counts, and add up to {total:.6g}, not 1")
         return counts, f"probabilities from {shots:,} shots" if shots else "probabilities"
+    if shots and shots > total and not counts.flat[0]:  # the file leaves out the empty shots
+        counts.flat[0], total = shots - total, shots
     if shots not in (None, total):
         raise ValueError(f"the file has {total:,.0f} shots, not {shots:,}; drop {flag('shots')}")
     return counts.astype(np.int64), f"{total:,.0f} shots"

@@ -82,11 +82,14 @@ class JointResult(JointData):
         lines = [("read", self.source)] if self.source else []
         for mode, detector in enumerate(self.detectors):
             p = self.marginal(mode)
-            g2 = "" if is_on_off(detector) else f", g2 {g2_of(p):.4g}"
+            has_pairs = mean_of(p) ** 2 * (self.shots or 1e30) > 1 and not is_on_off(detector)
+            g2 = f", g2 {g2_of(p):.4g}" if has_pairs else ""
             lines.append((f"mode {mode}", f"mean {mean_of(p):.4g}{g2} from p, on {detector!r}"))
         support = self.options["support"]
         settings = f"{self.method}, cutoff {' x '.join(f'{n:,}' for n in self.p.shape)}"
         steps = f"{self.iterations:,} step{'s' * (self.iterations != 1)}"
+        if self.method == "em" and self.options["iterations"] is None and self.p.ndim > 1:
+            steps += " from a start that was fitted to the counts"
         lines += [
             (
                 "method",
