@@ -263,3 +263,12 @@ def test_a_short_list_of_shots_warns():
     with pytest.warns(fc.ReconstructionWarning) as caught:
         fc.joint_moments(np.random.default_rng(0).poisson(0.7, (60, 2)), PAIR)
     assert "joint_histogram" in str(caught[0].message)
+
+
+def test_an_on_off_herald_of_bright_pairs_is_no_poor_fit():
+    detectors, truth = [fc.ClickDetector(1, 0.85), fc.Detector(0.8)], fc.states.twin_beam(1.5)
+    with pytest.warns(fc.ReconstructionWarning, match="on/off"):
+        result = fc.reconstruct_joint(fc.simulate(truth, detectors, 10**6, 0), detectors)
+    wanted = truth.diagonal() * (1 - 0.15 ** np.arange(len(truth)))
+    assert result.problem == "saturation"
+    assert fc.metrics.total_variation(result.heralded(0, 1), wanted) < 0.01

@@ -368,3 +368,9 @@ def test_a_dimension_scale_gives_m(tmp_path):
         file["axes/k"].make_scale()
         file["counts"].dims[0].attach_scale(file["axes/k"])
     assert fc.read_counts(tmp_path / "a.h5", array="counts").counts.tolist() == [0, 0, *H]
+
+
+def test_shot_numbers_with_gaps_warn(tmp_path):
+    (path := tmp_path / "a.csv").write_text("shot,count\n0,1\n1,2\n5,1\n6,1\n9,3\n")
+    with pytest.warns(fc.ReconstructionWarning, match="skips numbers"):
+        fc.read_counts(path)

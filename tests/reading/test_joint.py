@@ -43,6 +43,8 @@ def test_each_layout(tmp_path, rows, header, options):
 def test_probabilities_and_binary_files(tmp_path):
     np.save(tmp_path / "a.npy", SHOTS.astype(np.uint8))
     np.testing.assert_array_equal(fc.read_joint(tmp_path / "a.npy").counts, TABLE)
+    np.save(tmp_path / "a.npy", np.tile(SHOTS.T, 40))
+    np.testing.assert_array_equal(fc.read_joint(tmp_path / "a.npy").counts, 40 * TABLE)
     np.save(tmp_path / "b.npy", TABLE / 3000)
     found = fc.read_joint(tmp_path / "b.npy", layout="table", shots=3000)
     assert vars(fc.joint_moments(found))["g11_error"] == pytest.approx(

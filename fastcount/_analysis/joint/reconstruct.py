@@ -25,11 +25,11 @@ from fastcount._kernels.report import Refusal
 from fastcount._kernels.survey import ASSUMED_SHOTS
 from fastcount._results.joint.result import JointResult
 from fastcount._results.result import Result
-from fastcount._solving.cutoff import automatic_cutoff
 from fastcount._solving.joint.iteration import Outcome
 from fastcount._solving.joint.product import corner
 from fastcount._solving.joint.solve import (
     JointOptions,
+    automatic_shape,
     by_accelerated_em,
     by_landweber,
     by_plain_em,
@@ -97,7 +97,8 @@ def reconstruct_joint(
     bulk = without_strays(whole, total, detectors, check or drop_strays)
     table = bulk if drop_strays else whole
     total *= table.sum() / whole.sum()
-    shape, mask = _range(cutoff, support, bulk, detectors)
+    has_start = steps.method != "landweber" and iterations is None and table.ndim > 1
+    shape, mask = _range(cutoff, support, bulk, automatic_shape(detectors, bulk.shape, has_start))
     options = JointOptions(
         "em" if steps.method == "auto" and table.ndim > 1 else steps.method,
         *(shape, mask, steps.iterations, steps.max_iterations, bool(check), bool(drop_strays)),
@@ -106,7 +107,7 @@ def reconstruct_joint(
     if table.ndim == 1:
         return _one_mode(table, total, detectors[0], options, source, progress)
 
-    needs_modes = check or (options.method == "em" and iterations is None)
+    needs_modes = check or has_start
     modes = _modes_alone(table, total, detectors, options) if needs_modes else []
     histograms = [x * ((total or ASSUMED_SHOTS) / x.sum()) for x in marginals_of(table)]
     scores = list(map(scores_of, histograms, detectors))
@@ -153,10 +154,9 @@ def reconstruct_joint(
 
 
 def _range(
-    cutoff: Any, support: Any, table: Floats, detectors: list[BaseDetector]
+    cutoff: Any, support: Any, table: Floats, shape: list[int]
 ) -> tuple[tuple[int, ...], NDArray[np.bool_] | None]:
     """Return the shape of p, and its mask."""
-    shape = [automatic_cutoff(x, m - 1) for x, m in zip(detectors, table.shape, strict=True)]
     if cutoff is not None:
         each = list(cutoff) if np.iterable(cutoff) else [cutoff] * table.ndim
         if len(each) != table.ndim:

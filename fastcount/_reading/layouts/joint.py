@@ -26,10 +26,13 @@ def read_joint_table(table: Table, layout: str | None, options: ReadOptions) -> 
     if (head := next(blocks, None)) is None:
         raise ValueError("found no rows of numbers")
     table.blocks = lambda _: chain([head], blocks)
-    is_wide = 1 < len(head) <= MOST_MODES < len(table.numeric) and layout in (None, "shots")
-    if is_wide and (layout or is_list_of_shots(np.nan_to_num(head.values[:, table.numeric].T))):
-        table, layout = table.transposed(table.whole(), table.numeric)[0], "shots"
-        return read_joint_table(table, layout, options)
+    is_short = 1 < (table.length or len(head)) <= MOST_MODES < len(table.numeric)
+    if is_short and layout in (None, "shots"):
+        whole = table.whole()
+        head = whole
+        table.blocks = lambda _: iter([whole])
+        if layout or is_list_of_shots(np.nan_to_num(head.values[:, table.numeric].T)):
+            return read_joint_table(table.transposed(head, table.numeric)[0], "shots", options)
     layout = layout or _layout(table, head, columns)
     if layout == "table":
         options.refuse(["columns"], "each column of a table is a count")

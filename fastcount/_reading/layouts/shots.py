@@ -13,6 +13,7 @@ from fastcount._reading.options import ReadOptions, flag
 from fastcount._reading.table import Table
 
 MAX_COLUMNS_OF_SHORT_TABLE = 16
+_GAPS = 0.01  # the share of the rows; a few may just be lost
 
 
 def read_shots(table: Table, options: ReadOptions) -> Measurement:
@@ -26,7 +27,11 @@ def read_shots(table: Table, options: ReadOptions) -> Measurement:
     if options.column is None and options.columns is None:
         check_columns_of_shots(table, columns)
     counts = np.zeros((len(columns), 1), np.int64)
-    for block in table.blocks(columns):
+    numbering = [c for c in table.numeric if table.roles[c] is Role.SHOT and c not in columns][:1]
+    has_gaps = False
+    for block in table.blocks(sorted(columns + numbering) if numbering else columns):
+        steps = np.diff(block.values[:, numbering], axis=0)
+        has_gaps |= bool(steps.size and steps.min() == 1 and np.mean(steps > 1) > _GAPS)
         has_total = ends_with_total(block, min(columns))
         values = block.numbers(columns, len(block) - has_total)
         for run, column in enumerate(columns if len(values) else []):
@@ -39,6 +44,11 @@ def read_shots(table: Table, options: ReadOptions) -> Measurement:
             check_total(block, columns, counts @ np.arange(counts.shape[1], dtype=np.float64))
             table.notes.append("skipped the total row")
 
+    if has_gaps:
+        table.doubts.append(
+            f"{table.labels(numbering)} skips numbers, so shots are missing; if those had no count,"
+            " add them to bin 0"
+        )
     shots = int(counts[0].sum())
     if options.shots not in (None, shots):
         raise ValueError(

@@ -6,15 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastcount._base.joint_tables import MOST_ENTRIES
 from fastcount._base.progress import Poll
 from fastcount._base.validation import Floats, NDArray
 from fastcount._counts.joint_histogram import check_entries
 from fastcount._detectors.base import BaseDetector, response_of
+from fastcount._solving.cutoff import ample_cutoff, automatic_cutoff, reaches_saturation
 from fastcount._solving.joint.iteration import Iteration, Outcome
 from fastcount._solving.joint.product import JointResponse, corner
 from fastcount._solving.joint.start import start_of
 
 _UNSEEN_SHOTS = 0.02  # that a mode's own distribution has beyond the photon numbers that are solved
+_ROOM = 4  # times a saturated mode's own cutoff: then 1 shot in 10^5 misses the last bin
 _MOST_OF_A_MODE = 2**24  # entries of its response
 
 
@@ -28,6 +31,24 @@ class JointOptions(NamedTuple):
     max_iterations: int | None
     check: bool
     drop_strays: bool
+
+
+def automatic_shape(
+    detectors: Sequence[BaseDetector], bins: Sequence[int], has_start: bool
+) -> list[int]:
+    """Return each mode's cutoff.
+
+    One mode ends where its detector is nearly saturated. Among several it must reach further, as
+    the others can tell apart the shots that fill its last bin. That needs a fitted start; a flat
+    one would invent a tail.
+    """
+    pairs = list(zip(detectors, bins, strict=True))
+    shape = [automatic_cutoff(x, m - 1) for x, m in pairs]
+    ample = [
+        max(n, min(ample_cutoff(x, m - 1), max(_ROOM * n, *shape)))
+        for (x, m), n in zip(pairs, shape, strict=True)
+    ]
+    return ample if has_start and math.prod(n + 7 for n in ample) <= MOST_ENTRIES else shape
 
 
 def by_landweber(
@@ -72,6 +93,10 @@ def by_accelerated_em(
     poll: Poll,
 ) -> Outcome:
     """Solve from the modes' own distributions, and only as far as they reach."""
+    marginals = [
+        _with_a_tail(p) if reaches_saturation(x, m - 1) else p
+        for p, x, m in zip(marginals, detectors, counts.shape, strict=True)
+    ]
     lengths = [int(np.sum(np.cumsum(p[::-1]) > _UNSEEN_SHOTS / shots)) + 1 for p in marginals]
     if options.support is not None:  # it may tie a mode to another's high photon numbers
         lengths = [max(lengths)] * len(lengths)
@@ -83,6 +108,14 @@ def by_accelerated_em(
     allowed = None if options.support is None else _allowed(options)[corner(shape)]
     start = start_of(iteration, marginals, covariance, allowed)
     return iteration.em(start, None, options.max_iterations, poll)
+
+
+def _with_a_tail(p: Floats) -> Floats:
+    """Continue a saturated mode's distribution past its last column, as thermal light falls."""
+    last, mean = int(np.flatnonzero(p)[-1]), float(p @ np.arange(len(p)))
+    logs = np.arange(1, len(p) - last) * math.log(max(mean, 1e-9) / (1 + mean))
+    p = np.append(p[: last + 1], p[last] * np.exp(np.maximum(logs, -200)))
+    return p / p.sum()
 
 
 def _allowed(options: JointOptions) -> Floats:
