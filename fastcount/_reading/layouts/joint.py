@@ -29,10 +29,9 @@ def read_joint_table(table: Table, layout: str | None, options: ReadOptions) -> 
     is_short = 1 < (table.length or len(head)) <= MOST_MODES < len(table.numeric)
     if is_short and layout in (None, "shots"):
         whole = table.whole()
-        head = whole
         table.blocks = lambda _: iter([whole])
-        if layout or is_list_of_shots(np.nan_to_num(head.values[:, table.numeric].T)):
-            return read_joint_table(table.transposed(head, table.numeric)[0], "shots", options)
+        if layout or is_list_of_shots(np.nan_to_num(whole.values[:, table.numeric].T)):
+            return read_joint_table(table.transposed(whole, table.numeric)[0], "shots", options)
     layout = layout or _layout(table, head, columns)
     if layout == "table":
         options.refuse(["columns"], "each column of a table is a count")
