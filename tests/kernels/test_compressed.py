@@ -42,7 +42,9 @@ def test_fixed_steps_agree_with_the_band(detector, cutoff, parity, method, monke
 
 
 @pytest.mark.usefixtures("instruction_set")
-@pytest.mark.parametrize("method", ["auto", "landweber", "em"])
+@pytest.mark.parametrize(
+    "method", ["auto", "landweber", pytest.param("em", marks=pytest.mark.large)]
+)
 def test_batches_stop_as_on_the_band(method, monkeypatch):
     detector, rng = Detector(0.5, 0.3), np.random.default_rng(0)
     support = (np.arange(3600) > 100) & (rng.random(3600) < 0.9)

@@ -125,7 +125,7 @@ def test_the_environment_forces_an_instruction_set(instruction_set):
     ("detector", "cutoff", "parity"),
     [
         (fc.Detector(0.35, 0.3), 400, None),
-        (fc.Detector(0.05, 2, crosstalk=0.1), 900, "odd"),
+        pytest.param(fc.Detector(0.05, 2, crosstalk=0.1), 900, "odd", marks=pytest.mark.large),
         (fc.ClickDetector(200, 0.2), 500, None),
     ],
 )
