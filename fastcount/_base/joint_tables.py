@@ -116,3 +116,8 @@ def two_modes(modes: Any, count: int) -> list[int]:
     if len(pair) != 2 or pair[0] == pair[1]:
         raise ValueError(f"modes must be two different axes, got {modes}")
     return pair
+
+
+def corner(shape: Sequence[int]) -> tuple[slice, ...]:
+    """Index the first entries of each axis."""
+    return tuple(map(slice, shape))

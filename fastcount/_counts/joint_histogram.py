@@ -11,6 +11,7 @@ from fastcount._base.joint_tables import (
     MOST_ENTRIES,
     MOST_MODES,
     by_labels,
+    corner,
     is_list_of_shots,
     summed_onto,
 )
@@ -112,7 +113,7 @@ def without_strays(
                 )
             except ValueError as error:
                 raise ValueError(f"mode {mode}: {error}") from None
-    return trimmed(table[tuple(map(slice, lengths))])
+    return trimmed(table[corner(lengths)])
 
 
 def doubts_about(

@@ -91,9 +91,8 @@ def moments_of(
     covariance = (seconds - np.outer(averages, averages)) / shots
     # A kind of coincidence that was not seen still has the error of one.
     covariance += np.diag([0, 0, 4, 4, 1]) / shots**2
-    if any(
-        a.guessed + b.guessed
-    ):  # the two tails may be tied in any way, so each guess is an error
+    # The two tails may be tied in any way, so each guess is an error.
+    if any(a.guessed + b.guessed):
         covariance += np.diag((averages - _averages(y, *map(_without_guess, scores))) ** 2)
     slopes = _figures(averages[:, None] + 1e-30j * np.eye(5), scores).imag / 1e-30
     values, variances = _figures(averages, scores), ((slopes @ covariance) * slopes).sum(axis=1)

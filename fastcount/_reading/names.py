@@ -23,6 +23,7 @@ class Role(Enum):
 
 BIN_ROLES = (Role.M, Role.BIN)
 HEIGHT_ROLES = (Role.COUNT, Role.FREQUENCY, Role.PROBABILITY)
+NUMBERING_ROLES = (Role.INDEX, Role.SHOT, Role.TIME)
 
 # Whole names, in lower case and without spaces, punctuation or units.
 _NUMBER_OF = "(n|no|nr|num|number)?(of)?"

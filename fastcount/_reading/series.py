@@ -10,13 +10,12 @@ from fastcount._base.validation import Floats
 from fastcount._reading.formats.detection import open_table
 from fastcount._reading.formats.sources import open_source
 from fastcount._reading.layouts.totals import ends_with_total
-from fastcount._reading.names import HEIGHT_ROLES, Role, numbered_head
+from fastcount._reading.names import HEIGHT_ROLES, NUMBERING_ROLES, Role, numbered_head
 from fastcount._reading.options import ReadOptions, flag
 from fastcount._reading.reader import naming
 from fastcount._reading.table import MAX_CELLS, Table
 
 _EVEN = 0.02  # the share by which the steps of an axis may differ
-_NUMBERING = (Role.INDEX, Role.SHOT, Role.TIME)
 
 
 class Pulses(NamedTuple):
@@ -57,7 +56,7 @@ def read_profile(path: str | os.PathLike[str]) -> Floats:
     with naming(path), open_source(path) as source, open_table(source, options) as table:
         numbers = _numbers(table, table.numeric)
         if 1 in numbers.shape:
-            if table.roles[table.numeric[0]] in _NUMBERING:
+            if table.roles[table.numeric[0]] in NUMBERING_ROLES:
                 raise ValueError(f"found {table.labels(table.numeric)}, but no intensities")
             return numbers.ravel()
         if numbers.shape[1] > 2 or not _is_even(numbers[:, 0]):
@@ -96,7 +95,7 @@ def _columns(table: Table, options: ReadOptions) -> tuple[int, int | None, str |
         axis = table.find(options.m_column, "m_column")
         layout, columns = "histogram", [axis, *(c for c in columns if c != axis)]
     elif layout != "histogram" and not set(HEIGHT_ROLES).intersection(table.roles):
-        columns = [c for c in columns if table.roles[c] not in _NUMBERING] or columns
+        columns = [c for c in columns if table.roles[c] not in NUMBERING_ROLES] or columns
     if options.column is not None:
         chosen = table.find(options.column)
         has_axis = layout == "histogram" and columns[0] != chosen

@@ -89,19 +89,20 @@ def moments_with_errors(
     table: Floats, shots: float, scores: list[ModeScores], detectors: Sequence[Any]
 ) -> JointMoments:
     """Return the moments of two modes, with the errors that any calibration brings."""
-    moves, histograms = [], marginals_of(table * (shots / table.sum()))
-    for given in {id(x): x for x in detectors if not isinstance(x, BaseDetector)}.values():
-        detector, axes = error_axes(given, 0, 0, 0)
-        moves += [
-            [
-                [
-                    scores_of(histogram, moved) if own is given else same
-                    for histogram, own, same in zip(histograms, detectors, scores, strict=True)
-                ]
-                for moved in moved_along(detector, axis)
-            ]
-            for axis in axes
+
+    def scores_with(moved: BaseDetector, calibration: Any) -> list[ModeScores]:
+        histograms = marginals_of(table * (shots / table.sum()))
+        return [
+            scores_of(histogram, moved) if own is calibration else same
+            for histogram, own, same in zip(histograms, detectors, scores, strict=True)
         ]
+
+    moves = []
+    # One calibration that serves both modes moves them together.
+    for calibration in {id(x): x for x in detectors if not isinstance(x, BaseDetector)}.values():
+        detector, axes = error_axes(calibration, 0, 0, 0)
+        for axis in axes:
+            moves.append([scores_with(x, calibration) for x in moved_along(detector, axis)])
     return moments_of(table, shots, scores, moves)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from fastcount._analysis.joint.moments import checked_detectors, moments_with_errors, scores_of
 from fastcount._analysis.reconstruct import reconstruct, reconstruct_quietly
+from fastcount._base.joint_tables import corner
 from fastcount._base.progress import Poll, StepLine
 from fastcount._base.validation import Floats, NDArray, whole_number
 from fastcount._base.warn import warn_once
@@ -26,7 +27,6 @@ from fastcount._kernels.survey import ASSUMED_SHOTS
 from fastcount._results.joint.result import JointResult
 from fastcount._results.result import Result
 from fastcount._solving.joint.iteration import Outcome
-from fastcount._solving.joint.product import corner
 from fastcount._solving.joint.solve import (
     JointOptions,
     automatic_shape,

@@ -11,17 +11,15 @@ from fastcount._base.validation import NDArray
 from fastcount._counting.tally import combined
 from fastcount._reading.layouts.heights import MAX_COUNT
 from fastcount._reading.measurement import Measurement
-from fastcount._reading.names import BIN_ROLES, HEIGHT_ROLES, Role, numbered_head
+from fastcount._reading.names import BIN_ROLES, HEIGHT_ROLES, NUMBERING_ROLES, Role, numbered_head
 from fastcount._reading.options import ReadOptions, flag
 from fastcount._reading.table import Block, Table
-
-_NUMBERING = (Role.INDEX, Role.SHOT, Role.TIME)
 
 
 def read_joint_table(table: Table, layout: str | None, options: ReadOptions) -> Measurement:
     """Read in the given layout, or in the one that the names or the numbers settle."""
     chosen = table.find_all(options.columns) if options.columns else None
-    columns = chosen or [c for c in table.candidates if table.roles[c] not in _NUMBERING]
+    columns = chosen or [c for c in table.candidates if table.roles[c] not in NUMBERING_ROLES]
     blocks = table.blocks(range(table.width))
     if (head := next(blocks, None)) is None:
         raise ValueError("found no rows of numbers")

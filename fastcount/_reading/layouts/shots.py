@@ -8,7 +8,7 @@ from fastcount._base.pairs import bin_numbers, check_batch
 from fastcount._reading.layouts.accounting import check_columns_of_shots
 from fastcount._reading.layouts.totals import check_total, ends_with_total
 from fastcount._reading.measurement import Measurement
-from fastcount._reading.names import Role
+from fastcount._reading.names import NUMBERING_ROLES, Role
 from fastcount._reading.options import ReadOptions, flag
 from fastcount._reading.table import Table
 
@@ -74,8 +74,7 @@ def _chosen_columns(table: Table, options: ReadOptions) -> list[int]:
         return [table.find(options.column)]
     if options.columns is not None:
         return table.find_all(options.columns)
-    aside = (Role.INDEX, Role.SHOT, Role.TIME)
-    columns = [column for column in table.candidates if table.roles[column] not in aside]
+    columns = [column for column in table.candidates if table.roles[column] not in NUMBERING_ROLES]
     if not columns or (len(columns) > 1 and options.runs is None):
         raise ValueError(
             f"which of {table.labels(columns or table.numeric)} holds the counts? Pass "

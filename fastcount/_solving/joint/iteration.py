@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastcount._base.joint_tables import corner
 from fastcount._base.progress import Poll
 from fastcount._base.validation import Floats
-from fastcount._solving.joint.product import JointResponse, corner, padded, padded_zeros
+from fastcount._solving.joint.product import JointResponse, padded, padded_zeros
 
 _SPACING = 1.2
 # The fitted noise is SHARE x (filled bins) x (1 - (k + 1)^-DECAY). Tuned for the least error on

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fastcount._base.joint_tables import corner
 from fastcount._base.validation import Floats, NDArray
 from fastcount._kernels.joint import Product, Stepper
 
@@ -58,11 +59,6 @@ def padded(array: NDArray[np.generic], shape: Sequence[int]) -> Floats:
     out = padded_zeros(shape)
     out[corner(array.shape)] = array
     return out
-
-
-def corner(shape: Sequence[int]) -> tuple[slice, ...]:
-    """Index the first entries of each axis."""
-    return tuple(map(slice, shape))
 
 
 def _factored(matrix: Floats) -> tuple[Floats, Floats]:

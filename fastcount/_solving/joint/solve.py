@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastcount._base.joint_tables import MOST_ENTRIES
+from fastcount._base.joint_tables import MOST_ENTRIES, corner
 from fastcount._base.progress import Poll
 from fastcount._base.validation import Floats, NDArray
 from fastcount._counts.joint_histogram import check_entries
 from fastcount._detectors.base import BaseDetector, response_of
 from fastcount._solving.cutoff import ample_cutoff, automatic_cutoff, reaches_saturation
 from fastcount._solving.joint.iteration import Iteration, Outcome
-from fastcount._solving.joint.product import JointResponse, corner
+from fastcount._solving.joint.product import JointResponse
 from fastcount._solving.joint.start import start_of
 
 _UNSEEN_SHOTS = 0.02  # that a mode's own distribution has beyond the photon numbers that are solved
@@ -44,11 +44,13 @@ def automatic_shape(
     """
     pairs = list(zip(detectors, bins, strict=True))
     shape = [automatic_cutoff(x, m - 1) for x, m in pairs]
+    if not has_start:
+        return shape
     ample = [
         max(n, min(ample_cutoff(x, m - 1), max(_ROOM * n, *shape)))
         for (x, m), n in zip(pairs, shape, strict=True)
     ]
-    return ample if has_start and math.prod(n + 7 for n in ample) <= MOST_ENTRIES else shape
+    return ample if math.prod(n + 7 for n in ample) <= MOST_ENTRIES else shape
 
 
 def by_landweber(
