@@ -23,6 +23,8 @@ from fastcount._entry.read_counts import read_counts as read_counts
 from fastcount._entry.reconstruct import reconstruct as reconstruct
 from fastcount._entry.reconstructor import Reconstructor as Reconstructor
 from fastcount._entry.result.result import Result as Result
+from fastcount._fitting.fit import fit as fit
+from fastcount._fitting.result import Fit as Fit
 from fastcount._intervals.bounds import bounds as bounds
 from fastcount._intervals.factorial_moments import factorial_moments as factorial_moments
 from fastcount._intervals.moments import moment_intervals as moment_intervals

@@ -75,12 +75,7 @@ def from_ratios(
     stride: int = 1,
 ) -> Floats:
     """Build a one-peaked distribution from `ratio(k)`, its k-th term over the one before."""
-    if reach > MAX_LENGTH:
-        raise ValueError(
-            f"the mean is so large that p would pass the limit of {MAX_LENGTH:,} entries"
-        )
-    length = 0 if cutoff is None else whole_number("cutoff", cutoff, 1, MAX_LENGTH)
-    p = np.zeros(max(math.ceil(reach), length))
+    p = np.zeros(length_for(reach, cutoff))
     terms = p[first::stride]
     ratios = ratio(np.arange(1.0, len(terms)))
     # Products taken outwards from the peak only shrink, so nothing overflows or cancels.
@@ -90,7 +85,22 @@ def from_ratios(
         terms[peak + 1 :] = np.cumprod(ratios[peak:])
         terms[:peak] = np.cumprod(1 / ratios[:peak][::-1])[::-1]
         p /= p.sum()
-    return p[: length or np.count_nonzero(np.cumsum(p[::-1]) >= _TAIL)].copy()
+    return cut_off(p, cutoff)
+
+
+def length_for(reach: float, cutoff: int | None) -> int:
+    """Return the length at which to compute a distribution that is negligible from `reach` on."""
+    if reach > MAX_LENGTH:
+        raise ValueError(
+            f"the mean is so large that p would pass the limit of {MAX_LENGTH:,} entries"
+        )
+    length = 0 if cutoff is None else whole_number("cutoff", cutoff, 1, MAX_LENGTH)
+    return max(math.ceil(reach), length)
+
+
+def cut_off(p: Floats, cutoff: int | None) -> Floats:
+    """Return a distribution of that length up to the cutoff, or without its negligible tail."""
+    return p[: int(cutoff or np.count_nonzero(np.cumsum(p[::-1]) >= _TAIL))].copy()
 
 
 def binomials(m: Any, order: int) -> Floats:

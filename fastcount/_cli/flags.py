@@ -67,6 +67,17 @@ def add_reading(command: argparse.ArgumentParser) -> None:
     add_shots_of_tags(add_time_tags(command))
 
 
+def add_joint_reading(command: argparse.ArgumentParser) -> Any:
+    """Add the flags of `inputs.read_joint`, and return the `add_argument` of the table's."""
+    add = command.add_argument_group("reading a table").add_argument
+    add("--layout", choices=("shots", "histogram", "table", "tags"), help="what a row is")
+    add("--columns", type=column_list, metavar="A,B", help="of the modes, then of any shots")
+    add("--shots", type=float, metavar="N", help="all shots, if the file does not show them")
+    add_file(add)
+    add_shots_of_tags(add_time_tags(command, per_mode=True))
+    return add
+
+
 def add_shots_of_tags(add: Any) -> None:
     """Add the flags for time tags that only the commands which count shots have."""
     add("--window", type=float, metavar="T", help="a shot is a fixed window this long")

@@ -36,6 +36,12 @@ def read(path: str, args: Namespace) -> Any:
         raise
 
 
+def read_joint(path: str, args: Namespace) -> Any:
+    """Return the `Measurement` of several modes in a file."""
+    own = "layout", "columns", "modes", "shots", "window", "period"
+    return with_progress(fc.read_joint, path, **given(args, (*own, *FILE, *GATING, *TAG_TABLE)))
+
+
 def are_pulses(args: Namespace) -> bool:
     """Tell whether a flag says that the file holds pulse heights."""
     return bool(args.pulses or given(args, (*PEAKS, "response_from")))

@@ -11,10 +11,9 @@ from fastcount._cli.detector_flags import (
     add_detector_flags,
     described_detectors,
 )
-from fastcount._cli.inputs import FILE, GATING, TAG_TABLE, given, with_progress
+from fastcount._cli.inputs import given, read_joint
 from fastcount._cli.output import check_outputs, deliver
 
-_READING = ("layout", "columns", "modes", "shots", "window", "period", *FILE, *GATING, *TAG_TABLE)
 _SOLVER = ("method", "support", "iterations", "max_iterations", "drop_strays")
 
 
@@ -38,12 +37,7 @@ def register(command: flags.Registrar) -> None:
         metavar="MODE=M,...",
         help="write the other modes, given this count",
     )
-    add = parser.add_argument_group("reading a table").add_argument
-    add("--layout", choices=("shots", "histogram", "table", "tags"), help="what a row is")
-    add("--columns", type=flags.column_list, metavar="A,B", help="of the modes, then of any shots")
-    add("--shots", type=float, metavar="N", help="all shots, if the file does not show them")
-    flags.add_file(add)
-    flags.add_shots_of_tags(flags.add_time_tags(parser, per_mode=True))
+    flags.add_joint_reading(parser)
 
 
 def _herald(text: str) -> list[int]:
@@ -56,7 +50,7 @@ def _joint(args: Namespace) -> None:
     if args.herald and args.json:
         raise ValueError("--herald gives a table, so it does not go with --json")
     check_outputs(args, (".csv",) if args.herald else (".csv", ".json"))
-    measurement = with_progress(fc.read_joint, args.file, **given(args, _READING))
+    measurement = read_joint(args.file, args)
     detectors = described_detectors(args, measurement.counts.ndim)
     if args.herald and args.herald[0] >= len(detectors):
         raise ValueError(f"--herald needs a mode from 0 to {len(detectors) - 1}")

@@ -1,0 +1,184 @@
+"""The entry point for fits of named states."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from fastcount._base.validation import Floats, checked_level
+from fastcount._base.warn import warn
+from fastcount._detectors.carried import distorting
+from fastcount._fitting.checks import findings_of
+from fastcount._fitting.estimates import estimates_of
+from fastcount._fitting.models import MODELS, named_model
+from fastcount._fitting.plan import as_request, check_names, plan_of
+from fastcount._fitting.problem import Prepared, Problem
+from fastcount._fitting.ranking import Candidate, ranked
+from fastcount._fitting.result import Fit, light_of
+from fastcount._fitting.runs import Runs, histogram_runs, joint_runs, looks_joint
+from fastcount._fitting.solution import Solution
+from fastcount._intervals.results.estimate import Estimate
+from fastcount._output.saved import with_source
+from fastcount._output.source import Source
+
+
+def fit(
+    counts: Any,
+    detector: Any,
+    model: str | Callable[..., Any] | None = None,
+    *,
+    fixed: Mapping[str, Any] | None = None,
+    free: Iterable[str] = (),
+    separate: Iterable[str] = (),
+    ranges: Mapping[str, tuple[float, float]] | None = None,
+    level: float = 0.95,
+    joint: bool | None = None,
+    shots: float | None = None,
+    drop_strays: bool = False,
+    efficiency_error: float = 0.0,
+    noise_error: float = 0.0,
+    crosstalk_error: float = 0.0,
+) -> Fit:
+    """Fit a named state of light to the counts, by maximum likelihood.
+
+    Parameters
+    ----------
+    counts : histogram, runs or joint table
+        As in `reconstruct`. Shape (runs, bins), or a list, is several runs of the same light, which
+        are fitted together. Twin beams take a table as in `reconstruct_joint`, or a list of them.
+    detector : detector, Calibration, DetectorMap or list
+        One for all runs or for each; for a joint table, one for each beam. The errors of a
+        `Calibration` are part of every interval.
+    model : str or callable, optional
+        "laser", "thermal", "squeezed_vacuum", "laser_plus_thermal", "emitters",
+        "photon_added_thermal", "cat" or "twin_beam". Or a function that returns p, whose arguments
+        without a default are fitted. By default all are ranked, and the simplest that fits is used.
+    fixed : mapping, optional
+        Values to hold, such as ``{"modes": 1}``.
+    free : list of str, optional
+        What to fit as well: "transmission" for a loss at the source, "background" for added Poisson
+        light, or the detector's "efficiency".
+    separate : list of str, optional
+        Parameters that are fitted for each run on its own, as "mean[0]", "mean[1]" and so on.
+    ranges : mapping, optional
+        The lowest and highest value of a parameter. Those of a function run from 0 to infinity
+        unless they are given here.
+    level : float, default 0.95
+        The probability that each interval holds the truth, at most 0.999.
+    joint : bool, optional
+        Whether `counts` is a table of two beams. By default the model or the shape tells.
+    shots, drop_strays
+        As in `reconstruct`.
+    efficiency_error, noise_error, crosstalk_error : float, default 0
+        As in `moments`.
+
+    Returns
+    -------
+    Fit
+
+    Warns
+    -----
+    ReconstructionWarning
+        If the model does not fit, or the counts cannot fix a parameter or tell the models apart.
+
+    Examples
+    --------
+    >>> from fastcount import Detector
+    >>> found = fit([6667, 2222, 741, 247, 82, 27, 9, 3, 1], Detector(0.5))
+    >>> print(found.model, f"{found.parameters['mean']:.2f}")
+    thermal 1.00 +- 0.02
+    """
+    level = checked_level(level)
+    request = as_request(fixed, free, separate, ranges)
+    named = None if model is None or callable(model) else named_model(model)
+    if joint is None:
+        joint = looks_joint(counts, detector) if named is None else named.beams == 2
+    elif named is not None and bool(joint) != (named.beams == 2):
+        raise ValueError('a joint table needs the model "twin_beam", and that model a joint table')
+    given = (joint_runs if joint else histogram_runs)(counts, detector, shots, drop_strays)
+    if request.separate and not given.is_batch:
+        raise ValueError("separate names what differs between runs, but counts is a single run")
+    errors = efficiency_error, noise_error, crosstalk_error
+    runs = [Prepared(run, errors) for run in given.runs]
+
+    ranking: tuple[Candidate, ...] = ()
+    beams, user = 2 if joint else 1, None
+    if callable(model):
+        from fastcount._fitting.function import function_model
+
+        named, user = function_model(model, request.ranges, beams)
+    if named is None:
+        models = [x for x in MODELS.values() if x.beams == beams]
+        check_names(request, models)
+        plan, ranking = ranked(models, request, runs)
+    else:
+        check_names(request, [named])
+        plan = plan_of(named, request)
+    solution = Solution(Problem(plan, runs))
+    if math.isinf(solution.best.deviance):
+        refusal = user and user.refusal
+        raise ValueError(
+            f"{plan.model.name} gave no distribution for any values that were tried"
+            + (f" ({refusal}); give their limits with ranges=" if refusal else "")
+        ) from refusal
+    return _result(solution, given, level, ranking)
+
+
+def _result(solution: Solution, given: Runs, level: float, ranking: tuple[Candidate, ...]) -> Fit:
+    problem = solution.problem
+    plan = problem.plan
+    is_varied = any(name in plan.parameters for name in plan.separate)
+    lights = 0 if plan.model.beams == 2 else len(given.runs) if is_varied else 1
+    found = estimates_of(solution, level, lights)
+    parameters = {}
+    for name in plan.shown:
+        if (known := plan.known.get(name)) is not None:
+            parameters[name] = Estimate(float(known), 0.0, float(known), float(known))
+        elif name in plan.separate:
+            labels = [f"{name}[{i}]" for i in range(len(given.runs))]
+            parameters |= {label: found.parameters[label] for label in labels}
+        else:
+            parameters[name] = found.parameters[name]
+    test, values = solution.goodness(), solution.best.values
+    expected = [
+        prediction.expected(values).reshape(run.seen.shape) * run.inflation
+        for run, prediction in zip(problem.runs, problem.predictions, strict=True)
+    ]
+    shape = expected[0].shape if len(expected) == 1 else np.max([x.shape for x in expected], axis=0)
+    counts, fitted = _padded([run.counts for run in given.runs], shape), _padded(expected, shape)
+    is_named = plan.model.name in MODELS
+    result = Fit(
+        model=plan.model.name,
+        parameters=parameters,
+        free=tuple(found.labels),
+        covariance=found.covariance,
+        mean=_gathered(found.of_light[::2], is_varied),
+        g2=_gathered(found.of_light[1::2], is_varied),
+        fit=test,
+        deviance=solution.best.deviance,
+        level=level,
+        ranking=ranking,
+        counts=counts if given.is_batch else counts[0],
+        expected=fitted if given.is_batch else fitted[0],
+        detectors=problem.detectors(values),
+        _own_p=None if is_named else light_of(plan.model, parameters, len(given.runs)),
+    )
+    findings = [*given.oddities, *findings_of(solution, test, parameters, ranking)]
+    source = given.source
+    warn(*distorting(source.findings), *findings)
+    findings = [*source.findings, *findings]
+    return with_source(result, Source(source.description, (), source.inputs, tuple(findings)))
+
+
+def _padded(tables: list[Floats], shape: Any) -> Floats:
+    padded = np.zeros((len(tables), *shape))
+    for i, table in enumerate(tables):
+        padded[(i, *map(slice, table.shape))] = table
+    return padded
+
+
+def _gathered(estimates: Sequence[Estimate], is_varied: bool) -> Estimate | None:
+    if not (estimates and is_varied):
+        return estimates[0] if estimates else None
+    return Estimate(*np.transpose([list(vars(estimate).values()) for estimate in estimates]))

@@ -1,0 +1,130 @@
+"""A detector as a fit sees it.
+
+Its efficiency is a loss like any other, which the laws of the states take in closed form. What is
+left is its response to the photons that were detected.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from fastcount._base.validation import Floats
+from fastcount._detectors.base import BaseDetector, adjustable, response_of
+from fastcount._detectors.calibrated import as_detector
+from fastcount._detectors.linear import Detector
+from fastcount._detectors.parameters import (
+    open_parameters,
+    parameter_names,
+    parameter_values,
+    with_named,
+    with_parameters,
+)
+from fastcount._intervals.detector_errors import error_axes
+
+_MARGIN, _SPARE_BINS = 1.25, 4  # the bins reach past the highest count, so that few shots are left
+_UNSEEN = 1e-13  # a chance that is within the rounding of 1
+_MOST_ENTRIES = 2**24
+_MOST_EVENTS_A_COUNT = 40  # that a saturating detector's response is followed for
+
+
+class Sensor:
+    """A detector, and the `histogram` along its axis. Its last cell means "or more".
+
+    Attributes
+    ----------
+    values : dict
+        Its parameters, in the order of `parameter_names`.
+    uncertain : dict
+        The place in `covariance` of each one that has an error.
+    open : list of str
+        Those that matter but were not given, and so may lie anywhere in their range.
+    is_direct : bool
+        Whether each detected photon or noise event is one count, so that no table is needed.
+    events : float
+        About the mean number of detected photons.
+    """
+
+    def __init__(self, given: Any, histogram: Floats, errors: tuple[float, ...]) -> None:
+        self.detector = detector = as_detector(given)
+        self.is_direct = type(detector) is Detector and not (detector.crosstalk or errors[2])
+        self.uncertain: dict[str, int] = {}
+        self.open: list[str] = []
+        self.covariance = np.zeros((0, 0))
+        if self.is_direct and given is detector and not any(errors):
+            self.values = detector._values()
+        else:
+            self._read_errors(given, errors)
+        last = detector.max_counts
+        top = int(len(histogram) * _MARGIN) + _SPARE_BINS
+        self.cells = self.cutoff = 1 + (top if last is None else min(top, last))
+        self.table: Floats | None = None
+        mean = float(histogram @ np.arange(len(histogram))) / float(np.add.reduce(histogram))
+        if self.is_direct:
+            events = mean - self.values["noise_counts"]
+        else:
+            self._tabulate()
+            means = np.maximum.accumulate(np.arange(self.cells) @ self.table)
+            events = float(np.interp(mean, means, np.arange(self.cutoff)))
+        self.events = max(events, 0.01 * mean, 1e-9)
+
+    @property
+    def has_efficiency(self) -> bool:
+        return "efficiency" in adjustable(self.detector)
+
+    def _read_errors(self, given: Any, errors: tuple[float, ...]) -> None:
+        names = parameter_names(self.detector)
+        self.values = dict(zip(names, parameter_values(self.detector).tolist(), strict=True))
+        self.open = open_parameters(self.detector)
+        axes = error_axes(given, *errors)[1]
+        axes = axes[: len(axes) - len(self.open)]
+        places = np.flatnonzero(axes.any(axis=0))
+        self.uncertain = {names[place]: i for i, place in enumerate(places)}
+        self.covariance = axes[:, places].T @ axes[:, places]
+        self.is_direct = self.is_direct and "crosstalk" not in self.uncertain
+
+    def _tabulate(self) -> None:
+        self._ideal = with_parameters(self.detector, self._vector({}))
+        response = response_of(self._ideal)
+        most = min(response.most_photons(), _MOST_EVENTS_A_COUNT * self.cells + 100)
+        reach = response.too_many_photons(self.cells - 2, _UNSEEN, most)
+        self.cutoff = min(most, reach + 1) + 1
+        if self.cells * self.cutoff > _MOST_ENTRIES:
+            raise ValueError(
+                f"counts up to {self.cells:,} are too many for a fit through {self.detector!r}: its"
+                f" response would pass {_MOST_ENTRIES:,} entries; look for stray high counts"
+            )
+        self.table = self._response(self._ideal)
+
+    def _vector(self, changes: dict[str, float]) -> Floats:
+        return np.array(list((self.values | changes | {"efficiency": 1.0}).values()))
+
+    def _response(self, ideal: BaseDetector) -> Floats:
+        table = response_of(ideal).dense(self.cells, self.cutoff)
+        rest = 1 - table.sum(axis=0)
+        table[-1] += np.where(rest > _UNSEEN, rest, 0)
+        return table
+
+    def response(self, names: Sequence[str], values: Sequence[float]) -> Floats:
+        """Return the response to detected photons, with some parameters changed."""
+        assert self.table is not None
+        changes = dict(zip(names, values, strict=True))
+        if all(self.values[name] == value for name, value in changes.items()):
+            return self.table
+        return self._response(with_parameters(self.detector, self._vector(changes)))
+
+    def changed(self, changes: dict[str, float]) -> BaseDetector:
+        """Return the detector with other values. The overlap of peaks keeps its own."""
+        if all(self.values[name] == value for name, value in changes.items()):
+            return self.detector
+        return with_named(self.detector, changes)
+
+    def range_of(self, name: str) -> tuple[float, float]:
+        """Return the limits of a parameter."""
+        return adjustable(self.detector).get(name, (-math.inf, math.inf))
+
+    @property
+    def ends_early(self) -> bool:
+        """Whether more photons than the table holds could give other counts than its last column."""
+        return self.table is not None and self.table[-1, -1] < 0.99

@@ -1,0 +1,3 @@
+from fastcount._base.validation import Floats
+
+def pooled_deviance(seen: Floats, expected: Floats) -> tuple[float, float, int, float]: ...
