@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 
 from fastcount._base.warn import Finding
-from fastcount._fitting.ranking import Candidate
+from fastcount._fitting.ranking import PRICE, Candidate, price_of
 from fastcount._fitting.solution import Solution
 from fastcount._intervals.results.estimate import Estimate
 from fastcount._reconstruction.diagnostics.goodness import ALARM, GoodnessOfFit
@@ -81,7 +81,11 @@ def _beyond_response(solution: Solution) -> Finding | None:
 
 
 def _rivals(ranking: Sequence[Candidate]) -> Finding | None:
-    close = (x.model for x in ranking if x.behind < _AS_GOOD and x.p_value >= ALARM)
+    if not ranking:
+        return None
+    # A model with more parameters that is close behind has only bent towards the noise.
+    simple = (x for x in ranking if price_of(x.free) < price_of(ranking[0].free) + PRICE / 2)
+    close = (x.model for x in simple if x.behind < _AS_GOOD and x.p_value >= ALARM)
     if len(names := list(dict.fromkeys(close))) < 2:
         return None
     cause = f"these counts cannot tell {names[0]} from {_listed(names[1:], 'or')}"

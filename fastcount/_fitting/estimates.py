@@ -89,10 +89,9 @@ def _spans(
         kinds, profiles.intervals(figures, rise), strict=True
     ):
         # Where no light is left the source may be as bright as it likes, but the search must stop.
-        is_lost = any(at_high[x.slot] < _LOST * x.parameter.floor for x in losses)
-        is_amount = kind.high > 1 and not kind.is_inverse and kind.name != "g2"
-        if is_lost and is_amount and (high > 2 * low or kind.name == "r"):
-            high = math.inf
+        if losses and any(at_high[x.slot] < _LOST * x.parameter.floor for x in losses):
+            is_amount = kind.high > 1 and not kind.is_inverse and kind.name != "g2"
+            high = math.inf if is_amount and (high > 2 * low or kind.name == "r") else high
         spans.append(Span(value, error, min(low, value), max(high, value)))
     return spans
 
@@ -110,7 +109,7 @@ def _open_figures(
 ) -> list[bool]:
     """Tell which figures the counts do not fix: a loss that may be total, or a flat profile."""
     is_open = [
-        (_is_loss(kind) and span.low < _LOST * kind.floor) or math.isinf(span.high)
+        (span.low < _LOST * kind.floor and _is_loss(kind)) or math.isinf(span.high)
         for kind, span in zip(kinds, spans, strict=True)
     ]
     if least_share > _SUSPECT:
@@ -151,7 +150,7 @@ def _estimate(kind: Parameter, span: Span, is_open: bool, sigmas: float) -> Esti
     from_profile = max(high - value, value - low) / sigmas
     if not from_profile / 2 <= error <= 2 * from_profile:
         error = from_profile
-    if kind.floor and low <= kind.floor * (_LOST if _is_loss(kind) else 1):
+    if 0 < low <= _LOST * kind.floor and (low <= kind.floor or _is_loss(kind)):
         low = 0.0 if limits_of(kind)[0] == kind.floor else low
     if kind.is_inverse:
         error = error / value**2 if value else math.inf

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fastcount._base.validation import Floats, checked_level
+from fastcount._base.validation import checked_level
 from fastcount._base.warn import warn
 from fastcount._detectors.carried import distorting
 from fastcount._fitting.checks import findings_of
@@ -15,7 +15,7 @@ from fastcount._fitting.models import MODELS, named_model
 from fastcount._fitting.plan import as_request, check_names, plan_of
 from fastcount._fitting.problem import Prepared, Problem
 from fastcount._fitting.ranking import Candidate, ranked
-from fastcount._fitting.result import Fit, light_of
+from fastcount._fitting.result import Fit, light_of, padded
 from fastcount._fitting.runs import Runs, histogram_runs, joint_runs, looks_joint
 from fastcount._fitting.solution import Solution
 from fastcount._intervals.results.estimate import Estimate
@@ -140,13 +140,12 @@ def _result(solution: Solution, given: Runs, level: float, ranking: tuple[Candid
             parameters |= {label: found.parameters[label] for label in labels}
         else:
             parameters[name] = found.parameters[name]
-    test, values = solution.goodness(), solution.best.values
+    flat = solution.expected()
+    test = solution.goodness(flat)
+    counts = [run.counts for run in problem.runs]
     expected = [
-        prediction.expected(values).reshape(run.seen.shape) * run.inflation
-        for run, prediction in zip(problem.runs, problem.predictions, strict=True)
+        x.reshape(run.seen.shape) * run.inflation for x, run in zip(flat, problem.runs, strict=True)
     ]
-    shape = expected[0].shape if len(expected) == 1 else np.max([x.shape for x in expected], axis=0)
-    counts, fitted = _padded([run.counts for run in given.runs], shape), _padded(expected, shape)
     is_named = plan.model.name in MODELS
     result = Fit(
         model=plan.model.name,
@@ -159,23 +158,17 @@ def _result(solution: Solution, given: Runs, level: float, ranking: tuple[Candid
         deviance=solution.best.deviance,
         level=level,
         ranking=ranking,
-        counts=counts if given.is_batch else counts[0],
-        expected=fitted if given.is_batch else fitted[0],
-        detectors=problem.detectors(values),
+        counts=padded(counts) if given.is_batch else counts[0],
+        expected=padded(expected) if given.is_batch else expected[0],
+        detectors=problem.detectors(solution.best.values),
         _own_p=None if is_named else light_of(plan.model, parameters, len(given.runs)),
     )
     findings = [*given.oddities, *findings_of(solution, test, parameters, ranking)]
     source = given.source
-    warn(*distorting(source.findings), *findings)
+    if findings or source.findings:
+        warn(*distorting(source.findings), *findings)
     findings = [*source.findings, *findings]
     return with_source(result, Source(source.description, (), source.inputs, tuple(findings)))
-
-
-def _padded(tables: list[Floats], shape: Any) -> Floats:
-    padded = np.zeros((len(tables), *shape))
-    for i, table in enumerate(tables):
-        padded[(i, *map(slice, table.shape))] = table
-    return padded
 
 
 def _gathered(estimates: Sequence[Estimate], is_varied: bool) -> Estimate | None:

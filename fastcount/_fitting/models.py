@@ -1,5 +1,6 @@
 """The named states: their parameters, where a search starts, and the forms that are ranked."""
 
+import functools
 import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -62,14 +63,8 @@ class Model(NamedTuple):
 
     def parameters(self) -> dict[str, Parameter]:
         """Return its own, and then the loss and the background of each beam."""
-        found = {parameter.name: parameter for parameter in self.own}
-        for suffix in self.suffixes:
-            name = "transmission" + suffix
-            found[name] = Parameter(name, 0.0, 1.0, 1.0, LEAST_TRANSMISSION)
-        for suffix in self.suffixes:
-            name = "background" + suffix
-            found[name] = Parameter(name, held=self.background)
-        return found
+        parameters = self.own + _of_beams(self.suffixes, self.background)
+        return {parameter.name: parameter for parameter in parameters}
 
     def distribution(self, values: Values) -> Floats:
         """Return the light that reaches the detector."""
@@ -79,8 +74,14 @@ class Model(NamedTuple):
         return p if min(kept) == 1 and not any(added) else states.after_loss(p, kept, added)
 
 
-def _mean(name: str = "mean") -> Parameter:
-    return Parameter(name, floor=_FAINTEST)
+@functools.cache
+def _of_beams(suffixes: tuple[str, ...], background: float | None) -> tuple[Parameter, ...]:
+    losses = (Parameter("transmission" + x, 0.0, 1.0, 1.0, LEAST_TRANSMISSION) for x in suffixes)
+    return *losses, *(Parameter("background" + x, held=background) for x in suffixes)
+
+
+def _mean() -> Parameter:
+    return Parameter("mean", floor=_FAINTEST)
 
 
 def _modes(held: float | None = None, floor: float = 0.0) -> Parameter:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from fastcount._base.validation import real_number, whole_number
 from fastcount._fitting.models import BEAMS, Form, Model, Parameter
 
+_OF_A_BEAM = ["transmission", "background", "efficiency"]
 _PARITIES = {"even": 1, "odd": -1}
 
 
@@ -35,6 +36,8 @@ class Plan(NamedTuple):
 
 def as_request(fixed: Any, free: Any, separate: Any, ranges: Any) -> Request:
     """Validate the four arguments, as far as that needs no model."""
+    if fixed is None and ranges is None and type(free) is type(separate) is tuple:
+        return Request({}, free, separate, {})
     for name, value in (("fixed", fixed), ("ranges", ranges)):
         if not (value is None or isinstance(value, Mapping)):
             example = '{"modes": 1}' if name == "fixed" else '{"modes": (1, 5)}'
@@ -64,7 +67,7 @@ def _checked_range(name: str, ends: Any) -> tuple[float, float]:
 def known_names(model: Model) -> list[str]:
     """Return all that a request may name."""
     names = [*model.parameters(), *("efficiency" + suffix for suffix in model.suffixes)]
-    return names + ["transmission", "background", "efficiency"] * (model.beams == 2)
+    return names + _OF_A_BEAM * (model.beams == 2)
 
 
 def check_names(request: Request, models: Collection[Model]) -> None:
@@ -113,8 +116,9 @@ def plan_of(model: Model, request: Request, form: Form = Form()) -> Plan:  # noq
 
 def _each_beam(model: Model, names: Iterable[str]) -> list[str]:
     """Spell out a name that stands for both beams."""
-    shared = ("transmission", "background", "efficiency") if model.beams == 2 else ()
-    return [name + suffix for name in names for suffix in (BEAMS if name in shared else ("",))]
+    if model.beams == 1:
+        return list(names)
+    return [name + suffix for name in names for suffix in (BEAMS if name in _OF_A_BEAM else ("",))]
 
 
 def _narrowed(parameter: Parameter, low: float, high: float) -> Parameter:

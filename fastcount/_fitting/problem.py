@@ -39,10 +39,11 @@ class Prepared:
             raise ValueError(
                 f"a joint table of shape {counts.shape} is too large to fit; look for stray counts"
             )
-        self.inflation = run.inflation
+        self.counts = np.zeros([sensor.cells for sensor in self.sensors])
+        self.counts[tuple(map(slice, counts.shape))] = counts
         # Fewer shots divide the run's log-likelihood, and so widen the intervals and ease the test.
-        self.seen = np.zeros([sensor.cells for sensor in self.sensors])
-        self.seen[tuple(map(slice, counts.shape))] = counts / run.inflation
+        self.inflation = run.inflation
+        self.seen = self.counts if run.inflation == 1 else self.counts / run.inflation
 
 
 class Free(NamedTuple):
@@ -263,7 +264,9 @@ class Problem:
 
 def limits_of(parameter: Parameter) -> tuple[float, float]:
     """Return the range in which the search moves a parameter."""
-    low, high = sorted((parameter.searched(parameter.low), parameter.searched(parameter.high)))
+    _, low, high, *_ = parameter
+    if parameter.is_inverse:
+        low, high = 1 / high, 1 / low
     return max(low, parameter.floor or -_LARGEST), min(high, _LARGEST)
 
 

@@ -11,6 +11,7 @@ from fastcount._reconstruction.diagnostics.goodness import ALARM
 
 # The deviance that one more parameter must gain. Chance gives that in about 1 run of 100.
 PRICE = 7.0
+_PRICE_OF_PARITY = 2.0  # which is only a choice between two
 
 
 class Candidate(NamedTuple):
@@ -50,18 +51,23 @@ def ranked(
             if (key := (model.name, *plan.free)) in entries or _has_two_losses(plan, form):
                 continue
             solution = Solution(Problem(plan, runs))
-            # A parity is a choice between two models, and cannot bend either towards the counts.
-            count = sum(x.label != "" for x in solution.problem.free) + ("emitters" in plan.free)
-            deviance, chance = solution.best.deviance, solution.goodness().p_value
-            found = Candidate(
-                model.name, tuple(plan.free), deviance, chance, PRICE * count + deviance
+            names = tuple(plan.free)
+            deviance, chance = (
+                solution.best.deviance,
+                solution.goodness(solution.expected()).p_value,
             )
+            found = Candidate(model.name, names, deviance, chance, deviance + price_of(names))
             entries[key] = found, model, form
     # Rounding lets the order of the models decide between those that are the same law.
     order = sorted(entries.values(), key=lambda x: (x[0].p_value < ALARM, round(x[0].behind, 1)))
     first, model, form = order[0]
     candidates = tuple(x._replace(behind=x.behind - first.behind) for x, _, _ in order)
     return plan_of(model, request, Form(free=form.free)), candidates
+
+
+def price_of(names: Iterable[str]) -> float:
+    """Return the deviance that these parameters must gain."""
+    return sum(_PRICE_OF_PARITY if name == "parity" else PRICE for name in names)
 
 
 def _has_two_losses(plan: Plan, form: Form) -> bool:

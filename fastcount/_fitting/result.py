@@ -268,9 +268,13 @@ def light_of(model: Model, parameters: Mapping[str, Estimate], runs: int) -> Flo
     if not any("[" in label for label in values):
         return model.distribution(values)
     own = ({x.removesuffix(f"[{i}]"): value for x, value in values.items()} for i in range(runs))
-    lights = list(map(model.distribution, own))
-    shape = np.max([light.shape for light in lights], axis=0)
-    return np.array([np.pad(x, [(0, more) for more in shape - x.shape]) for x in lights])
+    return padded(list(map(model.distribution, own)))
+
+
+def padded(tables: list[Floats]) -> Floats:
+    """Stack arrays of different shapes, with zeros at the ends of their axes."""
+    shape = np.max([table.shape for table in tables], axis=0)
+    return np.array([np.pad(x, [(0, more) for more in shape - x.shape]) for x in tables])
 
 
 def _spelt(name: str, estimate: Estimate, free: tuple[str, ...]) -> str:

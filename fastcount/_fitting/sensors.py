@@ -10,10 +10,18 @@ from typing import Any
 
 import numpy as np
 
+from fastcount._base.statistics import mean_and_g2
 from fastcount._base.validation import Floats
-from fastcount._detectors.base import BaseDetector, adjustable, response_of
+from fastcount._detectors.base import (
+    BaseDetector,
+    adjustable,
+    adjustable_values,
+    adjusted,
+    response_of,
+)
 from fastcount._detectors.calibrated import as_detector
 from fastcount._detectors.linear import Detector
+from fastcount._detectors.overlapping import confusion_of
 from fastcount._detectors.parameters import (
     open_parameters,
     parameter_names,
@@ -21,12 +29,25 @@ from fastcount._detectors.parameters import (
     with_named,
     with_parameters,
 )
+from fastcount._detectors.remembered import remembered
 from fastcount._intervals.detector_errors import error_axes
 
 _MARGIN, _SPARE_BINS = 1.25, 4  # the bins reach past the highest count, so that few shots are left
 _UNSEEN = 1e-13  # a chance that is within the rounding of 1
 _MOST_ENTRIES = 2**24
 _MOST_EVENTS_A_COUNT = 40  # that a saturating detector's response is followed for
+_NO_COVARIANCE = np.zeros((0, 0))
+
+
+@remembered
+def _parameters_of(detector: BaseDetector) -> tuple[dict[str, float], list[str]]:
+    values = parameter_values(detector).tolist()
+    return dict(zip(parameter_names(detector), values, strict=True)), open_parameters(detector)
+
+
+@remembered
+def _without_loss(detector: BaseDetector) -> BaseDetector:
+    return adjusted(detector, adjustable_values(detector) | {"efficiency": 1.0})
 
 
 class Sensor:
@@ -48,19 +69,18 @@ class Sensor:
 
     def __init__(self, given: Any, histogram: Floats, errors: tuple[float, ...]) -> None:
         self.detector = detector = as_detector(given)
-        self.is_direct = type(detector) is Detector and not (detector.crosstalk or errors[2])
         self.uncertain: dict[str, int] = {}
-        self.open: list[str] = []
-        self.covariance = np.zeros((0, 0))
-        if self.is_direct and given is detector and not any(errors):
-            self.values = detector._values()
-        else:
+        self.covariance = _NO_COVARIANCE
+        self.values, self.open = _parameters_of(detector)
+        if given is not detector or any(errors) or confusion_of(detector) is not None:
             self._read_errors(given, errors)
+        has_crosstalk = self.values["crosstalk"] or "crosstalk" in self.uncertain
+        self.is_direct = type(detector) is Detector and not has_crosstalk
         last = detector.max_counts
         top = int(len(histogram) * _MARGIN) + _SPARE_BINS
         self.cells = self.cutoff = 1 + (top if last is None else min(top, last))
         self.table: Floats | None = None
-        mean = float(histogram @ np.arange(len(histogram))) / float(np.add.reduce(histogram))
+        mean = mean_and_g2(histogram)[0]
         if self.is_direct:
             events = mean - self.values["noise_counts"]
         else:
@@ -74,19 +94,15 @@ class Sensor:
         return "efficiency" in adjustable(self.detector)
 
     def _read_errors(self, given: Any, errors: tuple[float, ...]) -> None:
-        names = parameter_names(self.detector)
-        self.values = dict(zip(names, parameter_values(self.detector).tolist(), strict=True))
-        self.open = open_parameters(self.detector)
+        names = list(self.values)
         axes = error_axes(given, *errors)[1]
         axes = axes[: len(axes) - len(self.open)]
         places = np.flatnonzero(axes.any(axis=0))
         self.uncertain = {names[place]: i for i, place in enumerate(places)}
         self.covariance = axes[:, places].T @ axes[:, places]
-        self.is_direct = self.is_direct and "crosstalk" not in self.uncertain
 
     def _tabulate(self) -> None:
-        self._ideal = with_parameters(self.detector, self._vector({}))
-        response = response_of(self._ideal)
+        response = response_of(ideal := _without_loss(self.detector))
         most = min(response.most_photons(), _MOST_EVENTS_A_COUNT * self.cells + 100)
         reach = response.too_many_photons(self.cells - 2, _UNSEEN, most)
         self.cutoff = min(most, reach + 1) + 1
@@ -95,28 +111,26 @@ class Sensor:
                 f"counts up to {self.cells:,} are too many for a fit through {self.detector!r}: its"
                 f" response would pass {_MOST_ENTRIES:,} entries; look for stray high counts"
             )
-        self.table = self._response(self._ideal)
-
-    def _vector(self, changes: dict[str, float]) -> Floats:
-        return np.array(list((self.values | changes | {"efficiency": 1.0}).values()))
+        self.table = self._response(ideal)
 
     def _response(self, ideal: BaseDetector) -> Floats:
         table = response_of(ideal).dense(self.cells, self.cutoff)
-        rest = 1 - table.sum(axis=0)
-        table[-1] += np.where(rest > _UNSEEN, rest, 0)
+        rest = 1 - np.ones(self.cells) @ table
+        table[-1] += rest * (rest > _UNSEEN)
         return table
 
     def response(self, names: Sequence[str], values: Sequence[float]) -> Floats:
         """Return the response to detected photons, with some parameters changed."""
         assert self.table is not None
         changes = dict(zip(names, values, strict=True))
-        if all(self.values[name] == value for name, value in changes.items()):
+        if changes.items() <= self.values.items():
             return self.table
-        return self._response(with_parameters(self.detector, self._vector(changes)))
+        vector = np.array(list((self.values | changes | {"efficiency": 1.0}).values()))
+        return self._response(with_parameters(self.detector, vector))
 
     def changed(self, changes: dict[str, float]) -> BaseDetector:
         """Return the detector with other values. The overlap of peaks keeps its own."""
-        if all(self.values[name] == value for name, value in changes.items()):
+        if changes.items() <= self.values.items():
             return self.detector
         return with_named(self.detector, changes)
 

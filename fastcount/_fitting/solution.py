@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 
+from fastcount._base.validation import Floats
 from fastcount._fitting.problem import Problem
 from fastcount._kernels.fitting.profiles import Profiles
 from fastcount._kernels.fitting.sparse_bins import pooled_deviance
@@ -22,15 +23,12 @@ class Solution:
         self.whole: int | None = None
         if problem.whole is not None:
             self.whole = _least(self.choices, lambda choice: self.at(choice).deviance)
+        self.best = self.at(self.whole)
 
     @property
     def choices(self) -> Sequence[int]:
         """The values of the whole number."""
         return (self.problem.whole and self.problem.whole.parameter.choices) or ()
-
-    @property
-    def best(self) -> Profiles:
-        return self.at(self.whole)
 
     def at(self, whole: int | None) -> Profiles:
         """Return the fit with this whole number."""
@@ -53,13 +51,17 @@ class Solution:
             ends.append(inside)
         return choices[ends[0] : ends[1] + 1]
 
-    def goodness(self) -> GoodnessOfFit:
-        """Test the best fit, with any pull on the detector's parameters included."""
+    def expected(self) -> list[Floats]:
+        """Return the shots that the best fit gives in each cell of each run, flat."""
+        values = self.best.values
+        return [prediction.expected(values) for prediction in self.problem.predictions]
+
+    def goodness(self, expected: list[Floats]) -> GoodnessOfFit:
+        """Test those shots, with any pull on the detector's parameters included."""
         problem, best = self.problem, self.best
-        values = best.values
         chi2, dof, rarest = best.deviance, problem.priors - best.rank(), 1.0
-        for run, prediction in zip(problem.runs, problem.predictions, strict=True):
-            pooled, unpooled, groups, rare = pooled_deviance(run.seen, prediction.expected(values))
+        for run, shots in zip(problem.runs, expected, strict=True):
+            pooled, unpooled, groups, rare = pooled_deviance(run.seen, shots)
             # What the bins add is replaced by what the groups do. Rounding may not make it less.
             chi2 = max(chi2 - unpooled, 0.0) + pooled
             dof += groups - 1

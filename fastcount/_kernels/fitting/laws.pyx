@@ -14,8 +14,8 @@ from fastcount._kernels.arrays cimport doubles, empty
 cnp.import_array()
 
 cdef double HUGE_TERM = 1e100, LOG_HUGE = 230.25850929940458
-cdef double TINY_TERM = 1e-250  # smaller ones become 0, as subnormal numbers are slow
-cdef double UNSEEN = 1e-20  # a probability that no count of shots can show
+cdef double TINY_TERM = 1e-250  # a recurrence ends there, as subnormal numbers are slow
+cdef double UNSEEN = 1e-17  # of the peak: a term that is lost in the rounding of their sum
 cdef double ROUNDING = 1e-14  # of a sum of probabilities, for each of its terms
 cdef double LOWEST_LOG = -650  # of the first entry of a joint table
 
@@ -23,103 +23,115 @@ cdef double LOWEST_LOG = -650  # of the first entry of a joint table
 cdef struct Terms:
     # A recurrence starts from 1, since bright light's p[0] underflows. p = terms exp(log_scale).
     double* p
-    double log_scale
+    double log_scale, peak
     Py_ssize_t first  # that is not zero
 
 
 cdef inline Terms begin(double* p, double log_first) noexcept nogil:
     p[0] = 1
-    return Terms(p, log_first, 0)
+    return Terms(p, log_first, 1, 0)
 
 
 cdef inline double append(Terms* terms, Py_ssize_t n, double term) noexcept nogil:
     """Set term n, and return the factor by which all terms had to shrink."""
     cdef Py_ssize_t k
-    terms.p[n] = term if term > TINY_TERM else 0
+    terms.p[n], terms.peak = term, max(terms.peak, term)
     if term < HUGE_TERM:
         return 1
     for k in range(terms.first, n + 1):
         terms.p[k] = terms.p[k] / HUGE_TERM if terms.p[k] > 1 / HUGE_TERM else 0
     while terms.first < n and not terms.p[terms.first]:
         terms.first += 1
-    terms.log_scale += LOG_HUGE
+    terms.log_scale, terms.peak = terms.log_scale + LOG_HUGE, terms.p[n]
     return 1 / HUGE_TERM
 
 
-cdef inline void finish(Terms* terms, Py_ssize_t length) noexcept nogil:
+cdef inline bint is_over(Terms* terms, Py_ssize_t n, const Beam* beam) noexcept nogil:
+    """Tell whether the terms after n are negligible. A stray shot needs even tiny ones."""
+    cdef double least = UNSEEN * terms.peak if n >= beam.length else TINY_TERM
+    return terms.p[n] + terms.p[n - 1] < least
+
+
+cdef inline Py_ssize_t finish(Terms* terms, Py_ssize_t end, const Beam* beam) noexcept nogil:
+    """Scale the terms before `end`, and return the length of p."""
     cdef double factor = exp(terms.log_scale)
     cdef Py_ssize_t n
-    for n in range(terms.first, length):
+    for n in range(terms.first, end):
         terms.p[n] *= factor
+    for n in range(end, beam.length):
+        terms.p[n] = 0
+    return max(end, beam.length)
 
 
 cdef inline double log1p_over(double x) noexcept nogil:
     return log1p(x) / x if x else 1
 
 
-cdef void laser_and_thermal(double laser, double thermal, double share, double added,
-                            Py_ssize_t length, double* p) noexcept nogil:
+cdef void laser_and_thermal(double laser, double thermal, double share, double added, Beam* beam,
+                            double* p) noexcept nogil:
     """G' / G = thermal / Q + laser / Q^2 + added, with Q = 1 + thermal share (1 - z)."""
     cdef double each = thermal * share, inverse = 1 / (1 + each), ratio = each * inverse
     cdef Terms terms = begin(p, -thermal * log1p_over(each) - laser * inverse - added)
-    cdef double once = 0, twice = 0, shrunk  # the terms of G / Q and of G / Q^2
-    cdef Py_ssize_t n
-    for n in range(1, length):
-        once = inverse * p[n - 1] + ratio * once
-        twice = inverse * once + ratio * twice
-        shrunk = append(&terms, n, (thermal * once + laser * twice + added * p[n - 1]) * (1.0 / n))
-        if not p[n]:
-            memset(p + n, 0, (length - n) * sizeof(double))
+    cdef double at_once = (thermal + laser * inverse) * inverse + added, term = 1, shrunk
+    # The terms before the last one, summed with the weights ratio^k and (k + 1) ratio^k.
+    cdef double once = 0, twice = 0, earlier
+    cdef Py_ssize_t n = 0
+    for n in range(1, beam.cutoff):
+        earlier = (thermal * once + laser * inverse * twice) * inverse
+        once, twice = ratio * (once + term), ratio * (twice + once + 2 * term)
+        term = (at_once * term + earlier) * (1.0 / n)
+        shrunk = append(&terms, n, term)
+        if shrunk < 1:
+            term, once, twice = term * shrunk, once * shrunk, twice * shrunk
+        if is_over(&terms, n, beam):
             break
-        once *= shrunk
-        twice *= shrunk
-    finish(&terms, length)
+    beam.length = finish(&terms, n + 1, beam)
 
 
-cdef void squeezed(double r, double share, double keep, Py_ssize_t length,
-                   double* p) noexcept nogil:
+cdef void squeezed(double r, double share, Beam* beam, double* p) noexcept nogil:
     """G = (1 + each - each z^2)^(-modes / 2) before the loss, with each = sinh(r)^2."""
-    cdef double each = sinh(r) ** 2, mean = each / share, seen = keep * (2 - keep)
+    cdef double keep = beam.keep, each = sinh(r) ** 2, mean = each / share, seen = keep * (2 - keep)
     cdef double single = keep * (1 - keep) / (1 + each * seen)
     cdef double pair = keep * keep / (1 + each * seen), term
     cdef Terms terms = begin(p, -mean * seen * log1p_over(each * seen) / 2)
-    cdef Py_ssize_t n
-    for n in range(1, length):
+    cdef Py_ssize_t n = 0
+    for n in range(1, beam.cutoff):
         term = single * (2 * each * (n - 1) + mean) * p[n - 1]
         if n > 1:
             term += pair * (each * (n - 2) + mean) * p[n - 2]
         append(&terms, n, term * (1.0 / n))
-    finish(&terms, length)
+        if is_over(&terms, n, beam):
+            break
+    beam.length = finish(&terms, n + 1, beam)
 
 
-cdef void photon_added(double thermal, double keep, Py_ssize_t length, double* p) noexcept nogil:
+cdef void photon_added(double thermal, Beam* beam, double* p) noexcept nogil:
     """It has the statistics of one photon beside two thermal modes."""
-    cdef Py_ssize_t n
-    laser_and_thermal(0, 2 * thermal * keep, 0.5, 0, length, p)
-    for n in range(length - 1, 0, -1):
-        p[n] = (1 - keep) * p[n] + keep * p[n - 1]
-    p[0] *= 1 - keep
+    cdef double[2] photon = [1 - beam.keep, beam.keep]
+    laser_and_thermal(0, 2 * thermal * beam.keep, 0.5, 0, beam, p)
+    convolve(p, beam.length, 1, photon, 2)
 
 
-cdef void cat(double mean, double parity, double keep, Py_ssize_t length, double* p) noexcept nogil:
+cdef void cat(double mean, double parity, Beam* beam, double* p) noexcept nogil:
     """A Poisson law with fringes of the visibility exp(-2 lost photons)."""
-    cdef double faded = expm1(-2 * mean * (1 - keep))
+    cdef double faded = expm1(-2 * mean * (1 - beam.keep))
     cdef double norm = 2 + expm1(-2 * mean) if parity > 0 else -expm1(-2 * mean)
     cdef double bright = (2 + faded) / norm, dark = -faded / norm
     cdef Py_ssize_t n
-    laser_and_thermal(mean * keep, 0, 0, 0, length, p)
-    for n in range(length):
+    laser_and_thermal(mean * beam.keep, 0, 0, 0, beam, p)
+    for n in range(beam.length):
         p[n] *= bright if (n % 2 == 0) == (parity > 0) else dark
 
 
-cdef void binomial(double chance, double trials, Py_ssize_t length, double* p) noexcept nogil:
-    chance = min(chance, 1 - 1e-15)
-    cdef Terms terms = begin(p, trials * log1p(-chance))
-    cdef double odds = chance / (1 - chance)
-    cdef Py_ssize_t n
-    for n in range(1, length):
-        append(&terms, n, p[n - 1] * odds * (trials + 1 - n) / n)
-    finish(&terms, length)
+cdef void emitters(double brightness, double number, Beam* beam, double* p) noexcept nogil:
+    cdef double chance = min(brightness * beam.keep, 1 - 1e-15), odds = chance / (1 - chance)
+    cdef Terms terms = begin(p, number * log1p(-chance))
+    cdef Py_ssize_t n = 0
+    for n in range(1, beam.cutoff):
+        append(&terms, n, p[n - 1] * (odds * max(number + 1 - n, 0.0) / n))
+        if is_over(&terms, n, beam):
+            break
+    beam.length = finish(&terms, n + 1, beam)
 
 
 cdef void pairs(double mean, double share, Beam* a, Beam* b, double* p) noexcept nogil:
@@ -148,12 +160,21 @@ cdef void pairs(double mean, double share, Beam* a, Beam* b, double* p) noexcept
                 p[i * b.cutoff + j] *= gain
 
 
-cdef Py_ssize_t poisson_weights(double mean, Py_ssize_t length, double* weights) noexcept nogil:
+cdef Py_ssize_t poisson_weights(double mean, Py_ssize_t least, Py_ssize_t most,
+                                double* weights) noexcept nogil:
     """Fill them, and return how many matter."""
-    laser_and_thermal(mean, 0, 0, 0, length, weights)
-    while length > mean + 2 and weights[length - 1] < UNSEEN * UNSEEN:
-        length -= 1
-    return length
+    cdef Beam beam = Beam(1, 0, most, min(least, most))
+    laser_and_thermal(mean, 0, 0, 0, &beam, weights)
+    return beam.length
+
+
+cdef void add_background(Beam* beam, Py_ssize_t wanted, double* p, double* weights) noexcept nogil:
+    # A few emitters give their higher counts by the background's far tail alone.
+    cdef Py_ssize_t count = poisson_weights(beam.added, min(wanted, 64), beam.cutoff, weights)
+    cdef Py_ssize_t length = min(beam.cutoff, beam.length + count - 1)
+    memset(p + beam.length, 0, (length - beam.length) * sizeof(double))
+    beam.length = length
+    convolve(p, length, 1, weights, count)
 
 
 cdef void convolve(double* p, Py_ssize_t length, Py_ssize_t stride, const double* weights,
@@ -167,22 +188,18 @@ cdef void convolve(double* p, Py_ssize_t length, Py_ssize_t stride, const double
         p[n * stride] = total
 
 
-cdef void close(double* p, Beam* beam) noexcept nogil:
-    """Put all that lies beyond the cutoff into the last entry, and set the beam's length."""
+cdef void close(double* p, const Beam* beam) noexcept nogil:
+    """Put all that lies beyond the cutoff into the last entry."""
     cdef double total = 0
     cdef Py_ssize_t n
-    for n in range(beam.cutoff):
+    for n in range(beam.length):
         total += p[n]
-    if 1 - total > ROUNDING * beam.cutoff:
+    if 1 - total > ROUNDING * beam.length and beam.length == beam.cutoff:
         p[beam.cutoff - 1] += 1 - total
     else:  # the rounding of the first term is common to all, and would spoil their derivatives
         total = 1 / total
-        for n in range(beam.cutoff):
+        for n in range(beam.length):
             p[n] *= total
-    n = beam.cutoff
-    while n > beam.length and p[n - 1] < UNSEEN:
-        n -= 1
-    beam.length = n
 
 
 cdef void close_line(double* p, Py_ssize_t length, Py_ssize_t stride, double total) noexcept nogil:
@@ -201,17 +218,17 @@ cdef void twin_beam(double mean, double share, Beam* a, Beam* b, double* p,
     cdef double* of_b = of_a + a.cutoff
     cdef double* weights = of_b + b.cutoff
     cdef Py_ssize_t i, j, count
-    laser_and_thermal(0, mean * a.keep, share, a.added, a.cutoff, of_a)
-    laser_and_thermal(0, mean * b.keep, share, b.added, b.cutoff, of_b)
+    laser_and_thermal(0, mean * a.keep, share, a.added, a, of_a)
+    laser_and_thermal(0, mean * b.keep, share, b.added, b, of_b)
     close(of_a, a)
     close(of_b, b)
     pairs(mean, share, a, b, p)
     if a.added:
-        count = poisson_weights(a.added, a.length, weights)
+        count = poisson_weights(a.added, 8, a.length, weights)
         for j in range(b.length):
             convolve(p + j, a.length, b.cutoff, weights, count)
     if b.added:
-        count = poisson_weights(b.added, b.length, weights)
+        count = poisson_weights(b.added, 8, b.length, weights)
         for i in range(a.length):
             convolve(p + i * b.cutoff, b.length, 1, weights, count)
     for j in range(b.length - 1):
@@ -238,7 +255,7 @@ cdef class Light:
         Each beam comes with the least `length` that is wanted. `scratch` holds twice the cutoffs.
         """
         cdef double keep = beams.keep, added = beams.added
-        cdef Py_ssize_t cutoff = beams.cutoff
+        cdef Py_ssize_t wanted = beams.length
         if self.law == FUNCTION:
             with gil:
                 return self.call(given, beams, axes, p)
@@ -246,18 +263,18 @@ cdef class Light:
             twin_beam(given[0], given[1], beams, beams + 1, p, scratch)
             return True
         if self.law == LASER_AND_THERMAL:
-            laser_and_thermal(given[0] * keep, given[1] * keep, given[2], added, cutoff, p)
+            laser_and_thermal(given[0] * keep, given[1] * keep, given[2], added, beams, p)
             added = 0
         elif self.law == SQUEEZED:
-            squeezed(given[0], given[1], keep, cutoff, p)
+            squeezed(given[0], given[1], beams, p)
         elif self.law == PHOTON_ADDED:
-            photon_added(given[0], keep, cutoff, p)
+            photon_added(given[0], beams, p)
         elif self.law == CAT:
-            cat(given[0], given[1], keep, cutoff, p)
+            cat(given[0], given[1], beams, p)
         else:
-            binomial(given[0] * keep, given[1], cutoff, p)
+            emitters(given[0], given[1], beams, p)
         if added:
-            convolve(p, cutoff, 1, scratch, poisson_weights(added, cutoff, scratch))
+            add_background(beams, wanted, p, scratch)
         close(p, beams)
         return True
 
@@ -307,5 +324,6 @@ cdef class Light:
 def laser_and_thermal_law(double laser, double thermal, double share, Py_ssize_t length):
     """Return the first `length` probabilities of that light, at least one."""
     cdef cnp.ndarray p = empty(max(length, 1))
-    laser_and_thermal(laser, thermal, share, 0, len(p), doubles(p))
+    cdef Beam beam = Beam(1, 0, len(p), len(p))
+    laser_and_thermal(laser, thermal, share, 0, &beam, doubles(p))
     return p

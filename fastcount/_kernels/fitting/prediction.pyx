@@ -186,7 +186,7 @@ cdef class Prediction:
         cdef Py_ssize_t width = self.last.cutoff, rows = self.beams[0].length, i
         cdef double first = 0, last = 0
         if self.axes == 1:
-            return [self.shots * self.p[width - 1]]
+            return [self.shots * self.p[width - 1] if rows == width else 0]
         for i in range(self.beams[1].length if rows == self.first.cutoff else 0):
             first += self.p[(rows - 1) * width + i]
         for i in range(rows if self.beams[1].length == width else 0):

@@ -149,12 +149,16 @@ cdef class Profiles:
             room, unit = (limits.high - centre if side > 0 else centre - limits.low), limits.unit
         else:
             near = self.start_from_an_end(figure, side, centre)
+            if near and self.follows_one_parameter(figure):
+                room = 0
         distance = min(distance, max(fabs(centre), unit))
         if near:
             distance = max(min(distance, 2 * near), 1.001 * near)
         if not (distance > 1e-12 * fabs(centre) and room > 0):
-            end = centre
+            end = self.likelihood.figure(self.inside.values, figure)
         else:
+            if near:
+                self.likelihood.evaluate(&self.inside)
             end = self.crossing(figure, side, centre, distance, room, sqrt(rise))
         memcpy(self.reached + self.found * size, self.inside.values, size * sizeof(double))
         self.found += 1
@@ -174,8 +178,23 @@ cdef class Profiles:
                 farthest, chosen = distance, i
         if chosen >= 0:
             memcpy(self.inside.values, self.reached + chosen * size, size * sizeof(double))
-            self.likelihood.evaluate(&self.inside)
         return farthest
+
+    cdef int follows_one_parameter(self, Py_ssize_t figure) except -1 nogil:
+        """Tell whether the figure depends on only one, both at the fit and at `inside`.
+
+        Their intervals then end at the same points.
+        """
+        cdef Py_ssize_t i, only = -1
+        cdef int place
+        for place in range(2):
+            self.descent.differentiate(&self.inside if place else &self.best, figure)
+            for i in range(self.likelihood.free):
+                if self.descent.slopes[i]:
+                    if only not in (-1, i):
+                        return False
+                    only = i
+        return True
 
     cdef double crossing(self, Py_ssize_t figure, double side, double centre, double distance,
                          double room, double goal) except? -1 nogil:
