@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 
 from fastcount._base.warn import Finding
-from fastcount._fitting.ranking import PRICE, Candidate, price_of
+from fastcount._fitting.ranking import Candidate, price_of
 from fastcount._fitting.solution import Solution
 from fastcount._intervals.results.estimate import Estimate
 from fastcount._reconstruction.diagnostics.goodness import ALARM, GoodnessOfFit
@@ -24,11 +24,12 @@ def findings_of(
         _misfit(solution, test, bool(ranking)),
         _undetermined(parameters),
         _beyond_response(solution),
-        _rivals(ranking),
+        _rivals(ranking, test),
     ]
     if not solution.best.is_settled:
         cause = "the search did not settle, so the values may be off and the intervals too narrow"
-        found.append(Finding("unsettled", cause, "fix a parameter, or narrow its range"))
+        remedy = "fix a parameter, or give ranges within which a function takes all values"
+        found.append(Finding("unsettled", cause, remedy))
     return [finding for finding in found if finding]
 
 
@@ -80,15 +81,18 @@ def _beyond_response(solution: Solution) -> Finding | None:
     return None
 
 
-def _rivals(ranking: Sequence[Candidate]) -> Finding | None:
+def _rivals(ranking: Sequence[Candidate], test: GoodnessOfFit) -> Finding | None:
     if not ranking:
         return None
     # A model with more parameters that is close behind has only bent towards the noise.
-    simple = (x for x in ranking if price_of(x.free) < price_of(ranking[0].free) + PRICE / 2)
+    simple = (x for x in ranking if price_of(x.free) <= price_of(ranking[0].free))
     close = (x.model for x in simple if x.behind < _AS_GOOD and x.p_value >= ALARM)
-    if len(names := list(dict.fromkeys(close))) < 2:
+    if len(names := list(dict.fromkeys(close))) > 1:
+        cause = f"these counts cannot tell {names[0]} from {_listed(names[1:], 'or')}"
+    elif names and not test.dof:
+        cause = f"these counts fill too few bins to test {names[0]}; other light would fit as well"
+    else:
         return None
-    cause = f"these counts cannot tell {names[0]} from {_listed(names[1:], 'or')}"
     return Finding("ambiguous", cause, "name the model, or take more shots")
 
 

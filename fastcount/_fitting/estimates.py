@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from fastcount._base.validation import Floats
 from fastcount._fitting.models import MOST_EMITTERS, Parameter
-from fastcount._fitting.problem import Free, Problem, limits_of
+from fastcount._fitting.problem import LARGEST, Free, Problem, limits_of
 from fastcount._fitting.solution import Solution
 from fastcount._intervals.results.estimate import Estimate
 from fastcount._kernels.fitting.profiles import Profiles
@@ -20,6 +21,7 @@ _PLATEAU_RISE = 0.01
 # Against the whole interval, the part within that rise is 0.05 for a parabola and 0.23 for a quartic.
 _PLATEAU = 0.5
 _LOST = 30  # times the floor of a loss, below which no light is left
+_VACUUM = 1e-6  # of the high end of the mean
 _MOST_WHOLES = 8  # whose intervals are joined
 _OF_LIGHT = Parameter("mean"), Parameter("g2")
 
@@ -66,6 +68,11 @@ def estimates_of(solution: Solution, level: float, lights: int) -> Estimates:
             rise = max(sigmas**2 - (other.deviance - solution.best.deviance), 1e-4)
             spans = list(map(_joined, spans, _spans(problem, other, figures, kinds, rise)))
     found = [_estimate(*figure, sigmas) for figure in zip(kinds, spans, is_open, strict=True)]
+    for i in range(len(shown), len(found), 2):
+        if found[i].low < _VACUUM * found[i].high < math.inf:  # it may be vacuum, which has no g2
+            found[i] = replace(found[i], low=0.0)
+            if found[i + 1].error:
+                found[i + 1] = replace(found[i + 1], value=math.nan, error=math.nan)
     labels = [problem.free[i].label for i in shown]
     parameters.update(zip(labels, found, strict=False))
     # Fisher's matrix gives the correlations, and the estimates their own errors.
@@ -92,7 +99,8 @@ def _spans(
         if losses and any(at_high[x.slot] < _LOST * x.parameter.floor for x in losses):
             is_amount = kind.high > 1 and not kind.is_inverse and kind.name != "g2"
             high = math.inf if is_amount and (high > 2 * low or kind.name == "r") else high
-        spans.append(Span(value, error, min(low, value), max(high, value)))
+        high = math.inf if high >= LARGEST else max(high, value)
+        spans.append(Span(value, error, -math.inf if low <= -LARGEST else min(low, value), high))
     return spans
 
 
@@ -109,16 +117,23 @@ def _open_figures(
 ) -> list[bool]:
     """Tell which figures the counts do not fix: a loss that may be total, or a flat profile."""
     is_open = [
-        (span.low < _LOST * kind.floor and _is_loss(kind)) or math.isinf(span.high)
+        (span.low < _LOST * kind.floor and _is_loss(kind)) or math.isinf(span.high - span.low)
         for kind, span in zip(kinds, spans, strict=True)
     ]
-    if least_share > _SUSPECT:
+    is_unbounded = (
+        x.high - x.low > 0.99 * _extent(kind) for kind, x in zip(kinds, spans, strict=True)
+    )
+    if least_share > _SUSPECT and not any(is_unbounded):
         return is_open
     plateaus = _spans(solution.problem, solution.best, figures, kinds, _PLATEAU_RISE)
     return [
         known or plateau.high - plateau.low > _PLATEAU * (span.high - span.low) > 0
         for known, plateau, span in zip(is_open, plateaus, spans, strict=True)
     ]
+
+
+def _extent(kind: Parameter) -> float:
+    return 1 / kind.low - 1 / kind.high if kind.is_inverse else kind.high - kind.low
 
 
 def _joined(span: Span, other: Span) -> Span:
@@ -153,6 +168,7 @@ def _estimate(kind: Parameter, span: Span, is_open: bool, sigmas: float) -> Esti
     if 0 < low <= _LOST * kind.floor and (low <= kind.floor or _is_loss(kind)):
         low = 0.0 if limits_of(kind)[0] == kind.floor else low
     if kind.is_inverse:
+        value = 0.0 if value <= kind.floor else value
         error = error / value**2 if value else math.inf
         value, low, high = kind.searched(value), kind.searched(high), kind.searched(low)
     if is_open or math.isnan(value):

@@ -10,12 +10,13 @@ from fastcount._base.validation import checked_level
 from fastcount._base.warn import warn
 from fastcount._detectors.carried import distorting
 from fastcount._fitting.checks import findings_of
-from fastcount._fitting.estimates import estimates_of
+from fastcount._fitting.distribution import distribution_of, padded
+from fastcount._fitting.estimates import Estimates, estimates_of
 from fastcount._fitting.models import MODELS, named_model
 from fastcount._fitting.plan import as_request, check_names, plan_of
 from fastcount._fitting.problem import Prepared, Problem
 from fastcount._fitting.ranking import Candidate, ranked
-from fastcount._fitting.result import Fit, light_of, padded
+from fastcount._fitting.result import Fit
 from fastcount._fitting.runs import Runs, histogram_runs, joint_runs, looks_joint
 from fastcount._fitting.solution import Solution
 from fastcount._intervals.results.estimate import Estimate
@@ -146,6 +147,7 @@ def _result(solution: Solution, given: Runs, level: float, ranking: tuple[Candid
     expected = [
         x.reshape(run.seen.shape) * run.inflation for x, run in zip(flat, problem.runs, strict=True)
     ]
+    best = problem.of_light(solution.best.values) if _is_light_fixed(found) else None
     is_named = plan.model.name in MODELS
     result = Fit(
         model=plan.model.name,
@@ -161,7 +163,8 @@ def _result(solution: Solution, given: Runs, level: float, ranking: tuple[Candid
         counts=padded(counts) if given.is_batch else counts[0],
         expected=padded(expected) if given.is_batch else expected[0],
         detectors=problem.detectors(solution.best.values),
-        _own_p=None if is_named else light_of(plan.model, parameters, len(given.runs)),
+        _best=best if is_named else None,
+        _own_p=None if is_named or not best else distribution_of(plan.model, best, len(counts)),
     )
     findings = [*given.oddities, *findings_of(solution, test, parameters, ranking)]
     source = given.source
@@ -169,6 +172,14 @@ def _result(solution: Solution, given: Runs, level: float, ranking: tuple[Candid
         warn(*distorting(source.findings), *findings)
     findings = [*source.findings, *findings]
     return with_source(result, Source(source.description, (), source.inputs, tuple(findings)))
+
+
+def _is_light_fixed(found: Estimates) -> bool:
+    """Tell it by the mean and g2, which vacuum lacks; or for two beams by all parameters."""
+    if not found.of_light:
+        return not any(math.isnan(x.value) for x in found.parameters.values())
+    pairs = zip(found.of_light[::2], found.of_light[1::2], strict=True)
+    return all(mean.low == 0 <= mean.value or mean.value + g2.value >= 0 for mean, g2 in pairs)
 
 
 def _gathered(estimates: Sequence[Estimate], is_varied: bool) -> Estimate | None:

@@ -87,7 +87,6 @@ def function_model(
         names,
         own,
         lambda mean, known: _spread([x for x in own if x.name not in known], mean),
-        light.state,
         beams=beams,
     )
     return model, light

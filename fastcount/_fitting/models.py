@@ -5,8 +5,6 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from fastcount import states
-from fastcount._base.validation import Floats
 from fastcount._kernels.fitting.laws import Law, Light
 
 Values = dict[str, float]
@@ -51,7 +49,6 @@ class Model(NamedTuple):
     own: tuple[Parameter, ...]
     # Takes the mean at the source and the values that are known, and returns guesses of the others.
     starts: Callable[[float, Values], list[Values]]
-    state: Callable[..., Floats]
     forms: tuple[Form, ...] = (Form(),)  # those that are ranked
     beams: int = 1
     background: float | None = 0.0  # as `Parameter.held`
@@ -65,13 +62,6 @@ class Model(NamedTuple):
         """Return its own, and then the loss and the background of each beam."""
         parameters = self.own + _of_beams(self.suffixes, self.background)
         return {parameter.name: parameter for parameter in parameters}
-
-    def distribution(self, values: Values) -> Floats:
-        """Return the light that reaches the detector."""
-        p = self.state(**{parameter.name: values[parameter.name] for parameter in self.own})
-        kept = [values.get("transmission" + suffix, 1.0) for suffix in self.suffixes]
-        added = [values.get("background" + suffix, 0.0) for suffix in self.suffixes]
-        return p if min(kept) == 1 and not any(added) else states.after_loss(p, kept, added)
 
 
 @functools.cache
@@ -110,10 +100,6 @@ def _cat_starts(mean: float, known: Values) -> list[Values]:
     return [{"mean": even if known["parity"] > 0 else odd}]
 
 
-def _cat(mean: float, parity: float) -> Floats:
-    return states.cat(mean, "even" if parity > 0 else "odd")
-
-
 _ONE_MODE, _LOSSY = {"modes": 1.0}, ("transmission",)
 _NOISY_BEAMS, _LOSSY_BEAMS = ("background_a", "background_b"), ("transmission_a", "transmission_b")
 _MIXTURE = Light(Law.LASER_AND_THERMAL, 3)
@@ -127,7 +113,6 @@ MODELS = {
             ("mean", "", ""),
             (_mean(),),
             lambda mean, known: [{"mean": mean}],
-            states.coherent,
         ),
         Model(
             "thermal",
@@ -135,7 +120,6 @@ MODELS = {
             ("", "mean", "modes"),
             (_mean(), _modes()),
             _thermal_starts,
-            states.thermal,
             (Form(_ONE_MODE), Form()),
         ),
         Model(
@@ -144,7 +128,6 @@ MODELS = {
             ("r", "modes"),
             (Parameter("r", 0.0, 20.0, floor=1e-8), _modes(floor=1e-6)),
             _squeezed_starts,
-            states.squeezed_vacuum,
             (Form(_ONE_MODE), Form(), Form(_ONE_MODE, _LOSSY), Form(free=_LOSSY)),
         ),
         Model(
@@ -153,7 +136,6 @@ MODELS = {
             ("laser_mean", "thermal_mean", "modes"),
             (Parameter("laser_mean"), Parameter("thermal_mean"), _modes(held=1.0)),
             _mixture_starts,
-            states.laser_plus_thermal,
         ),
         Model(
             "emitters",
@@ -164,7 +146,6 @@ MODELS = {
                 Parameter("brightness", 0.0, 1.0),
             ),
             lambda mean, known: [{"brightness": min(0.9, 0.8 * mean / known["emitters"])}],
-            states.emitters,
             (
                 Form({"emitters": 1, "background": 0.0}),
                 Form({"emitters": 1}),
@@ -179,7 +160,6 @@ MODELS = {
             ("thermal_mean",),
             (Parameter("thermal_mean"),),
             lambda mean, known: [{"thermal_mean": max(0.05, (mean - 1) / 2)}],
-            states.photon_added_thermal,
             (Form(), Form(free=_LOSSY)),
         ),
         Model(
@@ -188,7 +168,6 @@ MODELS = {
             ("mean", "parity"),
             (Parameter("mean", floor=1e-8), Parameter("parity", -1, 1, choices=range(-1, 2, 2))),
             _cat_starts,
-            _cat,
             (Form(), Form(free=_LOSSY)),
         ),
         Model(
@@ -197,7 +176,6 @@ MODELS = {
             ("mean", "modes"),
             (_mean(), _modes()),
             _thermal_starts,
-            states.twin_beam,
             tuple(
                 Form(fixed, free)
                 for free in ((), _LOSSY_BEAMS, _NOISY_BEAMS, _LOSSY_BEAMS + _NOISY_BEAMS)

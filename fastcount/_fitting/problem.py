@@ -17,7 +17,7 @@ from fastcount._kernels.fitting.likelihood import Likelihood
 from fastcount._kernels.fitting.prediction import Arm, Prediction
 
 _ZERO, _ONE = 0, 1  # the slots of those constants
-_LARGEST = 1e15
+LARGEST = 1e15
 _MOST_FREE = 150
 _MOST_CELLS = 2**21  # of a joint table, or of the events behind it
 _LOSS_STARTS = 0.9, 0.3
@@ -204,6 +204,15 @@ class Problem:
         unit = min(_NUDGES * error, 100 * (high - low))
         return self._add_free("", Parameter(name, low, high), value, unit)
 
+    def of_light(self, values: list[float]) -> Values:
+        """Return the parameters of the light by their labels, as users see them."""
+        separate = self.plan.separate
+        return {
+            f"{name}[{i}]" if name in separate else name: parameter.searched(values[slots[name]])
+            for i, slots in enumerate(self.slots if separate else self.slots[:1])
+            for name, parameter in self.plan.parameters.items()
+        }
+
     def detectors(self, values: list[float]) -> tuple[tuple[BaseDetector, ...], ...]:
         """Return those of each run, with what was fitted of them."""
         return tuple(
@@ -267,7 +276,7 @@ def limits_of(parameter: Parameter) -> tuple[float, float]:
     _, low, high, *_ = parameter
     if parameter.is_inverse:
         low, high = 1 / high, 1 / low
-    return max(low, parameter.floor or -_LARGEST), min(high, _LARGEST)
+    return max(low, parameter.floor or -LARGEST), min(high, LARGEST)
 
 
 def _identity(sensor: Sensor) -> Hashable:

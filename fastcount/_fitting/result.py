@@ -2,17 +2,17 @@
 
 import functools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
-from fastcount._base.digits import interval
 from fastcount._base.validation import Floats
 from fastcount._detectors.base import stored_form
 from fastcount._detectors.registry import from_stored_form
-from fastcount._fitting.models import MODELS, Model
+from fastcount._fitting.distribution import distribution_of
+from fastcount._fitting.models import MODELS
 from fastcount._fitting.ranking import Candidate
 from fastcount._intervals.results.estimate import Estimate, read_estimate
 from fastcount._output.fields import (
@@ -51,6 +51,12 @@ def _read_figure(saved: Any, sizes: Sizes) -> Estimate:
     value, error, low, high = vars(found).values()
     value = math.inf if saved.get("is_infinite") is True else value
     return Estimate(value, math.inf if math.isnan(error) and value == value else error, low, high)
+
+
+def _read_best(saved: Any, _: Sizes) -> dict[str, float]:
+    if not isinstance(saved, dict):
+        raise ValueError("it must name each parameter")
+    return read_fields(dict.fromkeys(saved, numbers(null=math.inf)), saved, {})
 
 
 def _read_table(saved: Any, _: Sizes) -> Floats:
@@ -117,7 +123,10 @@ class Fit(Record):
     counts: Floats
     expected: Floats
     detectors: tuple[tuple[Any, ...], ...]
-    _own_p: Floats | None = None  # of a user's function, which cannot be saved
+    # What p is made from, or None if the counts do not fix it. A loss and a mean may each be
+    # undetermined, and yet give one light. A user's function cannot be saved, so its p is.
+    _best: dict[str, float] | None = None
+    _own_p: Floats | None = None
 
     _FORMAT = Format(
         "fastcount-fit",
@@ -136,6 +145,7 @@ class Fit(Record):
             "counts": _read_table,
             "expected": _read_table,
             "detectors": listed(listed(from_stored_form)),
+            "best": optional(_read_best),
             "own_p": optional(_read_table),
         },
     )
@@ -144,12 +154,12 @@ class Fit(Record):
     def p(self) -> Floats | None:
         """The fitted distribution of the light that reaches the detector.
 
-        It has a row for each run if the light differs between them, and is None if the counts leave
-        one of its parameters undetermined.
+        It has a row for each run if the light differs between them, and is None if the counts do not
+        fix it, as for thermal light with a free efficiency.
         """
-        if self.model not in MODELS:
+        if self._best is None:
             return self._own_p
-        return light_of(MODELS[self.model], self.parameters, len(self.detectors))
+        return distribution_of(MODELS[self.model], self._best, len(self.detectors))
 
     def plot(self, ax: Any = None, *, figure: Any = None) -> Any:
         """Draw the fit over the counts, with its residuals, and over a free reconstruction.
@@ -233,6 +243,7 @@ class Fit(Record):
                 for name, x in self.parameters.items()
             ],
             "detectors": [[stored_form(x) for x in run] for run in self.detectors],
+            "best": self._best,
             "own_p": self._own_p,
         }
         names = self._FORMAT.fields
@@ -240,7 +251,7 @@ class Fit(Record):
 
     @classmethod
     def _restored(cls, /, **values: Any) -> Self:
-        values["_own_p"] = values.pop("own_p")
+        values["_best"], values["_own_p"] = values.pop("best"), values.pop("own_p")
         found = cls(**values)
         runs, beams = len(found.detectors), {len(run) for run in found.detectors}
         if beams not in ({1}, {2}):
@@ -253,28 +264,11 @@ class Fit(Record):
             raise ValueError("its 'expected' must have the shape of its 'counts'")
         if len(found.covariance) != len(found.free) or set(found.free) - set(found.parameters):
             raise ValueError("its 'free' must name parameters, one for each row of 'covariance'")
-        names = {name.partition("[")[0] for name in found.parameters}
-        if found.model in MODELS and any(x.name not in names for x in MODELS[found.model].own):
-            raise ValueError(f"its 'parameters' must be those of {found.model}")
+        if found._best is not None:
+            names = {name.partition("[")[0] for name in found._best}
+            if found.model not in MODELS or names != MODELS[found.model].parameters().keys():
+                raise ValueError(f"its 'best' must hold the parameters of its model, {found.model}")
         return found
-
-
-def light_of(model: Model, parameters: Mapping[str, Estimate], runs: int) -> Floats | None:
-    """Return `Fit.p`."""
-    names = model.parameters()
-    values = {x: y.value for x, y in parameters.items() if x.partition("[")[0] in names}
-    if any(map(math.isnan, values.values())):
-        return None
-    if not any("[" in label for label in values):
-        return model.distribution(values)
-    own = ({x.removesuffix(f"[{i}]"): value for x, value in values.items()} for i in range(runs))
-    return padded(list(map(model.distribution, own)))
-
-
-def padded(tables: list[Floats]) -> Floats:
-    """Stack arrays of different shapes, with zeros at the ends of their axes."""
-    shape = np.max([table.shape for table in tables], axis=0)
-    return np.array([np.pad(x, [(0, more) for more in shape - x.shape]) for x in tables])
 
 
 def _spelt(name: str, estimate: Estimate, free: tuple[str, ...]) -> str:
@@ -290,4 +284,6 @@ def _spelt(name: str, estimate: Estimate, free: tuple[str, ...]) -> str:
         return f"{value:.6g}"
     if name == "emitters":
         return f"{value:g} ({low:g} to {high:g})"
-    return str(estimate) if math.isfinite(error) else f"{value:.4g} ({interval(low, high)})"
+    # Rounded to their distance, the ends of a very lopsided interval would lose the nearer one.
+    is_wide = not (math.isfinite(error) and high - low < 10 * max(error, abs(value)))
+    return f"{value:.4g} ({low:.4g} to {high:.4g})" if is_wide else str(estimate)

@@ -25,6 +25,7 @@ cdef class Descent:
     cdef Py_ssize_t* sides
 
     cdef int descend(self, Point* point) except -1 nogil
+    cdef int polish(self, Point* point) except -1 nogil
     cdef int move_to_pin(self, const Point* start, Point* point) except -1 nogil
     cdef double objective(self, const Point* point) except? -1 nogil
     cdef int differentiate(self, Point* point, Py_ssize_t figure) except -1 nogil

@@ -2,7 +2,7 @@
 
 cimport cython
 cimport numpy as cnp
-from libc.math cimport INFINITY, M_E, exp, log, sqrt
+from libc.math cimport INFINITY, M_E, exp, fabs, log, sqrt
 from libc.string cimport memcpy
 
 from fastcount._kernels.arrays cimport aligned_zeros
@@ -12,11 +12,13 @@ cnp.import_array()
 
 cdef enum:
     MOST_STEPS = 400
+    MOST_REFUSALS = 25
 
 cdef double SETTLED = 1e-5  # the deviance that one more step would gain
 cdef double LEAST_DAMPING = 1e-11, FIRST_DAMPING = 1e-7
 cdef double ACROSS_VALLEY = 1e-3  # a damping that leaves only the well-determined directions
 cdef double STEEPEST_FALL = -3  # of the logarithm of a scale, in one step
+cdef double LONGEST_STEP = 5  # of another parameter, against its size
 
 
 cdef inline double stepped(const Range* limits, double value, double step) noexcept nogil:
@@ -55,15 +57,15 @@ cdef class Descent:
     cdef int descend(self, Point* point) except -1 nogil:
         """Move an evaluated point to the minimum, and tell whether it got there."""
         cdef double damping = LEAST_DAMPING, now = self.objective(point), gain, then
-        cdef bint has_failed = False
-        cdef int _
+        cdef bint has_failed = False, is_blocked = False  # by values that a function refuses
+        cdef int _, refusals = 0
         if not now < INFINITY:
             return False
         for _ in range(MOST_STEPS):
             gain = self.plan(point, damping)
             if not gain > SETTLED + 1e-9 * now:
                 if has_failed or damping <= LEAST_DAMPING:
-                    return True
+                    return not is_blocked
                 damping = max(damping / 100, LEAST_DAMPING)
                 continue
             self.take_step(point, &self.trial)
@@ -74,6 +76,10 @@ cdef class Descent:
                 self.trial, self.spare = self.spare, self.trial
                 then = self.objective(&self.trial)
             has_failed = not now - then > 0.1 * gain
+            is_blocked = then == INFINITY
+            refusals += is_blocked
+            if refusals > MOST_REFUSALS:
+                break
             if then < now:
                 now = then
                 self.likelihood.copy(&self.trial, point)
@@ -82,6 +88,14 @@ cdef class Descent:
             else:
                 damping = max(damping / 8, LEAST_DAMPING)
         return False
+
+    cdef int polish(self, Point* point) except -1 nogil:
+        """Take the last step, which gains next to nothing but may end exactly at a limit."""
+        self.plan(point, LEAST_DAMPING)
+        self.take_step(point, &self.trial)
+        if self.trial.deviance <= point.deviance:
+            self.likelihood.copy(&self.trial, point)
+        return 0
 
     cdef int move_to_pin(self, const Point* start, Point* point) except -1 nogil:
         """Put a pinned parameter at its target. The others follow it, if that helps."""
@@ -125,7 +139,7 @@ cdef class Descent:
         """Leave the best step in `step`, and return what it should gain."""
         cdef Py_ssize_t free = self.free, i, k
         cdef const Range* limits
-        cdef double value, miss, gain = 0
+        cdef double value, miss, reach, gain = 0
         memcpy(self.gradient, point.gradient, free * sizeof(double))
         memcpy(self.curvature, point.curvature, free * free * sizeof(double))
         if self.pin.figure >= free:
@@ -148,6 +162,10 @@ cdef class Descent:
                 self.highest[i] = step_to(limits, value, limits.high)
                 if limits.is_scale:
                     self.lowest[i] = max(self.lowest[i], STEEPEST_FALL * value)
+                else:
+                    reach = LONGEST_STEP * max(fabs(value), limits.unit)
+                    self.lowest[i] = max(self.lowest[i], -reach)
+                    self.highest[i] = min(self.highest[i], reach)
         self.bounded_step(damping)
         for i in range(free):
             value = 2 * self.gradient[i]

@@ -12,7 +12,9 @@ from fastcount._kernels.fitting.likelihood cimport Likelihood, Point, Range
 cnp.import_array()
 
 cdef enum:
-    MOST_TRIALS = 80  # for one end
+    MOST_TRIALS = 200  # for one end
+    MOST_DOUBTS = 20
+    MOST_FAILURES = 8  # descents that do not settle
     MOST_RESTARTS = 4
 
 cdef double RIDGE = 1e-12  # keeps a singular matrix invertible
@@ -20,6 +22,8 @@ cdef double DEPENDENT = 1e-9  # the share of its information below which a param
 cdef double CLOSE = 1e-3  # of the root of the rise
 cdef double BETTER = 0.01  # the deviance by which a profile must beat the fit, to replace it
 cdef double SLACK = 0.02  # of a pin, against its distance from the fit
+cdef double IRREGULAR = 0.3  # by which an end misses that of a parabola, before it is checked
+cdef double LONGEST_FALL = 10  # the factor by which a scale shrinks in one trial
 cdef double GROWTH = 4  # of that distance, from one trial to the next
 
 
@@ -32,7 +36,8 @@ cdef class Profiles:
     cdef Point best, inside, probe
     cdef list memory
     cdef double* reached  # the values at each end that has been found
-    cdef Py_ssize_t found
+    cdef double* starts
+    cdef Py_ssize_t found, start_count
     cdef bint has_improved
     cdef readonly bint is_settled
 
@@ -56,13 +61,19 @@ cdef class Profiles:
             starts = sorted(starts, key=self.deviance_at)[:most]
         self.best.deviance, self.descent.pin.figure = INFINITY, -1
         cdef bint is_settled
+        cdef Py_ssize_t size = self.likelihood.size
+        self.starts, self.start_count = aligned(self.memory, len(starts) * size), 0
         for start in starts:
             self.deviance_at(start)
+            memcpy(self.starts + self.start_count * size, self.probe.values, size * sizeof(double))
+            self.start_count += 1
             with nogil:
                 is_settled = self.descent.descend(&self.probe)
             if self.probe.deviance < self.best.deviance - 1e-4:
                 self.likelihood.copy(&self.probe, &self.best)
                 self.is_settled = is_settled
+        if self.best.deviance < INFINITY:
+            self.descent.polish(&self.best)
         return self.best.deviance
 
     def deviance_at(self, values):
@@ -143,6 +154,8 @@ cdef class Profiles:
         cdef double centre = self.likelihood.figure(self.best.values, figure)
         cdef double room = INFINITY, unit = 0, near = 0, distance = sqrt(rise) * error, end
         cdef const Range* limits
+        cdef bint is_regular
+        cdef int _
         self.likelihood.copy(&self.best, &self.inside)
         if figure < self.likelihood.free:
             limits = self.likelihood.ranges + figure
@@ -159,10 +172,33 @@ cdef class Profiles:
         else:
             if near:
                 self.likelihood.evaluate(&self.inside)
-            end = self.crossing(figure, side, centre, distance, room, sqrt(rise))
+            for _ in range(MOST_RESTARTS):
+                end = self.crossing(figure, side, centre, distance, room, sqrt(rise))
+                distance = side * (end - centre)
+                is_regular = fabs(distance - sqrt(rise) * error) < IRREGULAR * distance
+                if is_regular or self.has_improved or not 0 < distance < room:
+                    break
+                # Other figures start from the parameters' ends, and so profit from this.
+                if figure >= self.likelihood.free or not self.finds_another_valley(figure, end, rise):
+                    break
+                distance *= 1.2
         memcpy(self.reached + self.found * size, self.inside.values, size * sizeof(double))
         self.found += 1
         return end
+
+    cdef int finds_another_valley(self, Py_ssize_t figure, double end, double rise) except -1 nogil:
+        """Search afresh at a parameter's end. If it is none after all, move `inside` there."""
+        cdef Py_ssize_t size = self.likelihood.size, i
+        self.descent.pin = Pin(figure, end, 0)
+        for i in range(self.start_count):
+            memcpy(self.probe.values, self.starts + i * size, size * sizeof(double))
+            self.probe.values[self.likelihood.ranges[figure].slot] = end
+            self.likelihood.evaluate(&self.probe)
+            self.descent.descend(&self.probe)
+            if self.probe.deviance < self.best.deviance + 0.97 * rise - BETTER:
+                self.likelihood.copy(&self.probe, &self.inside)
+                return True
+        return False
 
     cdef double start_from_an_end(self, Py_ssize_t figure, double side,
                                   double centre) except? -1 nogil:
@@ -201,8 +237,14 @@ cdef class Profiles:
         """Find where the root of the rise reaches `goal`, by the secant rule within a bracket."""
         cdef double near = 0, far = INFINITY, before = 0, root_before = 0, root, value, guess
         cdef double least = self.best.deviance, target
-        cdef int trial
+        cdef bint is_falling_scale = (side < 0 and figure < self.likelihood.free
+                                      and self.likelihood.ranges[figure].is_scale)
+        cdef bint is_settled
+        cdef int trial, doubts = 0, failures = 0
         for trial in range(MOST_TRIALS):
+            if is_falling_scale:  # the others could not follow a longer leap
+                value = self.likelihood.figure(self.inside.values, figure)
+                distance = min(distance, centre - value / LONGEST_FALL)
             distance = min(distance, room)
             target = centre + side * distance
             if distance == room:
@@ -210,7 +252,7 @@ cdef class Profiles:
                           else self.likelihood.ranges[figure].low)
             self.descent.pin = Pin(figure, target, SLACK * distance)
             self.descent.move_to_pin(&self.inside, &self.probe)
-            self.descent.descend(&self.probe)
+            is_settled = self.descent.descend(&self.probe)
             if self.probe.deviance < least - BETTER - 1e-8 * least:
                 self.descent.pin.figure = -1
                 self.is_settled = self.descent.descend(&self.probe)
@@ -218,19 +260,28 @@ cdef class Profiles:
                     self.likelihood.copy(&self.probe, &self.best)
                 self.has_improved = True
                 return self.likelihood.figure(self.probe.values, figure)
+            failures += not is_settled and self.probe.deviance < INFINITY
+            if failures > MOST_FAILURES:
+                self.is_settled = False
+                return self.likelihood.figure(self.inside.values, figure)
             root = sqrt(max(self.probe.deviance - least, 0.0))
             value = self.likelihood.figure(self.probe.values, figure)
             if root < goal + CLOSE:
                 self.likelihood.copy(&self.probe, &self.inside)
                 if root > goal - CLOSE:
+                    self.is_settled = self.is_settled and is_settled
                     return value
                 # At a limit of its range the figure no longer follows the pin.
                 if distance == room or side * (target - value) > distance / 2:
                     return value
                 near = distance
+                # A search that leapt there from farther off may have failed, so try it again.
+                if near > 0.8 * far and root < 0.7 * goal and doubts < MOST_DOUBTS:
+                    distance, far, doubts = far, INFINITY, doubts + 1
+                    continue
             else:
                 far = distance
-            if far - near < 1e-5 * near:
+            if far - near < 1e-5 * min(near, max(fabs(target), 1e-9 * near)):
                 break
             guess = distance + (goal - root) * (distance - before) / (root - root_before)
             before, root_before = distance, root
