@@ -8,8 +8,9 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from helpers.cases import Floats
 from iminuit import Minuit
+
+from helpers.cases import Floats
 
 Ends = dict[str, tuple[float, float]]
 

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from helpers.cases import Floats, spread
 
 import fastcount as fc
 from fastcount import states
+from helpers.cases import Floats, spread
 
 
 class Drawn(NamedTuple):

@@ -167,7 +167,7 @@ def attenuated_coverage() -> Iterator[Row]:
 
 
 def ranking() -> Iterator[Row]:
-    """The counts can tell if no other model with as few parameters fits their exact values."""
+    """Score the runs in which no other model with as few parameters fits the exact counts."""
     rng = np.random.default_rng(SEED)
     scores: dict[str, list[bool]] = {}
     for family in (x for x in FAMILIES if "twin" not in x and "free" not in x):

@@ -85,8 +85,9 @@ def _rivals(ranking: Sequence[Candidate], test: GoodnessOfFit) -> Finding | None
     if not ranking:
         return None
     # A model with more parameters that is close behind has only bent towards the noise.
-    simple = (x for x in ranking if price_of(x.free) <= price_of(ranking[0].free))
-    close = (x.model for x in simple if x.behind < _AS_GOOD and x.p_value >= ALARM)
+    price, deviance = price_of(ranking[0].free), ranking[0].deviance
+    simple = (x for x in ranking if price_of(x.free) <= price and x.p_value >= ALARM)
+    close = (x.model for x in simple if x.deviance + price_of(x.free) < deviance + price + _AS_GOOD)
     if len(names := list(dict.fromkeys(close))) > 1:
         cause = f"these counts cannot tell {names[0]} from {_listed(names[1:], 'or')}"
     elif names and not test.dof:

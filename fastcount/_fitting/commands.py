@@ -59,10 +59,11 @@ def _names(text: str) -> list[str]:
     return [name.strip().replace("-", "_") for name in text.split(",")]
 
 
-def _value(text: str) -> tuple[str, float | str]:
+def _value(text: str) -> tuple[str, Any]:
     name, _, value = text.partition("=")
     try:
-        return _names(name)[0], value if value in ("even", "odd") else float(value)
+        values = [value] if value in ("even", "odd") else flags.number_list(value)
+        return _names(name)[0], values if values[1:] else values[0]
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is not like modes=1") from None
 

@@ -18,7 +18,7 @@ from fastcount._kernels.fitting.profiles import Profiles
 
 _SUSPECT = 1e-6  # a share of its own information, below which a parameter is tested for a plateau
 _PLATEAU_RISE = 0.01
-# Against the whole interval, the part within that rise is 0.05 for a parabola and 0.23 for a quartic.
+# The share of the interval within that rise is 0.05 for a parabola, and 0.23 for a quartic.
 _PLATEAU = 0.5
 _LOST = 30  # times the floor of a loss, below which no light is left
 _VACUUM = 1e-6  # of the high end of the mean
@@ -79,6 +79,8 @@ def estimates_of(solution: Solution, level: float, lights: int) -> Estimates:
     factors = np.array(
         [
             (-1 if kind.is_inverse else 1) * estimate.error / math.sqrt(inverse[i, i])
+            if estimate.error < math.inf
+            else math.nan
             for i, kind, estimate in zip(shown, kinds, found, strict=False)
         ]
     )

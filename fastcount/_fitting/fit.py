@@ -13,11 +13,12 @@ from fastcount._fitting.checks import findings_of
 from fastcount._fitting.distribution import distribution_of, padded
 from fastcount._fitting.estimates import Estimates, estimates_of
 from fastcount._fitting.models import MODELS, named_model
-from fastcount._fitting.plan import as_request, check_names, plan_of
+from fastcount._fitting.plan import as_request, check_names, check_runs, plan_of
 from fastcount._fitting.problem import Prepared, Problem
 from fastcount._fitting.ranking import Candidate, ranked
 from fastcount._fitting.result import Fit
 from fastcount._fitting.runs import Runs, histogram_runs, joint_runs, looks_joint
+from fastcount._fitting.sensors import stated_errors
 from fastcount._fitting.solution import Solution
 from fastcount._intervals.results.estimate import Estimate
 from fastcount._output.saved import with_source
@@ -56,7 +57,7 @@ def fit(
         "photon_added_thermal", "cat" or "twin_beam". Or a function that returns p, whose arguments
         without a default are fitted. By default all are ranked, and the simplest that fits is used.
     fixed : mapping, optional
-        Values to hold, such as ``{"modes": 1}``.
+        Values to hold, such as ``{"modes": 1}``. A list gives one for each run.
     free : list of str, optional
         What to fit as well: "transmission" for a loss at the source, "background" for added Poisson
         light, or the detector's "efficiency".
@@ -98,9 +99,8 @@ def fit(
     elif named is not None and bool(joint) != (named.beams == 2):
         raise ValueError('a joint table needs the model "twin_beam", and that model a joint table')
     given = (joint_runs if joint else histogram_runs)(counts, detector, shots, drop_strays)
-    if request.separate and not given.is_batch:
-        raise ValueError("separate names what differs between runs, but counts is a single run")
-    errors = efficiency_error, noise_error, crosstalk_error
+    check_runs(request, len(given.runs) if given.is_batch else None)
+    errors = stated_errors(given.runs, (efficiency_error, noise_error, crosstalk_error))
     runs = [Prepared(run, errors) for run in given.runs]
 
     ranking: tuple[Candidate, ...] = ()
@@ -118,7 +118,7 @@ def fit(
         plan = plan_of(named, request)
     solution = Solution(Problem(plan, runs))
     if math.isinf(solution.best.deviance):
-        refusal = user and user.refusal
+        refusal = user.refusal if user else None
         raise ValueError(
             f"{plan.model.name} gave no distribution for any values that were tried"
             + (f" ({refusal}); give their limits with ranges=" if refusal else "")
@@ -134,13 +134,13 @@ def _result(solution: Solution, given: Runs, level: float, ranking: tuple[Candid
     found = estimates_of(solution, level, lights)
     parameters = {}
     for name in plan.shown:
-        if (known := plan.known.get(name)) is not None:
-            parameters[name] = Estimate(float(known), 0.0, float(known), float(known))
-        elif name in plan.separate:
-            labels = [f"{name}[{i}]" for i in range(len(given.runs))]
-            parameters |= {label: found.parameters[label] for label in labels}
-        else:
-            parameters[name] = found.parameters[name]
+        for i in range(len(given.runs) if name in plan.separate else 1):
+            label = plan.label(name, i)
+            if name in plan.known:
+                held = float(plan.known_of(i)[name])
+                parameters[label] = Estimate(held, 0.0, held, held)
+            else:
+                parameters[label] = found.parameters[label]
     flat = solution.expected()
     test = solution.goodness(flat)
     counts = [run.counts for run in problem.runs]

@@ -40,6 +40,9 @@ class Form(NamedTuple):
     free: tuple[str, ...] = ()
 
 
+DEFAULT_FORM = Form()
+
+
 class Model(NamedTuple):
     """A state of light at the source. The kernel's `light` takes the `arguments`; "" is a 0."""
 
@@ -49,7 +52,7 @@ class Model(NamedTuple):
     own: tuple[Parameter, ...]
     # Takes the mean at the source and the values that are known, and returns guesses of the others.
     starts: Callable[[float, Values], list[Values]]
-    forms: tuple[Form, ...] = (Form(),)  # those that are ranked
+    forms: tuple[Form, ...] = (DEFAULT_FORM,)  # those that are ranked
     beams: int = 1
     background: float | None = 0.0  # as `Parameter.held`
 

@@ -4,8 +4,11 @@ import math
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from fastcount._base.digits import counted
 from fastcount._base.validation import real_number, whole_number
-from fastcount._fitting.models import BEAMS, Form, Model, Parameter
+from fastcount._fitting.models import BEAMS, DEFAULT_FORM, Form, Model, Parameter
 
 _OF_A_BEAM = ["transmission", "background", "efficiency"]
 _PARITIES = {"even": 1, "odd": -1}
@@ -28,10 +31,20 @@ class Plan(NamedTuple):
 
     model: Model
     parameters: dict[str, Parameter]
-    known: dict[str, float]  # all that is not fitted
+    known: dict[str, Any]  # all that is not fitted: a number, or a list with one for each run
     free: list[str]
-    separate: Collection[str]
+    separate: Collection[str]  # all that differs between runs, fitted or not
     shown: list[str]  # a loss or a background that nobody asked about is left out
+
+    def label(self, name: str, run: int) -> str:
+        """Return the name of a parameter of one run, as results give it."""
+        return f"{name}[{run}]" if name in self.separate else name
+
+    def known_of(self, run: int) -> dict[str, float]:
+        """Return `known` for one run."""
+        if not self.separate:
+            return self.known
+        return {name: x[run] if name in self.separate else x for name, x in self.known.items()}
 
 
 def as_request(fixed: Any, free: Any, separate: Any, ranges: Any) -> Request:
@@ -70,6 +83,16 @@ def known_names(model: Model) -> list[str]:
     return names + _OF_A_BEAM * (model.beams == 2)
 
 
+def check_runs(request: Request, runs: int | None) -> None:
+    """Refuse what does not suit the number of runs, which is None for a single histogram."""
+    if request.separate and runs is None:
+        raise ValueError("separate names what differs between runs, but counts is a single run")
+    for name, value in request.fixed.items():
+        if np.ndim(value) and np.shape(value) != (runs,):
+            wanted = "" if runs is None else f", or one for each of {counted(runs, 'run')}"
+            raise ValueError(f"the fixed {name} must be one number{wanted}")
+
+
 def check_names(request: Request, models: Collection[Model]) -> None:
     """Refuse a name that none of the models has."""
     if not (named := request.names()):
@@ -83,7 +106,7 @@ def check_names(request: Request, models: Collection[Model]) -> None:
         raise ValueError("the detector gives the efficiency, and efficiency_error= its error")
 
 
-def plan_of(model: Model, request: Request, form: Form = Form()) -> Plan:  # noqa: B008
+def plan_of(model: Model, request: Request, form: Form = DEFAULT_FORM) -> Plan:
     """Apply a request on top of a form. What the model lacks is ignored."""
     parameters = model.parameters()
     fixed = {x: value for name, value in request.fixed.items() for x in _each_beam(model, [name])}
@@ -94,10 +117,14 @@ def plan_of(model: Model, request: Request, form: Form = Form()) -> Plan:  # noq
     for given, (low, high) in request.ranges.items():
         for name in parameters.keys() & _each_beam(model, [given]):
             parameters[name] = _narrowed(parameters[name], low, high)
-    known, free, shown = {}, [], []
+    known: dict[str, Any] = {}
+    free, shown = [], []
     own = len(model.own)
     for i, (name, parameter) in enumerate(parameters.items()):
-        if name in fixed:
+        if name in fixed and np.ndim(fixed[name]):
+            known[name] = [_checked_value(parameter, value) for value in fixed[name]]
+            separate.append(name)
+        elif name in fixed:
             known[name] = _checked_value(parameter, fixed[name])
         elif name in form.fixed and name not in freed:
             known[name] = form.fixed[name]
@@ -108,7 +135,7 @@ def plan_of(model: Model, request: Request, form: Form = Form()) -> Plan:  # noq
             if i >= own:
                 continue
         shown.append(name)
-        if parameter.choices and name in separate:
+        if parameter.choices and name in separate and name not in fixed:
             raise ValueError(f"{name} is a whole number that all runs share; fit each run alone")
     efficiencies = [x for suffix in model.suffixes if (x := "efficiency" + suffix) in freed]
     return Plan(model, parameters, known, free + efficiencies, separate, shown + efficiencies)

@@ -12,7 +12,7 @@ from fastcount._detectors.base import BaseDetector
 from fastcount._fitting.models import LEAST_TRANSMISSION, Parameter, Values
 from fastcount._fitting.plan import Plan
 from fastcount._fitting.runs import Run
-from fastcount._fitting.sensors import Sensor
+from fastcount._fitting.sensors import Errors, Sensor
 from fastcount._kernels.fitting.likelihood import Likelihood
 from fastcount._kernels.fitting.prediction import Arm, Prediction
 
@@ -22,13 +22,14 @@ _MOST_FREE = 150
 _MOST_CELLS = 2**21  # of a joint table, or of the events behind it
 _LOSS_STARTS = 0.9, 0.3
 _BACKGROUND_START = 0.1  # of the light
+_OF_A_SCALE = 0.01  # its unit against that of other parameters, as it may truly be small
 _NUDGES = 1e3  # a detector's parameter has a unit of so many errors, to rise above its rounding
 
 
 class Prepared:
     """A run as every model sees it."""
 
-    def __init__(self, run: Run, errors: tuple[float, ...]) -> None:
+    def __init__(self, run: Run, errors: Errors) -> None:
         counts = run.counts
         histograms = [counts] if counts.ndim == 1 else [counts.sum(axis=1), counts.sum(axis=0)]
         self.sensors = [Sensor(*x, errors) for x in zip(run.detectors, histograms, strict=True)]
@@ -94,11 +95,11 @@ class Problem:
 
     def _prediction(self, i: int, run: Prepared) -> Prediction:
         plan = self.plan
-        slots = {"": _ZERO}
+        slots, known = {"": _ZERO}, plan.known_of(i)
         for name, parameter in plan.parameters.items():
-            label = f"{name}[{i}]" if name in plan.separate else name
-            if label not in self._shared:
-                self._shared[label] = self._add_light(label, parameter, run.sensors[0])
+            if (label := plan.label(name, i)) not in self._shared:
+                sensor = run.sensors[0]
+                self._shared[label] = self._add_light(label, parameter, known.get(name), sensor)
             slots[name] = self._shared[label]
         self.slots.append(slots)
         self._varied.append([])
@@ -106,18 +107,21 @@ class Problem:
         arguments = [slots[name] for name in plan.model.arguments]
         return Prediction(run.seen, plan.model.light, arguments, arms)
 
-    def _add_light(self, label: str, parameter: Parameter, sensor: Sensor) -> int:
-        if (known := self.plan.known.get(parameter.name)) is not None:
+    def _add_light(
+        self, label: str, parameter: Parameter, known: float | None, sensor: Sensor
+    ) -> int:
+        if known is not None:
             return self._add(max(parameter.searched(known), parameter.floor or -math.inf))
         if parameter.choices:
             self.whole = Free(label, parameter, self._add(0.0))
             return self.whole.slot
-        if parameter.unit is not None or parameter.floor:
-            unit = parameter.unit or 0.0
+        if parameter.unit is not None:
+            unit = parameter.unit
         elif parameter.is_inverse:
-            unit = 1 / max(1.0, sensor.events)
+            unit = 0.0 if parameter.floor else 1 / max(1.0, sensor.events)
         else:
             unit = min(sensor.events / sensor.values["efficiency"], parameter.high)
+            unit *= _OF_A_SCALE if parameter.floor else 1
         return self._add_free(label, parameter, 0.0, unit)
 
     def _add(self, value: float) -> int:
@@ -159,13 +163,11 @@ class Problem:
             raise ValueError(
                 "a measured response has no efficiency to free; free the transmission instead"
             )
-        is_separate = name in self.plan.separate
-        label = f"{name}[{i}]" if is_separate else name
-        if label not in self._shared:
-            runs = self.runs[i : i + 1] if is_separate else self.runs
+        if (label := self.plan.label(name, i)) not in self._shared:
+            runs = self.runs if label == name else self.runs[i : i + 1]
             highest = max(run.sensors[axis].values["efficiency"] for run in runs)
             parameter = Parameter(name, 0.0, 1.0, floor=min(LEAST_TRANSMISSION, highest / 1e3))
-            self._shared[label] = self._add_free(label, parameter, highest, 0.0)
+            self._shared[label] = self._add_free(label, parameter, highest, highest * _OF_A_SCALE)
         return self._shared[label]
 
     def _detector_slots(self, i: int, axis: int, is_free: bool) -> dict[str, int]:
@@ -179,11 +181,8 @@ class Problem:
             key = (i, axis, name) if name.startswith("own") else (identity, name)
             if key not in self._shared:
                 self._shared[key] = self._add_uncertain(sensor, axis, name)
-                new += (
-                    [(len(self.free) - 1, sensor.uncertain[name])]
-                    if name not in sensor.open
-                    else []
-                )
+                if name not in sensor.open:
+                    new.append((len(self.free) - 1, sensor.uncertain[name]))
             slots[name] = self._shared[key]
         if new:
             places, own_places = zip(*new, strict=True)
@@ -206,10 +205,9 @@ class Problem:
 
     def of_light(self, values: list[float]) -> Values:
         """Return the parameters of the light by their labels, as users see them."""
-        separate = self.plan.separate
         return {
-            f"{name}[{i}]" if name in separate else name: parameter.searched(values[slots[name]])
-            for i, slots in enumerate(self.slots if separate else self.slots[:1])
+            self.plan.label(name, i): parameter.searched(values[slots[name]])
+            for i, slots in enumerate(self.slots)
             for name, parameter in self.plan.parameters.items()
         }
 
@@ -228,17 +226,18 @@ class Problem:
     def starts(self, whole: int | None = None) -> list[list[float]]:
         """Return lists of values to search from, for one choice of the whole number."""
         plan, values = self.plan, self.values
-        known = plan.known
+        chosen: Values = {}
         if self.whole is not None and whole is not None:
             values = values.copy()
             values[self.whole.slot] = whole
-            known = known | {self.whole.label: whole}
+            chosen[self.whole.label] = whole
         is_lossy = any(name.startswith(("transmission", "efficiency")) for name in plan.free)
         # The brightest run comes last, and so sets what is shared.
         order = sorted(range(len(self.runs)), key=lambda i: self.runs[i].sensors[0].events)
         starts = []
         for loss in _LOSS_STARTS if is_lossy else (1.0,):
-            for guesses in zip(*(self._guesses(i, known, loss) for i in order), strict=True):
+            of_runs = [self._guesses(i, plan.known_of(i) | chosen, loss) for i in order]
+            for guesses in zip(*of_runs, strict=True):
                 start = values.copy()
                 for i, guess in zip(order, guesses, strict=True):
                     for name in guess.keys() & plan.free:

@@ -11,6 +11,10 @@ from fastcount._reconstruction.diagnostics.goodness import ALARM
 
 # The deviance that one more parameter must gain. Chance gives that in about 1 run of 100.
 PRICE = 7.0
+# And what these must gain beside that. After a loss, bright squeezed light is much like thermal
+# light, and a tie must not be taken for nonclassical light.
+_HANDICAPS = {"laser": 0.0, "thermal": 0.0, "laser_plus_thermal": 1.0}
+_NONCLASSICAL = 3.0
 _PRICE_OF_PARITY = 2.0  # which is only a choice between two
 
 
@@ -26,7 +30,7 @@ class Candidate(NamedTuple):
     p_value : float
         Of its goodness of fit.
     behind : float
-        By how much it trails the first, in deviance, with 7 added for each parameter.
+        By how much it trails the first, in deviance, with a price added for each parameter.
     """
 
     model: str
@@ -56,8 +60,8 @@ def ranked(
                 solution.best.deviance,
                 solution.goodness(solution.expected()).p_value,
             )
-            found = Candidate(model.name, names, deviance, chance, deviance + price_of(names))
-            entries[key] = found, model, form
+            score = deviance + price_of(names) + _HANDICAPS.get(model.name, _NONCLASSICAL)
+            entries[key] = Candidate(model.name, names, deviance, chance, score), model, form
     # Rounding lets the order of the models decide between those that are the same law.
     order = sorted(entries.values(), key=lambda x: (x[0].p_value < ALARM, round(x[0].behind, 1)))
     first, model, form = order[0]

@@ -2,8 +2,8 @@
 
 import functools
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -14,7 +14,7 @@ from fastcount._detectors.registry import from_stored_form
 from fastcount._fitting.distribution import distribution_of
 from fastcount._fitting.models import MODELS
 from fastcount._fitting.ranking import Candidate
-from fastcount._intervals.results.estimate import Estimate, read_estimate
+from fastcount._intervals.results.estimate import UNKNOWN, Estimate, read_estimate
 from fastcount._output.fields import (
     BATCH,
     Sizes,
@@ -31,26 +31,29 @@ from fastcount._output.saved import Format, Saved
 from fastcount._output.text import ROWS_SHOWN, as_rows
 from fastcount._reconstruction.diagnostics.goodness import FIT, GoodnessOfFit
 
+_RUNS_SHOWN = 3
 _DECIBELS = 20 / math.log(10)  # of squeezing, for r = 1
 
 
-def _read_parameters(saved: Any, _: Sizes) -> dict[str, Estimate]:
-    """Read a list, since the keys of a file lose their letter case."""
-    found = {}
-    for entry in listed(lambda value, _: value)(saved, {}):
-        name = read_fields({"name": words()}, entry, {})["name"]
-        found[name] = _read_figure(entry, {BATCH: ()})
-    return found
-
-
-def _read_figure(saved: Any, sizes: Sizes) -> Estimate:
-    found = read_estimate(saved, {BATCH: ()} if sizes.get(BATCH) == () else {})
-    if np.ndim(found.value):
-        return found
-    # JSON's null is an infinite value or error only where the other one or the ends say so.
-    value, error, low, high = vars(found).values()
+def _read_parameter(saved: Any, _: Sizes) -> tuple[str, Estimate]:
+    """Read one of a list, since the keys of a file lose their letter case."""
+    name = read_fields({"name": words()}, saved, {})["name"]
+    value, error, low, high = vars(read_estimate(saved, {BATCH: ()})).values()
+    # JSON's null is an open end. For a value it means undetermined, unless the file says otherwise.
     value = math.inf if saved.get("is_infinite") is True else value
-    return Estimate(value, math.inf if math.isnan(error) and value == value else error, low, high)
+    error = math.inf if math.isnan(error) and not math.isnan(value) else error
+    low, high = -math.inf if math.isnan(low) else low, math.inf if math.isnan(high) else high
+    return name, Estimate(value, error, low, high)
+
+
+def _read_parameters(saved: Any, sizes: Sizes) -> dict[str, Estimate]:
+    return dict(listed(_read_parameter)(saved, sizes))
+
+
+def _read_figure(saved: Any, _: Sizes) -> Estimate:
+    if np.ndim((found := read_estimate(saved, {})).value) > 1:
+        raise ValueError("it must hold one number, or one for each run")
+    return found
 
 
 def _read_best(saved: Any, _: Sizes) -> dict[str, float]:
@@ -90,13 +93,13 @@ class Fit(Record):
     free : tuple of str
         Those that were fitted, but for a whole number.
     covariance : ndarray
-        Of `free`, in that order.
+        Of `free`, in that order. It is NaN for those without a finite error.
     mean, g2 : Estimate or None
         Of the light that reaches the detector, with any loss and background. They hold arrays if
         the light differs between runs, and are None for two beams.
     fit : GoodnessOfFit
-        Over bins that are pooled until each expects about 5 shots. Its p-value is lower than that of
-        its chi2 if shots lie where the model allows next to none.
+        Over bins that are pooled until each expects about 5 shots. Its p-value is lower than that
+        of its chi2 if shots lie where the model allows next to none.
     deviance : float
         Twice the log-likelihood by which the model falls short of the counts themselves.
     level : float
@@ -154,8 +157,8 @@ class Fit(Record):
     def p(self) -> Floats | None:
         """The fitted distribution of the light that reaches the detector.
 
-        It has a row for each run if the light differs between them, and is None if the counts do not
-        fix it, as for thermal light with a free efficiency.
+        It has a row for each run if the light differs between them, and is None if the counts do
+        not fix it, as for thermal light with a free efficiency.
         """
         if self._best is None:
             return self._own_p
@@ -203,12 +206,13 @@ class Fit(Record):
         is_misfit = any(finding.code == "misfit" for finding in self.findings)
         how = ", the nearest" if self.ranking and is_misfit else how
         lines = [("model", f"{self.model}{how}; intervals of {100 * self.level:g}%")]
-        lines += [(name, _spelt(name, x, self.free)) for name, x in self.parameters.items()]
-        if self.model == "squeezed_vacuum" and (r := self.parameters.get("r")) and r.error > 0:
+        spellings = _OF_WHOLE_NUMBERS if self.model in MODELS else {}
+        lines += [(name, spellings.get(name, _spelt)(x)) for name, x in self.parameters.items()]
+        if self.model == "squeezed_vacuum" and (r := self.parameters.get("r", UNKNOWN)).error > 0:
             decibels = Estimate(*(_DECIBELS * x for x in vars(r).values()))
             lines.append(("squeezing", f"{decibels} dB in each mode, before any loss"))
         for label, figure in (("light's mean", self.mean), ("light's g2", self.g2)):
-            lines += [] if figure is None else [(label, _spelt(label, figure, self.free))]
+            lines += [] if figure is None else [(label, _spelt(figure))]
         test = str(self.fit) if self.fit.dof else f"too few bins to test the model ({self.fit})"
         return [*lines, ("model fit", test)]
 
@@ -225,13 +229,15 @@ class Fit(Record):
     def _table(self) -> Columns:
         rows = {name: list(vars(x).values()) for name, x in self.parameters.items()}
         for name, figure in (("light_mean", self.mean), ("light_g2", self.g2)):
-            values = np.transpose(list(vars(figure).values())).tolist() if figure else []
+            values = (
+                np.transpose(list(vars(figure).values())).tolist() if figure is not None else []
+            )
             if np.ndim(values) == 2:
                 rows |= {f"{name}[{i}]": row for i, row in enumerate(values)}
             elif values:
                 rows[name] = values
-        table = np.reshape(list(rows.values()), (-1, 4)).T
-        return {"parameter": list(rows), **dict(zip(("value", "error", "low", "high"), table))}  # noqa: B905
+        value, error, low, high = np.reshape(list(rows.values()), (-1, 4)).T
+        return {"parameter": list(rows), "value": value, "error": error, "low": low, "high": high}
 
     def _nested(self) -> Iterable[Saved]:
         return [detector for run in self.detectors for detector in run]
@@ -271,19 +277,28 @@ class Fit(Record):
         return found
 
 
-def _spelt(name: str, estimate: Estimate, free: tuple[str, ...]) -> str:
+def _spelt(estimate: Estimate) -> str:
     if np.ndim(estimate.value):
-        return ", ".join(_spelt(name, x, free) for x in estimate[:ROWS_SHOWN])
+        more = ", ..." * (len(estimate.value) > _RUNS_SHOWN)
+        return ", ".join(map(_spelt, estimate[:_RUNS_SHOWN])) + more
     value, error, low, high = vars(estimate).values()
-    if name == "parity":
-        best = "undetermined" if math.isnan(value) else "even" if value > 0 else "odd"
-        return best + (", but the other fits too" if low != high and value == value else "")
     if math.isnan(value):
         return "undetermined" + ("" if math.isnan(low) else f" ({low:.4g} to {high:.4g})")
     if low == high:
         return f"{value:.6g}"
-    if name == "emitters":
-        return f"{value:g} ({low:g} to {high:g})"
     # Rounded to their distance, the ends of a very lopsided interval would lose the nearer one.
     is_wide = not (math.isfinite(error) and high - low < 10 * max(error, abs(value)))
     return f"{value:.4g} ({low:.4g} to {high:.4g})" if is_wide else str(estimate)
+
+
+def _spelt_parity(parity: Estimate) -> str:
+    if math.isnan(parity.value):
+        return "undetermined"
+    doubt = ", but the other fits too" * (parity.low != parity.high)
+    return ("even" if parity.value > 0 else "odd") + doubt
+
+
+_OF_WHOLE_NUMBERS: dict[str, Callable[[Estimate], str]] = {
+    "parity": _spelt_parity,
+    "emitters": lambda number: _spelt(replace(number, error=math.inf)),
+}

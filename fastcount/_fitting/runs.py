@@ -114,5 +114,5 @@ def joint_runs(counts: Any, detectors: Any, shots: Any, drop_strays: bool) -> Ru
 def _is_list_of_tables(counts: Any) -> bool:
     if not isinstance(counts, list | tuple | np.ndarray) or not np.iterable(counts):
         return False
-    first = next(iter(counts), 0)
+    first: Any = next(iter(counts), 0)
     return first.is_joint if is_measurement(first) else np.ndim(first) == 2

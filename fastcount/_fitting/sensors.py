@@ -6,7 +6,7 @@ left is its response to the photons that were detected.
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,6 +30,7 @@ from fastcount._detectors.parameters import (
     with_parameters,
 )
 from fastcount._detectors.remembered import remembered
+from fastcount._fitting.runs import Run
 from fastcount._intervals.detector_errors import error_axes
 
 _MARGIN, _SPARE_BINS = 1.25, 4  # the bins reach past the highest count, so that few shots are left
@@ -37,6 +38,21 @@ _UNSEEN = 1e-13  # a chance that is within the rounding of 1
 _MOST_ENTRIES = 2**24
 _MOST_EVENTS_A_COUNT = 40  # that a saturating detector's response is followed for
 _NO_COVARIANCE = np.zeros((0, 0))
+
+
+class Errors(NamedTuple):
+    """The stated errors of the efficiency, the noise and the crosstalk."""
+
+    sizes: tuple[float, ...]
+    # Behind an attenuator, the efficiency's error is that of the highest, and the others follow.
+    highest_efficiency: float | None = None
+
+
+def stated_errors(runs: Sequence[Run], sizes: tuple[float, ...]) -> Errors:
+    """Return them for these runs."""
+    if not sizes[0] or len(runs) == 1 or len(runs[0].detectors) > 1:
+        return Errors(sizes)
+    return Errors(sizes, max(parameter_values(as_detector(x.detectors[0]))[0] for x in runs))
 
 
 @remembered
@@ -67,12 +83,12 @@ class Sensor:
         About the mean number of detected photons.
     """
 
-    def __init__(self, given: Any, histogram: Floats, errors: tuple[float, ...]) -> None:
+    def __init__(self, given: Any, histogram: Floats, errors: Errors) -> None:
         self.detector = detector = as_detector(given)
         self.uncertain: dict[str, int] = {}
         self.covariance = _NO_COVARIANCE
         self.values, self.open = _parameters_of(detector)
-        if given is not detector or any(errors) or confusion_of(detector) is not None:
+        if given is not detector or any(errors.sizes) or confusion_of(detector) is not None:
             self._read_errors(given, errors)
         has_crosstalk = self.values["crosstalk"] or "crosstalk" in self.uncertain
         self.is_direct = type(detector) is Detector and not has_crosstalk
@@ -84,7 +100,7 @@ class Sensor:
         if self.is_direct:
             events = mean - self.values["noise_counts"]
         else:
-            self._tabulate()
+            self.table = self._tabulated()
             means = np.maximum.accumulate(np.arange(self.cells) @ self.table)
             events = float(np.interp(mean, means, np.arange(self.cutoff)))
         self.events = max(events, 0.01 * mean, 1e-9)
@@ -93,15 +109,18 @@ class Sensor:
     def has_efficiency(self) -> bool:
         return "efficiency" in adjustable(self.detector)
 
-    def _read_errors(self, given: Any, errors: tuple[float, ...]) -> None:
+    def _read_errors(self, given: Any, errors: Errors) -> None:
         names = list(self.values)
-        axes = error_axes(given, *errors)[1]
+        if errors.highest_efficiency and given is self.detector:
+            given = with_named(given, {"efficiency": errors.highest_efficiency})
+        axes = error_axes(given, *errors.sizes)[1]
         axes = axes[: len(axes) - len(self.open)]
         places = np.flatnonzero(axes.any(axis=0))
         self.uncertain = {names[place]: i for i, place in enumerate(places)}
         self.covariance = axes[:, places].T @ axes[:, places]
 
-    def _tabulate(self) -> None:
+    def _tabulated(self) -> Floats:
+        """Set the cutoff, and return the response to detected photons."""
         response = response_of(ideal := _without_loss(self.detector))
         most = min(response.most_photons(), _MOST_EVENTS_A_COUNT * self.cells + 100)
         reach = response.too_many_photons(self.cells - 2, _UNSEEN, most)
@@ -111,7 +130,7 @@ class Sensor:
                 f"counts up to {self.cells:,} are too many for a fit through {self.detector!r}: its"
                 f" response would pass {_MOST_ENTRIES:,} entries; look for stray high counts"
             )
-        self.table = self._response(ideal)
+        return self._response(ideal)
 
     def _response(self, ideal: BaseDetector) -> Floats:
         table = response_of(ideal).dense(self.cells, self.cutoff)
@@ -140,5 +159,5 @@ class Sensor:
 
     @property
     def ends_early(self) -> bool:
-        """Whether more photons than the table holds could give other counts than its last column."""
+        """Whether more photons than the table holds may give other counts than its last column."""
         return self.table is not None and self.table[-1, -1] < 0.99

@@ -90,5 +90,11 @@ KINDS = {
         lambda: fc.reconstruct_joint(fc.read_joint("twins.csv"), [DETECTOR] * 2),
         ["twins.csv"],
     ),
+    "fit": (lambda: fc.fit(fc.read_counts("run.csv"), calibration()), ["run.csv", "dark.csv"]),
+    "fit_of_runs": (
+        lambda: fc.fit(fc.read_counts("runs.csv"), DETECTOR, "thermal", separate=["mean"]),
+        ["runs.csv"],
+    ),
+    "joint_fit": (lambda: fc.fit(fc.read_joint("twins.csv"), [DETECTOR] * 2), ["twins.csv"]),
     "joint_moments": (lambda: fc.joint_moments(fc.read_joint("twins.csv")), ["twins.csv"]),
 }

@@ -201,7 +201,8 @@ cdef class Descent:
                     self.step[i] += share * (self.wanted[i] - self.step[i])
             if chosen >= 0:
                 self.sides[chosen] = 1 if self.wanted[chosen] > self.highest[chosen] else -1
-                self.step[chosen] = (self.highest if self.sides[chosen] > 0 else self.lowest)[chosen]
+                self.step[chosen] = min(max(self.wanted[chosen], self.lowest[chosen]),
+                                        self.highest[chosen])
                 continue
             strongest = 1e-9
             for i in range(free):

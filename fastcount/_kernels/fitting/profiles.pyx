@@ -24,6 +24,7 @@ cdef double BETTER = 0.01  # the deviance by which a profile must beat the fit, 
 cdef double SLACK = 0.02  # of a pin, against its distance from the fit
 cdef double IRREGULAR = 0.3  # by which an end misses that of a parabola, before it is checked
 cdef double LONGEST_FALL = 10  # the factor by which a scale shrinks in one trial
+cdef double ROUNDING = 1e-12  # of a figure
 cdef double GROWTH = 4  # of that distance, from one trial to the next
 
 
@@ -164,10 +165,8 @@ cdef class Profiles:
             near = self.start_from_an_end(figure, side, centre)
             if near and self.follows_one_parameter(figure):
                 room = 0
-        distance = min(distance, max(fabs(centre), unit))
-        if near:
-            distance = max(min(distance, 2 * near), 1.001 * near)
-        if not (distance > 1e-12 * fabs(centre) and room > 0):
+        distance = max(min(distance, max(fabs(centre), unit)), 1.001 * near)
+        if not (distance > ROUNDING * fabs(centre) and room > 0):
             end = self.likelihood.figure(self.inside.values, figure)
         else:
             if near:
@@ -179,7 +178,9 @@ cdef class Profiles:
                 if is_regular or self.has_improved or not 0 < distance < room:
                     break
                 # Other figures start from the parameters' ends, and so profit from this.
-                if figure >= self.likelihood.free or not self.finds_another_valley(figure, end, rise):
+                if figure >= self.likelihood.free:
+                    break
+                if not self.finds_another_valley(figure, end, rise):
                     break
                 distance *= 1.2
         memcpy(self.reached + self.found * size, self.inside.values, size * sizeof(double))
@@ -207,13 +208,14 @@ cdef class Profiles:
         At the fit itself the figure may be stationary, as g2 is for a trace of laser light.
         """
         cdef Py_ssize_t size = self.likelihood.size, i, chosen = -1
-        cdef double distance, farthest = 0
+        cdef double distance, farthest = ROUNDING * fabs(centre)
         for i in range(self.found):
             distance = side * (self.likelihood.figure(self.reached + i * size, figure) - centre)
             if distance > farthest:
                 farthest, chosen = distance, i
-        if chosen >= 0:
-            memcpy(self.inside.values, self.reached + chosen * size, size * sizeof(double))
+        if chosen < 0:
+            return 0
+        memcpy(self.inside.values, self.reached + chosen * size, size * sizeof(double))
         return farthest
 
     cdef int follows_one_parameter(self, Py_ssize_t figure) except -1 nogil:
