@@ -25,6 +25,7 @@ cdef double SLACK = 0.02  # of a pin, against its distance from the fit
 cdef double IRREGULAR = 0.3  # by which an end misses that of a parabola, before it is checked
 cdef double LONGEST_FALL = 10  # the factor by which a scale shrinks in one trial
 cdef double ROUNDING = 1e-12  # of a figure
+cdef double FADED = 0.01  # of the first start
 cdef double GROWTH = 4  # of that distance, from one trial to the next
 
 
@@ -152,40 +153,67 @@ cdef class Profiles:
                     double rise) except? -1 nogil:
         """Return one end, and leave the point nearest to it in `inside`."""
         cdef Py_ssize_t size = self.likelihood.size
-        cdef double centre = self.likelihood.figure(self.best.values, figure)
-        cdef double room = INFINITY, unit = 0, near = 0, distance = sqrt(rise) * error, end
-        cdef const Range* limits
-        cdef bint is_regular
-        cdef int _
-        self.likelihood.copy(&self.best, &self.inside)
+        cdef double centre = self.likelihood.figure(self.best.values, figure), end
         if figure < self.likelihood.free:
-            limits = self.likelihood.ranges + figure
-            room, unit = (limits.high - centre if side > 0 else centre - limits.low), limits.unit
+            end = self.end_of_parameter(figure, side, centre, sqrt(rise) * error, rise)
         else:
-            near = self.start_from_an_end(figure, side, centre)
-            if near and self.follows_one_parameter(figure):
-                room = 0
-        distance = max(min(distance, max(fabs(centre), unit)), 1.001 * near)
-        if not (distance > ROUNDING * fabs(centre) and room > 0):
-            end = self.likelihood.figure(self.inside.values, figure)
-        else:
-            if near:
-                self.likelihood.evaluate(&self.inside)
-            for _ in range(MOST_RESTARTS):
-                end = self.crossing(figure, side, centre, distance, room, sqrt(rise))
-                distance = side * (end - centre)
-                is_regular = fabs(distance - sqrt(rise) * error) < IRREGULAR * distance
-                if is_regular or self.has_improved or not 0 < distance < room:
-                    break
-                # Other figures start from the parameters' ends, and so profit from this.
-                if figure >= self.likelihood.free:
-                    break
-                if not self.finds_another_valley(figure, end, rise):
-                    break
-                distance *= 1.2
+            end = self.end_of_other(figure, side, centre, sqrt(rise) * error, rise)
         memcpy(self.reached + self.found * size, self.inside.values, size * sizeof(double))
         self.found += 1
         return end
+
+    cdef double end_of_parameter(self, Py_ssize_t figure, double side, double centre, double guess,
+                                 double rise) except? -1 nogil:
+        cdef const Range* limits = self.likelihood.ranges + figure
+        cdef double room = limits.high - centre if side > 0 else centre - limits.low
+        cdef double distance = min(guess, max(fabs(centre), limits.unit)), end = centre
+        cdef int _
+        self.likelihood.copy(&self.best, &self.inside)
+        if not (room > 0 and distance > 0):
+            return centre
+        for _ in range(MOST_RESTARTS):
+            end = self.crossing(figure, side, centre, distance, room, sqrt(rise))
+            distance = side * (end - centre)
+            if self.has_improved or not 0 < distance < room:
+                break
+            if fabs(distance - guess) < IRREGULAR * distance and self.is_near():
+                break
+            if not self.finds_another_valley(figure, end, rise):
+                break
+            distance *= 1.2
+        return end
+
+    cdef double end_of_other(self, Py_ssize_t figure, double side, double centre, double guess,
+                             double rise) except? -1 nogil:
+        """Search from the fit, and again from any parameter's end that lies farther out."""
+        cdef double near = self.start_from_an_end(figure, side, centre), end = centre
+        if near and self.follows_one_parameter(figure):
+            return self.likelihood.figure(self.inside.values, figure)
+        self.likelihood.copy(&self.best, &self.inside)
+        guess = min(guess, fabs(centre))
+        if guess > max(0.1 * near, ROUNDING * fabs(centre)):
+            end = self.crossing(figure, side, centre, guess, INFINITY, sqrt(rise))
+        if near > (1 + CLOSE) * side * (end - centre) and not self.has_improved:
+            self.start_from_an_end(figure, side, centre)
+            self.likelihood.evaluate(&self.inside)
+            end = self.crossing(figure, side, centre, 1.001 * near, INFINITY, sqrt(rise))
+            end = centre + side * max(near, side * (end - centre))
+        return end
+
+    cdef bint is_near(self) noexcept nogil:
+        """Tell whether no scale has moved far, or faded to where its slope is lost, at `inside`."""
+        cdef Py_ssize_t i, slot
+        cdef double value
+        for i in range(self.likelihood.free):
+            slot = self.likelihood.ranges[i].slot
+            value = self.inside.values[slot]
+            if not self.likelihood.ranges[i].is_scale:
+                continue
+            if fabs(value - self.best.values[slot]) > IRREGULAR * value:
+                return False
+            if value < FADED * self.starts[slot]:
+                return False
+        return True
 
     cdef int finds_another_valley(self, Py_ssize_t figure, double end, double rise) except -1 nogil:
         """Search afresh at a parameter's end. If it is none after all, move `inside` there."""
