@@ -20,6 +20,7 @@ _SUSPECT = 1e-6  # a share of its own information, below which a parameter is te
 _PLATEAU_RISE = 0.01
 # The share of the interval within that rise is 0.05 for a parabola, and 0.23 for a quartic.
 _PLATEAU = 0.5
+_NARROW = 0.05  # of its size: an interval within which any value is a fair one to quote
 _LOST = 30  # times the floor of a loss, below which no light is left
 _VACUUM = 1e-6  # of the high end of the mean
 _MOST_WHOLES = 8  # whose intervals are joined
@@ -68,25 +69,31 @@ def estimates_of(solution: Solution, level: float, lights: int) -> Estimates:
             rise = max(sigmas**2 - (other.deviance - solution.best.deviance), 1e-4)
             spans = list(map(_joined, spans, _spans(problem, other, figures, kinds, rise)))
     found = [_estimate(*figure, sigmas) for figure in zip(kinds, spans, is_open, strict=True)]
-    for i in range(len(shown), len(found), 2):
-        if found[i].low < _VACUUM * found[i].high < math.inf:  # it may be vacuum, which has no g2
-            found[i] = replace(found[i], low=0.0)
-            if found[i + 1].error:
-                found[i + 1] = replace(found[i + 1], value=math.nan, error=math.nan)
     labels = [problem.free[i].label for i in shown]
     parameters.update(zip(labels, found, strict=False))
-    # Fisher's matrix gives the correlations, and the estimates their own errors.
-    factors = np.array(
-        [
-            (-1 if kind.is_inverse else 1) * estimate.error / math.sqrt(inverse[i, i])
-            if estimate.error < math.inf
-            else math.nan
-            for i, kind, estimate in zip(shown, kinds, found, strict=False)
-        ]
-    )
     if len(shown) < len(inverse):
         inverse = inverse[np.ix_(shown, shown)]
-    return Estimates(parameters, found[len(shown) :], labels, factors[:, None] * inverse * factors)
+    covariance = _covariance(inverse, kinds, found)
+    return Estimates(parameters, _minding_vacuum(found[len(shown) :]), labels, covariance)
+
+
+def _covariance(inverse: Floats, kinds: list[Parameter], found: list[Estimate]) -> Floats:
+    """Take the correlations from the inverse of Fisher's matrix, and each estimate's own error."""
+    factors = np.empty(len(inverse))
+    for i in range(len(inverse)):
+        error = found[i].error if found[i].error < math.inf else math.nan
+        factors[i] = (-error if kinds[i].is_inverse else error) / math.sqrt(inverse[i, i])
+    return factors[:, None] * inverse * factors
+
+
+def _minding_vacuum(of_light: list[Estimate]) -> list[Estimate]:
+    """Give no g2 for light that may be vacuum, unless the model alone fixes it."""
+    for i in range(0, len(of_light), 2):
+        mean, g2 = of_light[i : i + 2]
+        if mean.low < _VACUUM * mean.high < math.inf:
+            of_light[i] = replace(mean, low=0.0)
+            of_light[i + 1] = replace(g2, value=math.nan, error=math.nan) if g2.error else g2
+    return of_light
 
 
 def _spans(
@@ -129,9 +136,15 @@ def _open_figures(
         return is_open
     plateaus = _spans(solution.problem, solution.best, figures, kinds, _PLATEAU_RISE)
     return [
-        known or plateau.high - plateau.low > _PLATEAU * (span.high - span.low) > 0
-        for known, plateau, span in zip(is_open, plateaus, spans, strict=True)
+        known or is_flat
+        for known, is_flat in zip(is_open, map(_is_flat, kinds, spans, plateaus), strict=True)
     ]
+
+
+def _is_flat(kind: Parameter, span: Span, plateau: Span) -> bool:
+    width = span.high - span.low
+    matters = _is_loss(kind) or width > _NARROW * max(abs(span.low), abs(span.high))
+    return matters and plateau.high - plateau.low > _PLATEAU * width > 0
 
 
 def _extent(kind: Parameter) -> float:

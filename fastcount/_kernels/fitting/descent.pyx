@@ -14,7 +14,7 @@ cdef enum:
     MOST_STEPS = 400
     MOST_REFUSALS = 25
 
-cdef double SETTLED = 1e-5  # the deviance that one more step would gain
+cdef double SETTLED = 1e-5, SETTLED_ON_PROFILE = 3e-4  # the deviance that one more step would gain
 cdef double LEAST_DAMPING = 1e-11, FIRST_DAMPING = 1e-7
 cdef double ACROSS_VALLEY = 1e-3  # a damping that leaves only the well-determined directions
 cdef double STEEPEST_FALL = -3  # of the logarithm of a scale, in one step
@@ -58,12 +58,13 @@ cdef class Descent:
         """Move an evaluated point to the minimum, and tell whether it got there."""
         cdef double damping = LEAST_DAMPING, now = self.objective(point), gain, then
         cdef bint has_failed = False, is_blocked = False  # by values that a function refuses
+        cdef double settled = SETTLED if self.pin.figure < 0 else SETTLED_ON_PROFILE
         cdef int _, refusals = 0
         if not now < INFINITY:
             return False
         for _ in range(MOST_STEPS):
             gain = self.plan(point, damping)
-            if not gain > SETTLED + 1e-9 * now:
+            if not gain > settled + 1e-9 * now:
                 if has_failed or damping <= LEAST_DAMPING:
                     return not is_blocked
                 damping = max(damping / 100, LEAST_DAMPING)

@@ -20,6 +20,7 @@ cdef enum:
 cdef double RIDGE = 1e-12  # keeps a singular matrix invertible
 cdef double DEPENDENT = 1e-9  # the share of its information below which a parameter adds nothing
 cdef double CLOSE = 1e-3  # of the root of the rise
+cdef double PARABOLIC = 0.02  # by which a first trial may miss it, and the rest is a straight line
 cdef double BETTER = 0.01  # the deviance by which a profile must beat the fit, to replace it
 cdef double SLACK = 0.02  # of a pin, against its distance from the fit
 cdef double IRREGULAR = 0.3  # by which an end misses that of a parabola, before it is checked
@@ -176,7 +177,7 @@ cdef class Profiles:
             distance = side * (end - centre)
             if self.has_improved or not 0 < distance < room:
                 break
-            if fabs(distance - guess) < IRREGULAR * distance and self.is_near():
+            if fabs(distance - guess) < IRREGULAR * distance and self.is_near(&self.inside):
                 break
             if not self.finds_another_valley(figure, end, rise):
                 break
@@ -200,13 +201,13 @@ cdef class Profiles:
             end = centre + side * max(near, side * (end - centre))
         return end
 
-    cdef bint is_near(self) noexcept nogil:
-        """Tell whether no scale has moved far, or faded to where its slope is lost, at `inside`."""
+    cdef bint is_near(self, const Point* point) noexcept nogil:
+        """Tell whether no scale has moved far, or faded to where its slope is lost."""
         cdef Py_ssize_t i, slot
         cdef double value
         for i in range(self.likelihood.free):
             slot = self.likelihood.ranges[i].slot
-            value = self.inside.values[slot]
+            value = point.values[slot]
             if not self.likelihood.ranges[i].is_scale:
                 continue
             if fabs(value - self.best.values[slot]) > IRREGULAR * value:
@@ -269,7 +270,7 @@ cdef class Profiles:
         cdef double least = self.best.deviance, target
         cdef bint is_falling_scale = (side < 0 and figure < self.likelihood.free
                                       and self.likelihood.ranges[figure].is_scale)
-        cdef bint is_settled
+        cdef bint is_first = self.inside.deviance == least and distance < room, is_settled
         cdef int trial, doubts = 0, failures = 0
         for trial in range(MOST_TRIALS):
             if is_falling_scale:  # the others could not follow a longer leap
@@ -296,6 +297,10 @@ cdef class Profiles:
                 return self.likelihood.figure(self.inside.values, figure)
             root = sqrt(max(self.probe.deviance - least, 0.0))
             value = self.likelihood.figure(self.probe.values, figure)
+            if is_first and not trial and is_settled and fabs(root - goal) < PARABOLIC * goal:
+                if self.is_near(&self.probe):
+                    self.rescale(goal / root)
+                    return centre + (value - centre) * goal / root
             if root < goal + CLOSE:
                 self.likelihood.copy(&self.probe, &self.inside)
                 if root > goal - CLOSE:
@@ -324,3 +329,15 @@ cdef class Profiles:
         if far == INFINITY:
             return side * INFINITY
         return self.likelihood.figure(self.inside.values, figure)
+
+    cdef void rescale(self, double factor) noexcept nogil:
+        """Put `inside` at that multiple of the way from the fit to `probe`."""
+        cdef const Range* limits
+        cdef double start, value
+        cdef Py_ssize_t i
+        self.likelihood.copy(&self.probe, &self.inside)
+        for i in range(self.likelihood.free):
+            limits = self.likelihood.ranges + i
+            start = self.best.values[limits.slot]
+            value = start + factor * (self.probe.values[limits.slot] - start)
+            self.inside.values[limits.slot] = min(max(value, limits.low), limits.high)
