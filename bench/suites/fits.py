@@ -156,7 +156,7 @@ def calibrated_coverage() -> Iterator[Row]:
 def attenuated_coverage() -> Iterator[Row]:
     rng = np.random.default_rng(SEED)
     covered = []
-    for _ in range(sized(500, 1)):
+    for _ in range(sized(3000, 1)):
         efficiencies = spread(rng, 0.3, 0.9) * np.linspace(0.1, 1, rng.integers(4, 12))
         detectors = fc.DetectorMap(fc.ClickDetector(1, 0.5, 1e-3), efficiency=efficiencies)
         p = states.thermal(spread(rng, 0.5, 5), modes=spread(rng, 1.2, 10))

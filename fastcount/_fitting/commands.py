@@ -43,7 +43,13 @@ def register(command: flags.Registrar) -> None:
 
 def _add_model_flags(parser: argparse.ArgumentParser) -> Any:
     add = parser.add_argument_group("model").add_argument
-    add("--fix", type=_value, action="append", metavar="NAME=X", help="as in modes=1; repeatable")
+    add(
+        "--fix",
+        type=_value,
+        action="append",
+        metavar="NAME=X",
+        help="as in modes=1; or X,Y,... for each run",
+    )
     what = "also fit these: transmission, background or efficiency"
     add("--free", type=_names, action="extend", metavar="A,B", help=what)
     add("--range", type=_range, action="append", metavar="NAME=LOW,HIGH", help="of a parameter")

@@ -31,8 +31,11 @@ class Prepared:
 
     def __init__(self, run: Run, errors: Errors) -> None:
         counts = run.counts
+        shots = float(np.add.reduce(counts, None))
         histograms = [counts] if counts.ndim == 1 else [counts.sum(axis=1), counts.sum(axis=0)]
-        self.sensors = [Sensor(*x, errors) for x in zip(run.detectors, histograms, strict=True)]
+        self.sensors = [
+            Sensor(*x, shots, errors) for x in zip(run.detectors, histograms, strict=True)
+        ]
         if (
             counts.ndim == 2
             and math.prod(max(x.cells, x.cutoff) for x in self.sensors) > _MOST_CELLS
@@ -213,15 +216,14 @@ class Problem:
 
     def detectors(self, values: list[float]) -> tuple[tuple[BaseDetector, ...], ...]:
         """Return those of each run, with what was fitted of them."""
-        return tuple(
-            tuple(
-                sensor.changed(
-                    {name: values[slot] * factor for name, (slot, factor) in own.items()}
-                )
-                for sensor, own in zip(run.sensors, varied, strict=True)
-            )
-            for run, varied in zip(self.runs, self._varied, strict=True)
-        )
+        found = []
+        for run, varied in zip(self.runs, self._varied, strict=True):
+            of_run = []
+            for sensor, own in zip(run.sensors, varied, strict=True):
+                changes = {name: values[slot] * factor for name, (slot, factor) in own.items()}
+                of_run.append(sensor.changed(changes))
+            found.append(tuple(of_run))
+        return tuple(found)
 
     def starts(self, whole: int | None = None) -> list[list[float]]:
         """Return lists of values to search from, for one choice of the whole number."""

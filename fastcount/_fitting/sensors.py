@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastcount._base.statistics import mean_and_g2
 from fastcount._base.validation import Floats
 from fastcount._detectors.base import (
     BaseDetector,
@@ -66,6 +65,14 @@ def _without_loss(detector: BaseDetector) -> BaseDetector:
     return adjusted(detector, adjustable_values(detector) | {"efficiency": 1.0})
 
 
+def _events_for(count: float, means: Floats) -> float:
+    """Invert the mean count of each number of events."""
+    if not (above := int((means >= count).argmax())):
+        return 0.0 if means[0] >= count else len(means) - 1.0
+    low, high = means.item(above - 1), means.item(above)
+    return above - (high - count) / (high - low)
+
+
 class Sensor:
     """A detector, and the `histogram` along its axis. Its last cell means "or more".
 
@@ -83,7 +90,7 @@ class Sensor:
         About the mean number of detected photons.
     """
 
-    def __init__(self, given: Any, histogram: Floats, errors: Errors) -> None:
+    def __init__(self, given: Any, histogram: Floats, shots: float, errors: Errors) -> None:
         self.detector = detector = as_detector(given)
         self.uncertain: dict[str, int] = {}
         self.covariance = _NO_COVARIANCE
@@ -96,13 +103,12 @@ class Sensor:
         top = int(len(histogram) * _MARGIN) + _SPARE_BINS
         self.cells = self.cutoff = 1 + (top if last is None else min(top, last))
         self.table: Floats | None = None
-        mean = mean_and_g2(histogram)[0]
+        mean = float(histogram.dot(np.arange(len(histogram), dtype=float))) / shots
         if self.is_direct:
             events = mean - self.values["noise_counts"]
         else:
             self.table = self._tabulated()
-            means = np.maximum.accumulate(np.arange(self.cells) @ self.table)
-            events = float(np.interp(mean, means, np.arange(self.cutoff)))
+            events = _events_for(mean, np.arange(self.cells, dtype=float).dot(self.table))
         self.events = max(events, 0.01 * mean, 1e-9)
 
     @property
@@ -134,7 +140,9 @@ class Sensor:
 
     def _response(self, ideal: BaseDetector) -> Floats:
         table = response_of(ideal).dense(self.cells, self.cutoff)
-        rest = 1 - np.ones(self.cells) @ table
+        if ideal.max_counts == self.cells - 1:
+            return table
+        rest = 1 - np.ones(self.cells).dot(table)
         table[-1] += rest * (rest > _UNSEEN)
         return table
 

@@ -202,14 +202,29 @@ cdef void close(double* p, const Beam* beam) noexcept nogil:
             p[n] *= total
 
 
-cdef void close_line(double* p, Py_ssize_t length, Py_ssize_t stride, double total) noexcept nogil:
-    """Do the same for a row or a column of a table, whose sum must be `total`."""
-    cdef double rest = total
-    cdef Py_ssize_t n
-    for n in range(length):
-        rest -= p[n * stride]
-    if rest > ROUNDING * length * total:
-        p[(length - 1) * stride] += rest
+cdef void close_table(double* p, const Beam* a, const Beam* b, const double* of_a,
+                      const double* of_b, double* sums) noexcept nogil:
+    """Do the same for a table, whose rows must sum to `of_a` and whose columns to `of_b`."""
+    cdef Py_ssize_t i, j, last = b.length - 1
+    cdef double* row
+    memset(sums, 0, b.length * sizeof(double))
+    for i in range(a.length):
+        row = p + i * b.cutoff
+        for j in range(last):
+            sums[j] += row[j]
+    row = p + (a.length - 1) * b.cutoff
+    for j in range(last):
+        row[j] += shortfall(sums[j], of_b[j], a.length)
+    memset(sums, 0, a.length * sizeof(double))
+    for j in range(b.length):  # across the rows, so that no sum waits for its last term
+        for i in range(a.length):
+            sums[i] += p[i * b.cutoff + j]
+    for i in range(a.length):
+        p[i * b.cutoff + last] += shortfall(sums[i], of_a[i], b.length)
+
+
+cdef inline double shortfall(double found, double due, Py_ssize_t terms) noexcept nogil:
+    return due - found if due - found > ROUNDING * terms * due else 0
 
 
 cdef void twin_beam(double mean, double share, Beam* a, Beam* b, double* p,
@@ -231,10 +246,7 @@ cdef void twin_beam(double mean, double share, Beam* a, Beam* b, double* p,
         count = poisson_weights(b.added, 8, b.length, weights)
         for i in range(a.length):
             convolve(p + i * b.cutoff, b.length, 1, weights, count)
-    for j in range(b.length - 1):
-        close_line(p + j, a.length, b.cutoff, of_b[j])
-    for i in range(a.length):
-        close_line(p + i * b.cutoff, b.length, 1, of_a[i])
+    close_table(p, a, b, of_a, of_b, weights)
 
 
 @cython.final
