@@ -40,7 +40,7 @@ def _share_of(modes: Any) -> float:
 
 def _reach(mean: float, each: float) -> float:
     """Return an n that light hardly passes, if each of its thermal modes holds `each` photons."""
-    return poisson_reach(mean) + 10 * math.sqrt(mean * each) + 40 * each
+    return mean + 10 * math.sqrt(mean * (1 + each)) + 29 * each + 35
 
 
 def _mandel_rice(mean: float, share: float, cutoff: int | None, stride: int = 1) -> Floats:
