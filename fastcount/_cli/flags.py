@@ -19,11 +19,12 @@ def add_steps(add: Any) -> None:
     add("--max-iterations", type=int, metavar="K", help="a cap on the automatic stop")
 
 
-def add_errors(add: Any) -> None:
-    """Add the flags named in `ERRORS`."""
+def add_errors(add: Any, nargs: str | None = None) -> None:
+    """Add the flags named in `ERRORS`. `nargs` is that of the detector's errors."""
     add("--level", type=float, metavar="L", help="the probability of an interval (default: 0.95)")
     for name in ("efficiency", "noise", "crosstalk"):
-        add(f"--{name}-error", type=float, metavar="S", help=f"the standard error of the {name}")
+        what = f"the standard error of the {name}"
+        add(f"--{name}-error", type=float, nargs=nargs, metavar="S", help=what)
 
 
 def add_output(command: argparse.ArgumentParser, default: str) -> Any:

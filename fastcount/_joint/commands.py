@@ -3,9 +3,9 @@
 import argparse
 import re
 from argparse import Namespace
+from typing import Any
 
 import fastcount as fc
-from fastcount._base.tables import filled_bins
 from fastcount._cli import flags
 from fastcount._cli.detector_flags import (
     add_detector_flags,
@@ -13,6 +13,7 @@ from fastcount._cli.detector_flags import (
 )
 from fastcount._cli.inputs import FILE, GATING, TAG_TABLE, given, with_progress
 from fastcount._cli.output import check_outputs, deliver
+from fastcount._joint.result import table_of
 
 _READING = ("layout", "columns", "modes", "shots", "window", "period", *FILE, *GATING, *TAG_TABLE)
 _SOLVER = ("method", "support", "iterations", "max_iterations", "drop_strays")
@@ -32,12 +33,19 @@ def register(command: flags.Registrar) -> None:
     )
     flags.add_steps(add)
     add("--drop-strays", action="store_true", help="leave out a few shots far above the rest")
-    flags.add_output(parser, "CSV")(
+    add = parser.add_argument_group(
+        "intervals; an error for each mode, or one for all"
+    ).add_argument
+    add("--intervals", action="store_true", help="add intervals for p, or for what is written")
+    flags.add_errors(add, nargs="+")
+    add = flags.add_output(parser, "CSV")
+    add(
         "--herald",
         type=_herald,
         metavar="MODE=M,...",
         help="write the other modes, given this count",
     )
+    add("--marginal", type=int, metavar="MODE", help="write this mode's own distribution")
     add = parser.add_argument_group("reading a table").add_argument
     add("--layout", choices=("shots", "histogram", "table", "tags"), help="what a row is")
     add("--columns", type=flags.column_list, metavar="A,B", help="of the modes, then of any shots")
@@ -53,14 +61,32 @@ def _herald(text: str) -> list[int]:
 
 
 def _joint(args: Namespace) -> None:
-    if args.herald and args.json:
-        raise ValueError("--herald gives a table, so it does not go with --json")
-    check_outputs(args, (".csv",) if args.herald else (".csv", ".json"))
+    part = "--herald" if args.herald else None if args.marginal is None else "--marginal"
+    if args.herald and args.marginal is not None:
+        raise ValueError("--herald and --marginal each choose what is written; leave one out")
+    if part and args.json:
+        raise ValueError(f"{part} gives a table, so it does not go with --json")
+    check_outputs(args, (".csv",) if part else (".csv", ".json"))
     measurement = with_progress(fc.read_joint, args.file, **given(args, _READING))
     detectors = described_detectors(args, measurement.counts.ndim)
-    if args.herald and args.herald[0] >= len(detectors):
-        raise ValueError(f"--herald needs a mode from 0 to {len(detectors) - 1}")
-    cutoff = args.cutoff[0] if args.cutoff and len(args.cutoff) == 1 else args.cutoff
-    result = fc.reconstruct_joint(measurement, detectors, cutoff=cutoff, **given(args, _SOLVER))
-    heralded = args.herald and result.heralded(args.herald[0], args.herald[1:])
-    deliver(args, result, table=None if heralded is None else filled_bins(heralded, "n", "p"))
+    if part and not 0 <= (args.herald[0] if args.herald else args.marginal) < len(detectors):
+        raise ValueError(f"{part} needs a mode from 0 to {len(detectors) - 1}")
+    errors = {name: _one_or_each(x) for name, x in given(args, flags.ERRORS).items()}
+    options = given(args, _SOLVER) | errors | {"intervals": args.intervals or bool(errors)}
+    result = fc.reconstruct_joint(
+        measurement, detectors, cutoff=_one_or_each(args.cutoff), **options
+    )
+    deliver(args, result, table=_table_of_part(args, result) if part else None)
+
+
+def _one_or_each(values: Any) -> Any:
+    return values[0] if isinstance(values, list) and len(values) == 1 else values
+
+
+def _table_of_part(args: Namespace, result: "fc.JointResult") -> dict[str, Any]:
+    has_intervals = result.low is not None
+    if args.herald:
+        part = result.heralded(args.herald[0], args.herald[1:], intervals=has_intervals)
+    else:
+        part = result.marginal(args.marginal, intervals=has_intervals)
+    return table_of(part.value, part.low, part.high) if has_intervals else table_of(part)

@@ -3,20 +3,26 @@
 import itertools
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from fastcount._base.digits import with_error
 from fastcount._base.tables import summed_onto
 from fastcount._base.validation import Floats
-from fastcount._output.fields import listed, numbers
+from fastcount._output.fields import Sizes, listed, numbers, words
 from fastcount._output.output import Columns, Lines, Record
 from fastcount._output.saved import Format
 
 _FIGURE = numbers(null=math.nan)
 # A kind of coincidence that was not seen still has the error of one.
 _OF_ONE_EVENT = np.diag([0.0, 0, 4, 4, 1])
+_LABELS = {
+    "g11": "g11",
+    "noise_reduction": "the noise reduction",
+    "klyshko_a": "the Klyshko efficiency of the first mode",
+    "klyshko_b": "the Klyshko efficiency of the second mode",
+}
 _STEP = 1e-30
 _COMPLEX_STEPS = 1j * _STEP * np.eye(5)
 
@@ -53,6 +59,9 @@ class JointMoments(Record):
     klyshko, klyshko_errors : tuple of float
         The efficiency of each mode, if the light is made of pairs alone. They do not depend on the
         efficiencies that were given. Unpaired light lowers them.
+    systematic : tuple of str
+        Those of "g11", "noise_reduction", "klyshko_a" and "klyshko_b" whose error comes mostly from
+        the detectors and what their last bins hide. More shots will not shrink it.
     """
 
     g11: float
@@ -62,12 +71,13 @@ class JointMoments(Record):
     significance: float
     klyshko: tuple[float, float]
     klyshko_errors: tuple[float, float]
+    systematic: tuple[str, ...] = ()
 
     _FORMAT = Format(
         "fastcount-joint-moments",
         1,
         dict.fromkeys(("g11", "g11_error", "noise_reduction", "noise_reduction_error"), _FIGURE)
-        | {"significance": _FIGURE}
+        | {"significance": _FIGURE, "systematic": listed(words(among=_LABELS))}
         | dict.fromkeys(("klyshko", "klyshko_errors"), listed(_FIGURE, 2)),
     )
 
@@ -80,17 +90,35 @@ class JointMoments(Record):
         is_paired = self.klyshko[0] > 3 * self.klyshko_errors[0]
         klyshko = f"{efficiencies}, if all light is in pairs" if is_paired else "no pairs seen"
         g11 = with_error(self.g11, self.g11_error)
-        return [("g11", g11), ("noise red.", reduction), ("Klyshko", klyshko)]
+        lines = [("g11", g11), ("noise red.", reduction), ("Klyshko", klyshko)]
+        shown = [x for x in self.systematic if is_paired or not x.startswith("klyshko")]
+        return lines + ([("systematic", _about_systematic(shown))] if shown else [])
 
     def _summary(self) -> Lines:
         return self.lines()
 
     def _table(self) -> Columns:
         return {
-            "figure": ["g11", "noise_reduction", "klyshko_a", "klyshko_b"],
+            "figure": list(_LABELS),
             "value": [self.g11, self.noise_reduction, *self.klyshko],
             "error": [self.g11_error, self.noise_reduction_error, *self.klyshko_errors],
         }
+
+    @classmethod
+    def _read(cls, saved: Any, sizes: Sizes) -> Self:
+        earlier: dict[str, Any] = {"systematic": []}
+        return super()._read(earlier | saved if isinstance(saved, dict) else saved, sizes)
+
+
+def _about_systematic(names: list[str]) -> str:
+    figures = [_LABELS[name] for name in names]
+    if {"klyshko_a", "klyshko_b"} <= set(names):
+        figures[-2:] = ["both Klyshko efficiencies"]
+    listing = " and ".join(filter(None, [", ".join(figures[:-1]), figures[-1]]))
+    return (
+        f"the error of {listing} is mostly systematic, and more shots will not shrink it: it comes"
+        " from the detectors' errors, or from photons that an on/off detector or a last bin hides"
+    )
 
 
 def no_moments() -> JointMoments:
@@ -113,10 +141,12 @@ def moments_of(
     if min(averages[0], averages[1]) <= 0:
         return no_moments()
     seconds = (((left[:, None] * left) @ y) * (right[:, None] * right)).sum(axis=2)
-    covariance = (seconds - averages[:, None] * averages + _OF_ONE_EVENT / shots) / shots
+    covariance = of_shots = (seconds - averages[:, None] * averages + _OF_ONE_EVENT / shots) / shots
     # The two tails may be correlated in any way, so each guess is an error.
     if any(a.guessed + b.guessed):
-        covariance += np.diag((averages - _averages(y, *map(_without_guess, scores))) ** 2)
+        covariance = of_shots + np.diag(
+            (averages - _averages(y, *map(_without_guess, scores))) ** 2
+        )
     # The complex step gives each derivative, and plain numbers are faster here than arrays.
     stepped = np.array([_figures(x, scores) for x in (averages + _COMPLEX_STEPS).tolist()]).T
     values, slopes = stepped.real[:, 0], stepped.imag / _STEP
@@ -130,8 +160,17 @@ def moments_of(
     g11, reduction, *klyshko = values.tolist()
     g11_error, error, *klyshko_errors = errors.tolist()
     significance = (1 - reduction) / error
+    is_systematic = errors**2 > 2 * ((slopes @ of_shots) * slopes).sum(axis=1)
+    systematic = tuple(itertools.compress(_LABELS, is_systematic))
     return JointMoments(
-        g11, g11_error, reduction, error, significance, tuple(klyshko), tuple(klyshko_errors)
+        g11,
+        g11_error,
+        reduction,
+        error,
+        significance,
+        tuple(klyshko),
+        tuple(klyshko_errors),
+        systematic,
     )
 
 

@@ -17,10 +17,10 @@ from fastcount._detectors.base import BaseDetector, adjustable, full_count, is_o
 from fastcount._detectors.calibrated import as_detector
 from fastcount._detectors.carried import NO_EMPTY_SHOTS, carried_by, distorting, distortions
 from fastcount._detectors.linear import Detector
-from fastcount._detectors.parameters import open_parameters, own_parameters, parameter_values
-from fastcount._intervals.detector_errors import error_axes, moved_along
+from fastcount._detectors.parameters import parameter_values
 from fastcount._intervals.distorted import reaching
 from fastcount._intervals.fitted_scores import fitted_scores
+from fastcount._intervals.several_detectors import moves_of
 from fastcount._joint.correlations import JointMoments, ModeScores, moments_of, no_moments
 from fastcount._joint.counts import (
     as_joint_counts,
@@ -95,24 +95,22 @@ def joint_moments(
 
 
 def moments_with_errors(
-    table: Floats, shots: float, scores: list[ModeScores], detectors: Sequence[Any]
+    table: Floats,
+    shots: float,
+    scores: list[ModeScores],
+    detectors: Sequence[Any],
+    errors: Floats | None = None,
 ) -> JointMoments:
-    """Return the moments of two modes, with the errors that any calibration brings."""
+    """Return the moments of two modes, with the errors of any calibration and those stated."""
 
-    def scores_with(moved: BaseDetector, calibration: Any) -> list[ModeScores]:
+    def scores_with(moved: list[BaseDetector], places: list[int]) -> list[ModeScores]:
         histograms = marginals_of(table * (shots / table.sum()))
-        return [
-            scores_of(histogram, moved) if own is calibration else same
-            for histogram, own, same in zip(histograms, detectors, scores, strict=True)
-        ]
+        return [scores_of(histograms[i], moved[i]) if i in places else scores[i] for i in (0, 1)]
 
-    moves = []
-    # One calibration that serves both modes moves them together. So does one open parameter.
-    unsure = filter(_has_errors, detectors)
-    for calibration in {id(x): x for x in unsure}.values():
-        detector, axes = error_axes(calibration, 0, 0, 0)
-        for axis in axes:
-            moves.append([scores_with(x, calibration) for x in moved_along(detector, axis)])
+    moves = [
+        [scores_with(up, places), scores_with(down, places)]
+        for places, up, down in moves_of(detectors, errors)
+    ]
     found = moments_of(table, shots, scores, moves)
     if not (codes := [code for detector in detectors for code in distortions(detector)]):
         return found
@@ -120,12 +118,6 @@ def moments_with_errors(
         return no_moments()
     error = reaching(1, found.noise_reduction, found.noise_reduction_error)
     return replace(found, noise_reduction_error=error, significance=math.nan)
-
-
-def _has_errors(detector: Any) -> bool:
-    if not isinstance(detector, BaseDetector):
-        return True
-    return bool(open_parameters(detector) or own_parameters(detector))
 
 
 def carried_by_modes(detectors: Sequence[BaseDetector]) -> list[Finding]:

@@ -74,6 +74,9 @@ def _draw_marginal(
     else:
         (ax.fill_between if is_upright else ax.fill_betweenx)(np.arange(len(p)), p, lw=0, **style)
 
+    if result.low is not None:
+        _draw_intervals(ax, result, mode, high + 1, is_upright, floor)
+
     def dots(values: Floats, **style: Any) -> None:
         points = np.arange(len(values)), values
         size = min(3.5, 20 / (high + 1) ** 0.5)
@@ -87,3 +90,17 @@ def _draw_marginal(
         span = ax.axvspan if is_upright else ax.axhspan
         start = undetermined_from(detector) - 0.5
         span(start, high + 1, color="0.9", zorder=0, label="undetermined")
+
+
+def _draw_intervals(
+    ax: Any, result: Any, mode: int, length: int, is_upright: bool, floor: float
+) -> None:
+    ends = result._mode_alone(mode).around(result.marginal(mode))
+    low, high = np.maximum([ends.low[:length], ends.high[:length]], floor)
+    label = f"{100 * result.level:g}% interval"
+    if length <= MOST_BARS:
+        draw_lines = ax.vlines if is_upright else ax.hlines
+        draw_lines(np.arange(length), low, high, color="black", lw=0.9, label=label)
+    else:
+        shade = ax.fill_between if is_upright else ax.fill_betweenx
+        shade(np.arange(length), low, high, color="black", alpha=0.25, lw=0, label=label)

@@ -1,19 +1,22 @@
 """The entry point for the joint distribution of several modes."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from fastcount._base.progress import StepLine
 from fastcount._base.tables import corner
-from fastcount._base.validation import Floats, NDArray, whole_number
-from fastcount._base.warn import Finding, warn
+from fastcount._base.validation import Floats, NDArray, checked_level, whole_number
+from fastcount._base.warn import Finding, merged, warn
 from fastcount._counts.experiment import as_inputs
 from fastcount._counts.histogram import is_measurement
 from fastcount._counts.refusals import refuse
 from fastcount._detectors.base import BaseDetector, is_on_off
 from fastcount._detectors.carried import carried_by, distorting
+from fastcount._intervals.several_detectors import errors_of_each, moves_of
+from fastcount._joint.allowance import Allowance
 from fastcount._joint.correlations import photon_covariance
 from fastcount._joint.counts import (
     as_joint_counts,
@@ -34,7 +37,7 @@ from fastcount._joint.solving.marginals import Marginal, modes_alone
 from fastcount._joint.solving.solve import JointOptions, JointSolve, automatic_shape
 from fastcount._kernels.report import Refusal
 from fastcount._kernels.survey import ASSUMED_SHOTS
-from fastcount._output.saved import with_source
+from fastcount._output.saved import source_of, with_source
 from fastcount._output.source import Source
 from fastcount._reconstruction.methods.iterative import at_the_cap
 from fastcount._reconstruction.methods.registry import checked_options
@@ -57,6 +60,11 @@ def reconstruct_joint(
     drop_strays: bool = False,
     shots: float | None = None,
     progress: bool | None = None,
+    intervals: bool = False,
+    level: float = 0.95,
+    efficiency_error: float | Sequence[float] = 0.0,
+    noise_error: float | Sequence[float] = 0.0,
+    crosstalk_error: float | Sequence[float] = 0.0,
 ) -> JointResult:
     """Turn the counts of one to four modes into their joint photon-number distribution.
 
@@ -81,6 +89,14 @@ def reconstruct_joint(
         The number of shots, when `counts` holds probabilities or leaves out the empty shots.
     check, drop_strays, progress
         As in `reconstruct`.
+    intervals : bool, default False
+        Whether to set ``result.low`` and ``result.high``. They surround the default method's p, and
+        are widened to hold that of another.
+    level : float, default 0.95
+        The probability that each interval holds the truth.
+    efficiency_error, noise_error, crosstalk_error : float or sequence of float, default 0
+        Independent standard errors of each detector: one number for each mode, or one for all. They
+        count in the intervals and in ``result.moments``. A `Calibration` brings its own.
 
     Returns
     -------
@@ -90,15 +106,26 @@ def reconstruct_joint(
     -----
     ReconstructionWarning
         If the result should not be trusted as it is.
+
+    Examples
+    --------
+    >>> import fastcount as fc
+    >>> detectors = [fc.Detector(0.6), fc.Detector(0.5)]
+    >>> counts = fc.simulate(fc.states.twin_beam(1), detectors, 10**6, rng=0)
+    >>> pairs = reconstruct_joint(counts, detectors, intervals=True)
+    >>> print(f"{pairs.low[1, 1]:.1f} to {pairs.high[1, 1]:.1f}")
+    0.2 to 0.3
     """
     calibrated = detectors
     detectors = checked_detectors(detectors)
     if not isinstance(method, str) or method not in _METHODS:
         raise ValueError(f"method must be one of {', '.join(_METHODS)}; got {method!r}")
     steps = checked_options(method, iterations=iterations, max_iterations=max_iterations)
+    stated = efficiency_error, noise_error, crosstalk_error
+    errors = _checked_errors(stated, calibrated, bool(intervals), level)
     whole, total = as_joint_counts(counts, shots, detectors)
-    if not total and iterations is None:
-        refuse(Refusal.NO_NOISE_LEVEL, whole, 0, detectors[0], iterates=True)
+    if not total and (iterations is None or intervals):
+        refuse(Refusal.NO_NOISE_LEVEL, whole, 0, detectors[0], iterates=not intervals)
     findings = findings_about(counts, whole, total, detectors) if check else []
     bulk = without_strays(whole, total, detectors, check or drop_strays)
     table = bulk if drop_strays else whole
@@ -114,8 +141,10 @@ def reconstruct_joint(
         check=bool(check),
         drop_strays=bool(drop_strays),
     )
+    allowed = None if errors is None else Allowance(float(level), tuple(calibrated), errors)
     if table.ndim == 1:
-        return _one_mode(counts, table, total, detectors[0], options, progress)
+        alone = _one_mode(counts, table, total, detectors[0], options, progress)
+        return _with_intervals(alone, allowed, progress)
 
     histograms = [x * ((total or ASSUMED_SHOTS) / x.sum()) for x in marginals_of(table)]
     scores = list(map(scores_of, histograms, detectors))
@@ -139,7 +168,7 @@ def reconstruct_joint(
     has_moments = table.ndim == 2 and total
     p = np.zeros(shape)
     p[corner(outcome.p.shape)] = outcome.p
-    return _result(
+    result = _result(
         counts,
         carried + findings,
         p=p,
@@ -151,21 +180,50 @@ def reconstruct_joint(
         shots=total,
         deviance=outcome.deviance,
         expected_deviance=outcome.usual,
-        moments=moments_with_errors(table, total, scores, calibrated) if has_moments else None,
+        moments=moments_with_errors(table, total, scores, calibrated, errors)
+        if has_moments
+        else None,
     )
+    return _with_intervals(result, allowed, progress)
+
+
+def _checked_errors(
+    stated: tuple[Any, ...], detectors: Sequence[Any], intervals: bool, level: Any
+) -> Floats | None:
+    """Return a row of errors for each mode, or None without intervals."""
+    if not intervals:
+        if level != 0.95 or any(map(np.any, stated)):
+            raise ValueError(
+                "level and the detectors' errors are for intervals; pass intervals=True"
+            )
+        return None
+    checked_level(level)
+    errors = errors_of_each(stated, len(detectors), "mode")
+    moves_of(detectors, errors)  # which refuses errors that do not suit a detector
+    return errors
+
+
+def _with_intervals(
+    result: JointResult, allowed: Allowance | None, progress: bool | None
+) -> JointResult:
+    if allowed is None:
+        return result
+    low, high, findings = result._modes(allowed).around(result.p, progress)
+    findings = merged(result.findings, findings)
+    warn(*findings[len(result.findings) :])
+    found = replace(result, low=low, high=high, _allowed=allowed, **_about(findings))
+    return with_source(found, source_of(result)._replace(findings=findings))
+
+
+def _about(findings: Sequence[Finding]) -> dict[str, Any]:
+    problems = (x.code for x in findings if x.code not in ("max_iterations", "dead_time"))
+    return {"problem": next(problems, ""), "warnings": tuple(map(str, findings))}
 
 
 def _result(given: Any, findings: Sequence[Finding], **fields: Any) -> JointResult:
     """Add what follows from the counts as they were given, and from the findings."""
     description, path = (given.description, given.path) if is_measurement(given) else (None, None)
-    problems = (x.code for x in findings if x.code not in ("max_iterations", "dead_time"))
-    result = JointResult(
-        **fields,
-        problem=next(problems, ""),
-        warnings=tuple(map(str, findings)),
-        source=description,
-        path=path,
-    )
+    result = JointResult(**fields, **_about(findings), source=description, path=path)
     if result.moments:
         result.moments._note_inputs(as_inputs(result))
     return with_source(result, Source(description, findings=tuple(findings)))

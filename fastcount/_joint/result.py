@@ -1,8 +1,9 @@
 """The outcome of a joint reconstruction."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -14,7 +15,11 @@ from fastcount._base.warn import Finding, warn
 from fastcount._counts.experiment import as_inputs
 from fastcount._detectors.base import BaseDetector, is_on_off, stored_form
 from fastcount._detectors.registry import from_stored_form
+from fastcount._intervals.estimates import normal_quantile
+from fastcount._intervals.hidden_structure import relative_width
+from fastcount._intervals.results.estimate import Estimate
 from fastcount._joint import plot
+from fastcount._joint.allowance import Allowance, read_allowance, restored_allowance
 from fastcount._joint.correlations import JointMoments
 from fastcount._output.fields import (
     BATCH,
@@ -30,7 +35,11 @@ from fastcount._output.fields import (
 from fastcount._output.output import Columns, Lines, Record, as_findings
 from fastcount._output.saved import Format, Saved
 from fastcount._output.source import Input, inputs_at
+from fastcount._output.text import ROWS_SHOWN, as_rows
 from fastcount._reconstruction.summary import STOPPED
+
+if TYPE_CHECKING:
+    from fastcount._joint.intervals import Modes
 
 _FEWEST_SHOTS = 30  # behind a conditional distribution
 _OPTIONS = {
@@ -71,6 +80,8 @@ class JointResult(Record):
         For two modes with a known number of shots, what `joint_moments` gives.
     source, path : str or None
         What was read from a file, and that file.
+    low, high : ndarray or None
+        With ``intervals=True``, the interval of each entry of `p`. Each holds on its own.
     """
 
     p: Floats
@@ -87,6 +98,9 @@ class JointResult(Record):
     warnings: tuple[str, ...]
     source: str | None = None
     path: str | None = None
+    low: Floats | None = None
+    high: Floats | None = None
+    _allowed: Allowance | None = None
 
     _FIGURE_SIZE = (6.2, 5.4)
     _FORMAT = Format(
@@ -104,6 +118,8 @@ class JointResult(Record):
             "source": optional(words()),
             "warnings": listed(words()),
             "moments": optional(JointMoments._read),
+            **dict.fromkeys(("low", "high"), optional(amounts(BATCH))),
+            "intervals": optional(read_allowance),
         },
     )
 
@@ -112,15 +128,31 @@ class JointResult(Record):
         """The method that gave `p`."""
         return self.options["method"]
 
-    def marginal(self, mode: int) -> Floats:
+    @property
+    def level(self) -> float | None:
+        """The probability that each interval holds the truth; None if there are none."""
+        return self._allowed.level if self._allowed else None
+
+    def marginal(self, mode: int, *, intervals: bool = False) -> Any:
         """Return one mode's distribution, whatever the others hold.
 
         Parameters
         ----------
         mode : int
             The axis, from 0.
+        intervals : bool, default False
+            Whether to give its intervals too, at the result's level and with its detector's errors.
+
+        Returns
+        -------
+        ndarray or Estimate
+            With `intervals`, an `Estimate` whose fields have an entry for each photon number.
         """
-        return summed_onto(self.p, self._checked(mode))
+        mode = self._checked(mode)
+        p = summed_onto(self.p, mode)
+        if not intervals:
+            return p
+        return self._estimate(p, self._mode_alone(mode), f"mode {mode}")
 
     def conditional(self, mode: int, n: int) -> Floats:
         """Return the distribution of the other modes, given the photons in one.
@@ -141,7 +173,7 @@ class JointResult(Record):
         n = whole_number("n", n, 0)
         return self._given(mode, 1.0 * (np.arange(self.p.shape[mode]) == n), f"{n} photons")
 
-    def heralded(self, mode: int, m: Any) -> Floats:
+    def heralded(self, mode: int, m: Any, *, intervals: bool = False) -> Any:
         """Return the distribution of the other modes, given what one detector counted.
 
         Parameters
@@ -150,6 +182,13 @@ class JointResult(Record):
             The axis of the herald, from 0.
         m : int or sequence of int
             Its count, or all the counts that are accepted.
+        intervals : bool, default False
+            As in `marginal`. They rest on the accepted shots alone, and so hold whatever the
+            herald's efficiency and noise are.
+
+        Returns
+        -------
+        ndarray or Estimate
 
         Warns
         -----
@@ -160,7 +199,14 @@ class JointResult(Record):
         counts = sorted({whole_number("m", x, 0) for x in (m if np.iterable(m) else [m])})
         possible = [x for x in counts if x < 2 * self.counts.shape[mode] + 30]
         response = self.detectors[mode].response(max(possible, default=0) + 1, self.p.shape[mode])
-        return self._given(mode, response[possible].sum(axis=0), f"the count {m}")
+        p = self._given(mode, response[possible].sum(axis=0), f"the count {m}")
+        if not intervals:
+            return p
+        modes = self._modes()
+        accepted = [x for x in counts if x < self.counts.shape[mode]]
+        shots = modes.counts.take(np.array(accepted, int), mode).sum(axis=mode)
+        others = [i for i in range(self.p.ndim) if i != mode]
+        return self._estimate(p, modes.only(others, shots), f"given the count {m} in mode {mode}")
 
     def plot(
         self,
@@ -170,7 +216,7 @@ class JointResult(Record):
         modes: tuple[int, int] = (0, 1),
         truth: Any = None,
     ) -> Any:
-        """Draw a map of `p`, with its marginals beside it.
+        """Draw a map of `p`, with its marginals beside it, and their intervals if it has any.
 
         Parameters
         ----------
@@ -193,6 +239,27 @@ class JointResult(Record):
 
     def _checked(self, mode: Any) -> int:
         return whole_number("mode", mode, 0, self.p.ndim - 1)
+
+    def _modes(self, allowed: Allowance | None = None) -> "Modes":
+        from fastcount._joint.intervals import Modes  # a plain solve does not need it
+
+        if (allowed := allowed or self._allowed) is None:
+            raise ValueError(
+                "this result has no intervals; pass intervals=True to reconstruct_joint"
+            )
+        shots = self.counts * (self.shots / self.counts.sum())
+        return Modes(
+            shots, allowed.detectors, allowed.errors, self.options["support"], allowed.level
+        )
+
+    def _mode_alone(self, mode: int) -> "Modes":
+        modes = self._modes()
+        return modes.only([mode], summed_onto(modes.counts, mode))
+
+    def _estimate(self, p: Floats, modes: "Modes", subject: str) -> Estimate:
+        low, high, findings = modes.around(p)
+        warn(*(finding.about(subject) for finding in findings))
+        return Estimate(p, (high - low) / (2 * normal_quantile(modes.level)), low, high)
 
     def _given(self, mode: int, weights: Floats, condition: str) -> Floats:
         if self.p.ndim == 1:
@@ -230,10 +297,20 @@ class JointResult(Record):
         if self.shots:
             noise = f"the noise of {self.shots:,.0f} shots gives {self.expected_deviance:,.0f}"
             lines.append(("deviance", f"{self.deviance:,.0f}, where {noise}"))
+        if self.low is not None and self.high is not None:
+            lines.append(("intervals", _about_intervals(self.p, self.low, self.high, self.level)))
         return lines + (self.moments.lines() if self.moments else [])
 
+    def _preview(self) -> list[list[str]]:
+        if self.low is None:
+            return []
+        columns = self._table()
+        likeliest = np.sort(np.argsort(-columns["p"], kind="stable")[:ROWS_SHOWN])
+        shown = {name: column[likeliest] for name, column in columns.items()}
+        return as_rows(shown, len(columns["p"]) > ROWS_SHOWN)
+
     def _table(self) -> Columns:
-        return filled_bins(self.p, "n", "p")
+        return table_of(self.p, self.low, self.high)
 
     def _nested(self) -> Iterable[Saved]:
         return filter(None, (*self.detectors, self.moments))
@@ -242,7 +319,11 @@ class JointResult(Record):
         return [*super()._inputs(), *as_inputs(self.detectors), *inputs_at(self.path)]
 
     def _stored(self) -> dict[str, Any]:
-        return super()._stored() | {"detectors": dict(enumerate(map(stored_form, self.detectors)))}
+        stored = {name: getattr(self, name) for name in self._FORMAT.fields if name != "intervals"}
+        return stored | {
+            "detectors": dict(enumerate(map(stored_form, self.detectors))),
+            "intervals": self._allowed and self._allowed.stored(),
+        }
 
     @classmethod
     def _restored(cls, /, **values: Any) -> Self:
@@ -251,8 +332,27 @@ class JointResult(Record):
                 raise ValueError(f"its {name!r} must be a table with an axis for each mode")
         if values["options"]["cutoff"] != values["p"].shape:
             raise ValueError("the 'cutoff' in its 'options' must be the shape of 'p'")
-        return cls(**values)
+        allowed = values.pop("intervals")
+        if len({x is None for x in (allowed, values["low"], values["high"])}) > 1:
+            raise ValueError("it must have all of 'low', 'high' and 'intervals', or none")
+        return cls(**values, _allowed=allowed and restored_allowance(allowed, values["detectors"]))
 
     @classmethod
     def _upgraded(cls, saved: dict[str, Any], version: int) -> dict[str, Any]:
-        return {"findings": as_findings(saved.get("warnings"))} | saved
+        added = dict.fromkeys(("low", "high", "intervals"))
+        return added | {"findings": as_findings(saved.get("warnings"))} | saved
+
+
+def table_of(p: Floats, low: Floats | None = None, high: Floats | None = None) -> Columns:
+    """Return a row for each entry of p that is not zero, with its interval if it has one."""
+    columns = filled_bins(p, "n", "p")
+    if low is None or high is None:
+        return columns
+    return columns | {"low": low[p != 0], "high": high[p != 0]}
+
+
+def _about_intervals(p: Floats, low: Floats, high: Floats, level: Any) -> str:
+    text = f"{100 * level:g}% for each entry of p"
+    if math.isfinite(width := relative_width(p, low, high)):
+        text += f", on average {100 * width:.2g}% to each side" if width < 0.995 else ""
+    return text + "; they take the structure that the counts hide to be like that which they show"

@@ -44,6 +44,7 @@ class Outcome(NamedTuple):
     deviance: float
     usual: float  # the mean deviance of the truth
     least: float  # the lowest deviance on the way
+    start: Floats | None = None  # if it was fitted to the counts
 
     def exceeds_noise(self, deviance: float) -> bool:
         return deviance > self.usual + _MISFIT_ALARM * math.sqrt(2 * self.usual + 10)

@@ -97,7 +97,8 @@ class JointSolve(NamedTuple):
         iteration = self._iteration(counts.shape, shape)
         allowed = None if options.support is None else _allowed(options)[corner(shape)]
         start = start_of(iteration, marginals, covariance, allowed)
-        return iteration.em(start, fixed=None, cap=options.max_iterations, poll=poll)
+        outcome = iteration.em(start, fixed=None, cap=options.max_iterations, poll=poll)
+        return outcome._replace(start=start[corner(shape)])
 
     def _iteration(self, bins: Sequence[int], cutoffs: Sequence[int]) -> Iteration:
         check_entries("the bins", bins)

@@ -1,0 +1,164 @@
+"""Intervals that allow p all the fine structure that the counts cannot rule out.
+
+Each entry of p gets an independent normal error before the counts are seen, and the counts then
+narrow those as far as they can. The errors are as large as the counts allow, and not as large as is
+likeliest: light near a simple state would otherwise pass for that state. docs/method.md has more.
+
+The response is a matrix for each axis of p, and their product is never formed.
+"""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from fastcount._base.validation import Floats, NDArray
+from fastcount._base.warn import Finding
+from fastcount._detectors.base import BaseDetector, response_of
+
+MOST_GROUPS = 400  # of bins, in all; the time goes as its cube
+# These three were tuned on the families `TUNED` of bench/helpers/imperfect_pairs.py.
+_NEIGHBOURS = 0.6  # an entry counts as no smaller than this share of the average around it
+_SHARPNESS = 0.35  # an entry's error is at least this share of its distance from a smooth curve
+_MOST_ROUGHNESS = 1.5
+_ROUGHNESSES = np.geomspace(1e-3, _MOST_ROUGHNESS, 64)
+_RULED_OUT = 3.84  # the rise in deviance that rejects a roughness, at 95%
+_ROUNDING = 1e-10  # no bin is taken to be more precise, in variance, beside its prior
+_UNRESOLVED = 0.5  # the half-width of the intervals, as a share of p, from which they say little
+_NOTABLE = 0.02  # of the peak
+
+
+def group_starts(histogram: Floats, detector: BaseDetector, most: int) -> NDArray[np.intp]:
+    """Return the first count of up to `most` groups. The last group has no end.
+
+    They are even in the square root of the count, as the blur of the loss is. Counts below the
+    lowest that was seen, and above the highest, get a group each.
+    """
+    seen = np.flatnonzero(histogram)
+    first, top = int(seen[0]), min(int(seen[-1]) + 1, detector.max_counts or len(histogram))
+    inner: NDArray[np.intp] = np.arange(first, top + 1)
+    points = len(inner)
+    while len(inner) + (first > 0) > max(most, 3):
+        points = min(points - 1, 2 * most)
+        inner = np.unique(np.rint(np.linspace(first**0.5, top**0.5, points) ** 2).astype(np.intp))
+    return np.union1d([0], inner)
+
+
+def grouped_response(detector: BaseDetector, starts: NDArray[np.intp], cutoff: int) -> Floats:
+    """Return the chance of each group of counts, for each photon number."""
+    rows = np.add.reduceat(response_of(detector).dense(starts[-1] + 1, cutoff), starts)
+    rows[-1] = np.maximum(1 - rows[:-1].sum(axis=0), 0)
+    return rows
+
+
+def grouped_counts(counts: Floats, starts: Sequence[NDArray[np.intp]]) -> Floats:
+    """Return the shots in the groups of each axis."""
+    counts = np.pad(counts, (0, 1))
+    for axis, own in enumerate(starts):
+        counts = np.add.reduceat(counts, own, axis)
+    return counts
+
+
+def along_axes(matrices: Sequence[Floats], table: Floats) -> Floats:
+    """Apply a matrix to each axis."""
+    for matrix in matrices:
+        table = np.tensordot(table, matrix, (0, 1))
+    return table
+
+
+class HiddenStructure:
+    """An estimate `p` beside `counts`, which a response of one matrix for each axis should give."""
+
+    def __init__(
+        self, matrices: Sequence[Floats], counts: Floats, p: Floats, allowed: Floats | float = 1.0
+    ) -> None:
+        self._matrices = matrices
+        self._pairs = [(x[:, None] * x).reshape(-1, x.shape[1]) for x in matrices]
+        self._p = p
+        self._shots = float(counts.sum())
+        self._seen = counts / self._shots
+        self.expected = along_axes(matrices, p)
+        # One more shot in each bin keeps a rare one from looking precise.
+        self._noise = np.sqrt(self._shots * np.maximum(self.expected, self._seen) + 1) / self._shots
+        # The counts test the low photon numbers best, and say less and less about the tail.
+        photons = sum(np.indices(p.shape, sparse=True))
+        growth = np.maximum(1, (1 + photons) / (1 + float((photons * p).sum()))) * allowed
+        self._size = growth * np.maximum(p, _NEIGHBOURS * _blurred(p))
+        self._sharp = growth * _SHARPNESS * _distance_from_smooth(p)
+
+    def roughness(self, smooth: Floats, fitted: Sequence[Floats]) -> float:
+        """Return the largest relative error of each entry of `smooth` that the counts allow.
+
+        `smooth` was fitted to the patterns of counts in `fitted`, so those are no evidence.
+        """
+        patterns = np.transpose([(x / self._noise).ravel() for x in fitted])
+        patterns /= np.linalg.norm(patterns, axis=0) + 1e-300
+        basis, sizes, _ = np.linalg.svd(patterns)
+        others = basis[:, np.count_nonzero(sizes > 1e-9) :]
+        variances, directions = np.linalg.eigh(others.T @ self._of_counts(self._size**2) @ others)
+        pulls = (self._seen - along_axes(self._matrices, smooth)) / self._noise
+        squares = (pulls.ravel() @ others @ directions) ** 2
+        spreads = 1 + np.outer(_ROUGHNESSES**2, np.maximum(variances, 0))
+        deviances = (np.log(spreads) + squares / spreads).sum(axis=1)
+        return float(_ROUGHNESSES[deviances <= deviances.min() + _RULED_OUT].max())
+
+    def posterior(self, roughness: float) -> tuple[Floats, Floats]:
+        """Return how far the counts move each entry of p, and its standard deviation."""
+        prior = (roughness * self._size) ** 2 + self._sharp**2
+        covariance = self._of_counts(prior)
+        covariance += np.diag(1 + _ROUNDING * np.diag(covariance))
+        weights = np.linalg.inv(covariance) / np.outer(self._noise, self._noise)
+        bins, axes = self._seen.shape, self._p.ndim
+        residual = (weights @ (self._seen - self.expected).ravel()).reshape(bins)
+        shift = prior * along_axes([x.T for x in self._matrices], residual)
+        order = [*itertools.chain(*((axis, axes + axis) for axis in range(axes)))]
+        by_pairs = weights.reshape(bins * 2).transpose(order).reshape(np.square(bins))
+        variance = prior - prior**2 * along_axes([x.T for x in self._pairs], by_pairs)
+        of_perfect_counting = self._p * np.maximum(1 - self._p, 0) / self._shots
+        return shift, np.sqrt(np.maximum(variance, of_perfect_counting))
+
+    def _of_counts(self, variances: Floats) -> Floats:
+        """Return the covariance that independent errors of p give the bins, over their noise."""
+        bins, axes = self._seen.shape, self._p.ndim
+        by_pairs = along_axes(self._pairs, variances).reshape(np.repeat(bins, 2))
+        order = [*range(0, 2 * axes, 2), *range(1, 2 * axes, 2)]
+        square = by_pairs.transpose(order).reshape(math.prod(bins), -1)
+        return square / np.outer(self._noise, self._noise)
+
+
+def _blurred(p: Floats) -> Floats:
+    for _ in range(p.ndim):
+        padded = np.concatenate([p[:1], p, p[-1:]])
+        p = np.moveaxis((padded[:-2] + 2 * p + padded[2:]) / 4, 0, -1)
+    return p
+
+
+def _distance_from_smooth(p: Floats) -> Floats:
+    """Return the fourth difference over 16, added in quadrature over the axes."""
+    squares = np.zeros(p.shape)
+    for axis, length in enumerate(p.shape):
+        padded = np.pad(p, [(0, 4 * (i == axis)) for i in range(p.ndim)])
+        centred = np.maximum(np.arange(length) - 2, 0)
+        squares += (np.diff(padded, 4, axis).take(centred, axis) / 16) ** 2
+    return np.sqrt(squares)
+
+
+def relative_width(p: Floats, low: Floats, high: Floats) -> float:
+    """Return the half-width of the intervals over p, summed where the light is but the vacuum."""
+    lit = p.ravel()[1:]
+    notable = lit > _NOTABLE * lit.max(initial=0)
+    if not notable.any():
+        return math.nan
+    return float((high - low).ravel()[1:][notable].sum() / 2 / lit[notable].sum())
+
+
+def unresolved(p: Floats, low: Floats, high: Floats, remedy: str) -> list[Finding]:
+    """Return a finding if the intervals are set by what is assumed, and not by the counts."""
+    if not (width := relative_width(p, low, high)) > _UNRESOLVED:
+        return []
+    cause = (
+        f"the counts do not fix single entries of p: their intervals reach {100 * width:,.0f}% to"
+        " each side on average, and even so assume that the light is not far from the estimate"
+    )
+    return [Finding("unresolved", cause, remedy)]

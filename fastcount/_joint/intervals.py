@@ -1,0 +1,159 @@
+"""Intervals for a joint distribution, and for what is left of it given one detector's count."""
+
+import functools
+import itertools
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastcount._base.progress import Poll, StepLine
+from fastcount._base.tables import corner, summed_onto
+from fastcount._base.validation import Floats, NDArray
+from fastcount._base.warn import SILENCED, Finding
+from fastcount._counts.experiment import Experiment
+from fastcount._detectors.base import BaseDetector, full_count
+from fastcount._detectors.calibrated import as_detector
+from fastcount._detectors.carried import NO_EMPTY_SHOTS, distortions
+from fastcount._intervals.estimates import about_shots, normal_quantile
+from fastcount._intervals.hidden_structure import (
+    MOST_GROUPS,
+    HiddenStructure,
+    group_starts,
+    grouped_counts,
+    grouped_response,
+    unresolved,
+)
+from fastcount._intervals.several_detectors import moves_of
+from fastcount._intervals.uncertainty import uncertainty_of
+from fastcount._joint.correlations import photon_covariance
+from fastcount._joint.counts import marginals_of, without_strays
+from fastcount._joint.moments import scores_of
+from fastcount._joint.solving.iteration import Outcome
+from fastcount._joint.solving.marginals import modes_alone
+from fastcount._joint.solving.solve import JointOptions, JointSolve
+from fastcount._reconstruction.cutoff import undetermined_from
+from fastcount._reconstruction.methods.registry import checked_options
+
+_REMEDY = "quote the moments, the marginals or a heralded distribution, which the counts fix better"
+
+
+class Ends(NamedTuple):
+    """The interval of each entry of a distribution, and what was found on the way."""
+
+    low: Floats
+    high: Floats
+    findings: Sequence[Finding]
+
+
+class Modes(NamedTuple):
+    """The shots of some modes, and all that their intervals allow for."""
+
+    counts: Floats  # which sum to the shots
+    detectors: Sequence[Any]  # or calibrations
+    errors: Floats  # as stated, in a row for each mode
+    support: NDArray[np.bool_] | None
+    level: float
+
+    def only(self, modes: Sequence[int], counts: Floats) -> "Modes":
+        """Return some of the modes, with these counts of theirs."""
+        support = None if self.support is None else summed_onto(self.support, *modes) > 0
+        detectors = [self.detectors[mode] for mode in modes]
+        return Modes(counts, detectors, self.errors[list(modes)], support, self.level)
+
+    def around(self, p: Floats, progress: bool | None = False) -> Ends:
+        """Return the intervals, widened to hold `p`."""
+        if not self.counts.any():
+            cause = "no shot had that count, so nothing is known of the other modes"
+            return Ends(np.zeros(p.shape), np.ones(p.shape), [Finding("few_shots", cause)])
+        with StepLine(progress) as poll:
+            low, high, findings = self._of_one(p) if p.ndim == 1 else self._of_several(p, poll)
+        return Ends(np.minimum(low, p), np.maximum(high, p), findings)
+
+    def _of_one(self, p: Floats) -> Ends:
+        mask = None if self.support is None or self.support.all() else self.support
+        shots = float(self.counts.sum())
+        errors = tuple(self.errors[0].tolist())
+        experiment = Experiment(self.counts / shots, shots, self.detectors[0], errors=errors)
+        options = checked_options("adaptive", len(p), support=mask)
+        found = uncertainty_of(experiment, options, self.level, SILENCED)
+        return Ends(found.low, found.high, [x for x in found.findings if x.code != "stalled"])
+
+    def _of_several(self, p: Floats, poll: Poll) -> Ends:
+        detectors = list(map(as_detector, self.detectors))
+        counts = without_strays(self.counts, self.counts.sum(), detectors, True)
+        options = JointOptions("em", p.shape, self.support, None, None, False, False)
+        solve = functools.partial(_solved, counts, options, poll)
+        outcome = solve(detectors)
+        estimate = _within(outcome.p, p.shape)
+        # Two more photon numbers than were solved for, as the tail may be heavier.
+        reach = corner(np.minimum(np.add(outcome.p.shape, 2), p.shape).tolist())
+        allowed = np.ones(p.shape) if self.support is None else 1.0 * self.support
+        shift, deviation = np.zeros((2, *p.shape))
+        shift[reach], deviation[reach] = _posterior(
+            counts, detectors, estimate[reach], outcome.start, allowed[reach]
+        )
+        for move in moves_of(self.detectors, self.errors):
+            # Perfect pairs can only spread, so that one of the two moves may show nothing.
+            up, down = (np.abs(_within(solve(x).p, p.shape) - estimate) for x in move[1:])
+            deviation = np.hypot(deviation, np.maximum(up, down))
+        half = normal_quantile(self.level) * deviation
+        low = np.maximum(estimate + np.minimum(shift, 0) - half, 0)
+        # No run rules out light that would have given no more than a few shots.
+        unseen = -math.log((1 - self.level) / 2) / counts.sum()
+        high = np.clip(estimate + np.maximum(shift, 0) + half, unseen, 1) * allowed
+        findings = about_shots(counts.sum()) + unresolved(estimate, low, high, _REMEDY)
+        _open_where_saturated(low, high, counts, detectors, allowed)
+        if any(NO_EMPTY_SHOTS in distortions(x) for x in detectors):
+            low, high = np.zeros(p.shape), allowed
+        return Ends(low, high, findings)
+
+
+def _solved(
+    counts: Floats, options: JointOptions, poll: Poll, detectors: Sequence[BaseDetector]
+) -> Outcome:
+    """Solve by the default method, which the intervals surround whichever was asked for."""
+    shots, histograms = float(counts.sum()), marginals_of(counts)
+    scores = list(map(scores_of, histograms, detectors))
+    marginals = [mode.p for mode in modes_alone(histograms, shots, detectors, scores, options)]
+    covariance = photon_covariance(counts, scores, marginals)
+    solve = JointSolve(counts, shots, detectors, options)
+    return solve.by_accelerated_em(marginals, covariance, poll)
+
+
+def _within(p: Floats, shape: tuple[int, ...]) -> Floats:
+    return np.pad(p, [(0, n) for n in np.subtract(shape, p.shape)])
+
+
+def _posterior(
+    counts: Floats, detectors: Sequence[BaseDetector], p: Floats, start: Any, allowed: Floats
+) -> tuple[Floats, Floats]:
+    most = int(MOST_GROUPS ** (1 / p.ndim))
+    starts = list(map(group_starts, marginals_of(counts), detectors, itertools.repeat(most)))
+    matrices = list(map(grouped_response, detectors, starts, p.shape))
+    structure = HiddenStructure(matrices, grouped_counts(counts, starts), p, allowed)
+    # The start was fitted to each mode's own counts, and to the covariance of each pair.
+    groups = np.indices(structure.expected.shape)
+    patterns = [own == i for own in groups for i in range(own.max() + 1)]
+    patterns += [starts[a][groups[a]] * starts[b][groups[b]] for a, b in _pairs_of(p.ndim)]
+    fitted = [structure.expected * pattern for pattern in patterns]
+    return structure.posterior(structure.roughness(_within(start, p.shape), fitted))
+
+
+def _pairs_of(modes: int) -> list[tuple[int, int]]:
+    return list(itertools.combinations(range(modes), 2))
+
+
+def _open_where_saturated(
+    low: Floats, high: Floats, counts: Floats, detectors: Sequence[BaseDetector], allowed: Floats
+) -> None:
+    """Photon numbers that all fill a last bin look alike, so any of them may hold all or none."""
+    for mode, (histogram, detector) in enumerate(zip(marginals_of(counts), detectors, strict=True)):
+        full = full_count(detector)
+        if full is None or not histogram[full:].any():
+            continue
+        hidden = (slice(None),) * mode + (slice(max(full + 1, undetermined_from(detector)), None),)
+        saturated = histogram[full:].sum() / histogram.sum()
+        low[hidden] = 0
+        high[hidden] = np.maximum(high[hidden], saturated * allowed[hidden])
