@@ -6,6 +6,7 @@ from libc.math cimport hypot, sqrt
 from libc.string cimport memset
 
 from fastcount._kernels.adaptive.grid cimport MOST_GROUPS, MOST_NODES, Grid
+from fastcount._kernels.adaptive.roughness cimport allow_for_roughness
 from fastcount._kernels.adaptive.search cimport Prior, Search
 from fastcount._kernels.arrays cimport aligned_zeros, doubles
 from fastcount._kernels.band cimport Band
@@ -126,6 +127,8 @@ cdef class Averager:
         cdef const double* mean = self.mean
         cdef Py_ssize_t i, j, k = self.grid.stride
         cdef double chord
+        if not self.grid.carrier:  # around which each node is free already
+            allow_for_roughness(self.search.shapes, self.search.fitter, mean, self.deviation)
         for i in range(k, self.grid.size - k):
             # Interpolation errs by a quarter of a node's distance from its neighbours' chord.
             if self.grid.column_of[i + k] - self.grid.column_of[i - k] > 2 * k:

@@ -39,6 +39,7 @@ cdef class Fitter:
     cdef void use(self, const Model* model) noexcept nogil
     cdef void aim_at(self, const double* target, const double* weights) noexcept nogil
     cdef double fit(self, double floor) noexcept nogil
+    cdef void linearise(self) noexcept nogil
     cdef void variances(self, double* out) noexcept nogil
     cdef double left_open(self) noexcept nogil
     cdef double cost(self, const double* theta) noexcept nogil

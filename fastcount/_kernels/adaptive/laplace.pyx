@@ -114,6 +114,14 @@ cdef class Fitter:
             cost = lower
         return evidence if evidence > -INFINITY else -INFINITY
 
+    cdef void linearise(self) noexcept nogil:
+        """Stay at theta, and set `direction` to the mode of the model that is linear there."""
+        self.take_size()
+        self.cost(self.theta)
+        self.inform()
+        self.find_gradient()
+        self.solve_normal()
+
     cdef double occam_cost(self) noexcept nogil:
         cdef Py_ssize_t a
         cdef double total = 0, ratio = 1

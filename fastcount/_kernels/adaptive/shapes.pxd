@@ -54,7 +54,7 @@ cdef class Shapes:
     cdef double* add_empty(self, double spread) noexcept nogil
     cdef void add(self, const double* column, double spread) noexcept nogil
     cdef void start_trend(self, Trend trend, Feature feature, const double* best) noexcept nogil
-    cdef void offset_by_panjer(self, const double* best) noexcept nogil
+    cdef void offset_by_panjer(self, double mean, double fano) noexcept nogil
     cdef bint add_feature(self, Feature feature, Py_ssize_t place) noexcept nogil
     cdef void add_waves(self) noexcept nogil
     cdef void add_jags(self) noexcept nogil

@@ -154,6 +154,7 @@ cdef class Shapes:
         """`best` is the likeliest p so far, from which PANJER takes its moments."""
         # A power law starts from zero just below the support.
         cdef bint has_vacuum = self.grid.n[0] == 0 and feature != NO_VACUUM and feature != ODD
+        cdef double mean, variance
         self.start_flat(self.level)
         self.add(self.column(ONE), LEVEL_SPREAD)
         self.add(self.column(LINE), TREND_SPREAD)
@@ -167,17 +168,17 @@ cdef class Shapes:
         elif trend != THERMAL:
             self.add(self.column(PARABOLA), TREND_SPREAD)
         if trend == PANJER:
-            self.offset_by_panjer(best)
+            variance = self.variance_of(best, &mean)
+            self.offset_by_panjer(mean, max(LEAST_FANO, variance / (mean + 1e-9)))
 
-    cdef void offset_by_panjer(self, const double* best) noexcept nogil:
+    cdef void offset_by_panjer(self, double mean, double fano) noexcept nogil:
         """Panjer's laws have p[k + 1] / p[k] = (mean + (F - 1) k) / (F (k + 1)), for Fano's F."""
         cdef const double* n = self.grid.n
         cdef double* logs = self.model.offset
         cdef Py_ssize_t i, _, size = self.grid.size, pieces
-        cdef double mean, variance, top = 0, total = 0, gap, k, ratio
-        variance = self.variance_of(best, &mean)
+        cdef double top = 0, total = 0, gap, k, ratio
         mean += 1e-9
-        cdef double fano = max(LEAST_FANO, variance / mean), least = PAST_END * mean / (1 + mean)
+        cdef double least = PAST_END * mean / (1 + mean)
         logs[0] = 0
         for i in range(1, size):
             gap = n[i] - n[i - 1]
