@@ -45,7 +45,9 @@ def _spoilt(p: Floats, rng: Rng) -> Floats:
 
 def _squeezed(rng: Rng) -> Floats:
     r = rng.uniform(0.4, 1.3)
-    return np.convolve(states.squeezed_vacuum(r), states.squeezed_vacuum(r * spread(rng, 0.02, 0.7)))
+    return np.convolve(
+        states.squeezed_vacuum(r), states.squeezed_vacuum(r * spread(rng, 0.02, 0.7))
+    )
 
 
 def _heralded(rng: Rng) -> Floats:

@@ -38,6 +38,11 @@ def add_output(command: argparse.ArgumentParser, default: str) -> Any:
     return add
 
 
+def add_pool(add: Any) -> None:
+    """Add the flag that makes one result of a file's runs."""
+    add("--pool", action="store_true", help="the runs saw one light; give one result for all")
+
+
 def add_setting(add: Any) -> None:
     """Add the flags for the plot of a sweep."""
     add("--setting", type=number_list, metavar="X,Y,...", help="plot the runs against these values")

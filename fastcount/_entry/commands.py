@@ -48,6 +48,7 @@ def register(command: flags.Registrar) -> None:
     add("--step", type=float, help="Landweber's relaxation parameter")
     add("--entropy", type=float, help="the strength of EM's regularisation")
     flags.add_steps(add)
+    flags.add_pool(add)
     add = parser.add_argument_group("intervals").add_argument
     add("--intervals", action="store_true", help="add intervals for p, the mean and g2")
     add("--bounds", action="store_true", help="add limits that hold for any light")
@@ -71,13 +72,15 @@ def register(command: flags.Registrar) -> None:
 
 def _reconstruct(args: Namespace) -> None:
     check_outputs(args, (".csv", ".json"))
+    if args.pool and (args.bounds or args.nonclassicality):
+        raise ValueError("--bounds and --nonclassicality are for single runs, so leave out --pool")
     detector = described_detector(args)
     counts = read(args.file, args)
     prior, errors = given(args, _PRIOR), given(args, flags.ERRORS)
     options = prior | given(args, _SOLVER)
     if args.intervals or (errors and not (args.bounds or args.nonclassicality)):
         options |= errors | {"intervals": True}
-    result = fc.reconstruct(counts, detector, **options)
+    result = fc.reconstruct(counts, detector, pool=args.pool, **options)
     if args.bounds:
         result.bounds = fc.bounds(counts, detector, **prior, **errors)
     if args.nonclassicality:

@@ -45,6 +45,10 @@ def load(path: PathLike) -> Any:
             f" version {kind._FORMAT.version}; upgrade fastcount"
         )
     try:
+        if name == "fastcount-result" and saved.get("pooled_counts") is not None:
+            from fastcount._entry.result.pooled import PooledResult
+
+            kind = PooledResult
         found = kind._read(kind._upgraded(saved, version), {})
     except (TypeError, ValueError) as error:
         raise ValueError(f"{path} is damaged: {error}") from None

@@ -31,6 +31,7 @@ def reconstruct(
     efficiency_error: float = 0.0,
     noise_error: float = 0.0,
     crosstalk_error: float = 0.0,
+    pool: bool = False,
 ) -> Result:
     """Turn a measured histogram into the photon-number distribution of the light.
 
@@ -77,6 +78,10 @@ def reconstruct(
         one of its options. The intervals of another method are widened to hold its p.
     level, efficiency_error, noise_error, crosstalk_error : float
         For the intervals, as in `moments`.
+    pool : bool, default False
+        Whether the histograms of a batch are runs of one light, as through an attenuator. They then
+        give one result, whose `counts` and `pulls` have a row for each run. The method is chosen as
+        for `intervals`.
 
     Returns
     -------
@@ -93,7 +98,7 @@ def reconstruct(
         and parity is support is None
         and progress is None
         and check is True
-        and drop_strays is intervals is False
+        and drop_strays is intervals is pool is False
         and type(method) is str
         and method == "auto"
         and type(workers) is int
@@ -103,7 +108,8 @@ def reconstruct(
         and (result := solve_by_default(Result, counts, detector)) is not None
     ):
         return result
-    if intervals and method == "auto" and {step, entropy, iterations, max_iterations} == {None}:
+    steps = step, entropy, iterations, max_iterations
+    if (intervals or pool) and method == "auto" and set(steps) == {None}:
         method = "adaptive"
     options = checked_options(
         method,
@@ -119,10 +125,16 @@ def reconstruct(
     )
     if type(workers) is not int or workers != 1:
         workers = checked_workers(workers)
+    errors = efficiency_error, noise_error, crosstalk_error
+    if pool:
+        from fastcount._counts.experiment import experiment_of
+        from fastcount._entry.pooling import pooled
+
+        experiment = experiment_of(counts, detector, shots)._replace(errors=errors)
+        return pooled(experiment, options, level, bool(intervals))
     if intervals:
         from fastcount._entry.with_intervals import with_intervals
 
-        errors = efficiency_error, noise_error, crosstalk_error
         return with_intervals(counts, shots, detector, options, level, errors, workers, progress)
     if level != 0.95 or efficiency_error or noise_error or crosstalk_error:
         raise ValueError("level and the detector's errors are for intervals; pass intervals=True")

@@ -17,7 +17,8 @@ def register(command: flags.Registrar) -> None:
     parser = command("moments", "give the mean, g2, g3, g4 and Mandel Q, without a solve", _moments)
     parser.add_argument("file", help=flags.ANY_FILE)
     add_detector_flags(parser, per_run=True)
-    flags.add_errors(parser.add_argument_group("intervals").add_argument)
+    flags.add_errors(add := parser.add_argument_group("intervals").add_argument)
+    flags.add_pool(add)
     add = flags.add_output(parser, "the intervals as CSV")
     add("--estimates", action="store_true", help="put values, errors, g3 and g4 into the CSV too")
     flags.add_setting(add)
@@ -28,8 +29,10 @@ def _moments(args: Namespace) -> None:
     check_outputs(args, (".csv", ".json"))
     detector = described_detector(args)
     measurement = read(args.file, args)
-    found = fc.moments(measurement, detector, **given(args, ("drop_strays", *flags.ERRORS)))
-    table = None if args.estimates else _intervals(found, getattr(measurement, "runs", ()))
+    options = given(args, ("drop_strays", *flags.ERRORS))
+    found = fc.moments(measurement, detector, pool=args.pool, **options)
+    runs = () if args.pool else getattr(measurement, "runs", ())
+    table = None if args.estimates else _intervals(found, runs)
     deliver(args, found, table=table, setting=args.setting, label=args.setting_label)
 
 

@@ -77,11 +77,12 @@ def moments_of_run(run: Run, level: float) -> tuple[Moments, list[Finding]]:
     elif doubts & _SATURATION:
         findings.append(explain_counts(Problem.SATURATION, detector, histogram))
     elif doubts & _TOO_FAINT and not is_explained:
-        findings.append(_too_faint(found.mean))
+        findings.append(too_faint(found.mean))
     return found, findings
 
 
-def _too_faint(mean: Estimate) -> Finding:
+def too_faint(mean: Estimate) -> Finding:
+    """Return the finding for a mean whose interval reaches 0."""
     return Finding(
         "too_faint",
         f"the mean photon number, {with_error(mean.value, mean.error)}, cannot be told from 0, so"

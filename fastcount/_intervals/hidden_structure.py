@@ -16,6 +16,7 @@ import numpy as np
 from fastcount._base.validation import Floats, NDArray
 from fastcount._base.warn import Finding
 from fastcount._detectors.base import BaseDetector, response_of
+from fastcount._intervals.estimates import normal_quantile
 
 MOST_GROUPS = 400  # of bins, in all; the time goes as its cube
 # These three were tuned on the families `TUNED` of bench/helpers/imperfect_pairs.py.
@@ -75,7 +76,7 @@ class HiddenStructure:
     ) -> None:
         self._matrices = matrices
         self._pairs = [(x[:, None] * x).reshape(-1, x.shape[1]) for x in matrices]
-        self._p = p
+        self._p, self._allowed = p, allowed
         self._shots = float(counts.sum())
         self._seen = counts / self._shots
         self.expected = along_axes(matrices, p)
@@ -103,7 +104,20 @@ class HiddenStructure:
         deviances = (np.log(spreads) + squares / spreads).sum(axis=1)
         return float(_ROUGHNESSES[deviances <= deviances.min() + _RULED_OUT].max())
 
-    def posterior(self, roughness: float) -> tuple[Floats, Floats]:
+    def ends(
+        self, roughness: float, moved: Sequence[Sequence[Floats]], level: float
+    ) -> tuple[Floats, Floats]:
+        """Return the intervals. `moved` has p with each error of the detectors up, and down."""
+        p = self._p
+        shift, deviation = self._posterior(roughness)
+        for up, down in moved:  # perfect pairs can only spread, so one of the two may show nothing
+            deviation = np.hypot(deviation, np.maximum(np.abs(up - p), np.abs(down - p)))
+        half = normal_quantile(level) * deviation
+        low = np.maximum(p + np.minimum(shift, 0) - half, 0)
+        high = np.clip(p + np.maximum(shift, 0) + half, unseen(self._shots, level), 1)
+        return low, high * self._allowed
+
+    def _posterior(self, roughness: float) -> tuple[Floats, Floats]:
         """Return how far the counts move each entry of p, and its standard deviation."""
         prior = (roughness * self._size) ** 2 + self._sharp**2
         covariance = self._of_counts(prior)
@@ -125,6 +139,11 @@ class HiddenStructure:
         order = [*range(0, 2 * axes, 2), *range(1, 2 * axes, 2)]
         square = by_pairs.transpose(order).reshape(math.prod(bins), -1)
         return square / np.outer(self._noise, self._noise)
+
+
+def unseen(shots: float, level: float) -> float:
+    """Return the chance of what may well not have occurred in so many shots."""
+    return min(1, -math.log((1 - level) / 2) / shots)
 
 
 def _blurred(p: Floats) -> Floats:

@@ -23,6 +23,7 @@ def moments(
     efficiency_error: float = 0.0,
     noise_error: float = 0.0,
     crosstalk_error: float = 0.0,
+    pool: bool = False,
 ) -> Moments:
     """Return the mean photon number, g2, g3, g4 and Mandel's Q, each with an error and an interval.
 
@@ -43,6 +44,10 @@ def moments(
     efficiency_error, noise_error, crosstalk_error : float, default 0
         Independent standard errors of the detector's parameters. For a `Spectrum` on a detector
         with crosstalk, the last two default to half the noise and to 0.01, for late pulses.
+    pool : bool, default False
+        Whether the histograms of a batch are runs of one light, which together give one set of
+        moments. One on/off detector at several efficiencies then measures g2. Each error of the
+        detector may be a sequence, with a number for each run.
 
     Returns
     -------
@@ -62,6 +67,10 @@ def moments(
     check_seed(rng)
     errors = efficiency_error, noise_error, crosstalk_error
     experiment = experiment_of(counts, detector, shots)._replace(errors=errors)
+    if pool:
+        from fastcount._intervals.pooled.moments import pooled_moments
+
+        return pooled_moments(experiment, set(), level=level, drop_strays=drop_strays)
     return moments_of(experiment, set(), level=level, drop_strays=drop_strays)
 
 

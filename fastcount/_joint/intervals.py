@@ -2,7 +2,6 @@
 
 import functools
 import itertools
-import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -16,7 +15,7 @@ from fastcount._counts.experiment import Experiment
 from fastcount._detectors.base import BaseDetector, full_count
 from fastcount._detectors.calibrated import as_detector
 from fastcount._detectors.carried import NO_EMPTY_SHOTS, distortions
-from fastcount._intervals.estimates import about_shots, normal_quantile
+from fastcount._intervals.estimates import about_shots
 from fastcount._intervals.hidden_structure import (
     MOST_GROUPS,
     HiddenStructure,
@@ -24,6 +23,7 @@ from fastcount._intervals.hidden_structure import (
     grouped_counts,
     grouped_response,
     unresolved,
+    unseen,
 )
 from fastcount._intervals.several_detectors import moves_of
 from fastcount._intervals.uncertainty import uncertainty_of
@@ -86,24 +86,21 @@ class Modes(NamedTuple):
         options = JointOptions("em", p.shape, self.support, None, None, False, False)
         solve = functools.partial(_solved, counts, options, poll)
         outcome = solve(detectors)
-        estimate = _within(outcome.p, p.shape)
         # Two more photon numbers than were solved for, as the tail may be heavier.
-        reach = corner(np.minimum(np.add(outcome.p.shape, 2), p.shape).tolist())
+        shape = tuple(np.minimum(np.add(outcome.p.shape, 2), p.shape).tolist())
         allowed = np.ones(p.shape) if self.support is None else 1.0 * self.support
-        shift, deviation = np.zeros((2, *p.shape))
-        shift[reach], deviation[reach] = _posterior(
-            counts, detectors, estimate[reach], outcome.start, allowed[reach]
+        estimate, start = _within(outcome.p, shape), _within(outcome.start, shape)
+        structure, roughness = _structure(
+            counts, detectors, estimate, start, allowed[corner(shape)]
         )
-        for move in moves_of(self.detectors, self.errors):
-            # Perfect pairs can only spread, so that one of the two moves may show nothing.
-            up, down = (np.abs(_within(solve(x).p, p.shape) - estimate) for x in move[1:])
-            deviation = np.hypot(deviation, np.maximum(up, down))
-        half = normal_quantile(self.level) * deviation
-        low = np.maximum(estimate + np.minimum(shift, 0) - half, 0)
-        # No run rules out light that would have given no more than a few shots.
-        unseen = -math.log((1 - self.level) / 2) / counts.sum()
-        high = np.clip(estimate + np.maximum(shift, 0) + half, unseen, 1) * allowed
-        findings = about_shots(counts.sum()) + unresolved(estimate, low, high, _REMEDY)
+        moved = [
+            [_within(solve(x).p, shape) for x in (move.up, move.down)]
+            for move in moves_of(self.detectors, self.errors)
+        ]
+        ends = structure.ends(roughness, moved, self.level)
+        findings = about_shots(counts.sum()) + unresolved(estimate, *ends, _REMEDY)
+        low, high = (_within(end, p.shape) for end in ends)
+        high = np.maximum(high, unseen(counts.sum(), self.level) * allowed)
         _open_where_saturated(low, high, counts, detectors, allowed)
         if any(NO_EMPTY_SHOTS in distortions(x) for x in detectors):
             low, high = np.zeros(p.shape), allowed
@@ -122,13 +119,16 @@ def _solved(
     return solve.by_accelerated_em(marginals, covariance, poll)
 
 
-def _within(p: Floats, shape: tuple[int, ...]) -> Floats:
+def _within(p: Any, shape: tuple[int, ...]) -> Floats:
+    """Cut a table to a shape, or pad it with zeros."""
+    p = p[corner(shape)]
     return np.pad(p, [(0, n) for n in np.subtract(shape, p.shape)])
 
 
-def _posterior(
-    counts: Floats, detectors: Sequence[BaseDetector], p: Floats, start: Any, allowed: Floats
-) -> tuple[Floats, Floats]:
+def _structure(
+    counts: Floats, detectors: Sequence[BaseDetector], p: Floats, start: Floats, allowed: Floats
+) -> tuple[HiddenStructure, float]:
+    """Return what the counts leave open about `p`, and the roughness that they allow `start`."""
     most = int(MOST_GROUPS ** (1 / p.ndim))
     starts = list(map(group_starts, marginals_of(counts), detectors, itertools.repeat(most)))
     matrices = list(map(grouped_response, detectors, starts, p.shape))
@@ -136,13 +136,10 @@ def _posterior(
     # The start was fitted to each mode's own counts, and to the covariance of each pair.
     groups = np.indices(structure.expected.shape)
     patterns = [own == i for own in groups for i in range(own.max() + 1)]
-    patterns += [starts[a][groups[a]] * starts[b][groups[b]] for a, b in _pairs_of(p.ndim)]
+    lowest = [own_starts[own] for own_starts, own in zip(starts, groups, strict=True)]
+    patterns += [a * b for a, b in itertools.combinations(lowest, 2)]
     fitted = [structure.expected * pattern for pattern in patterns]
-    return structure.posterior(structure.roughness(_within(start, p.shape), fitted))
-
-
-def _pairs_of(modes: int) -> list[tuple[int, int]]:
-    return list(itertools.combinations(range(modes), 2))
+    return structure, structure.roughness(start, fitted)
 
 
 def _open_where_saturated(

@@ -48,6 +48,11 @@ def calibration(dark="dark.csv"):
     return fc.calibrate(fc.read_counts(dark), {1.2: fc.read_counts("run.csv")})
 
 
+def pooled(function, **options):
+    detectors = [calibration(), fc.Detector(0.2, 0.02)]
+    return function(fc.read_counts("runs.csv"), detectors, pool=True, **options)
+
+
 def of_run(function):
     return lambda: function(fc.read_counts("run.csv"), DETECTOR)
 
@@ -62,6 +67,8 @@ KINDS = {
         lambda: fc.reconstruct([fc.read_counts("run.csv"), fc.read_counts("dark.csv")], DETECTOR),
         ["run.csv", "dark.csv"],
     ),
+    "pooled": (lambda: pooled(fc.reconstruct, intervals=True), ["runs.csv", "dark.csv"]),
+    "pooled_moments": (lambda: pooled(fc.moments), ["runs.csv", "dark.csv"]),
     "moments": (of_run(fc.moments), ["run.csv"]),
     "uncertainty": (of_run(fc.uncertainty), ["run.csv"]),
     "bounds": (of_run(fc.bounds), ["run.csv"]),
@@ -89,6 +96,15 @@ KINDS = {
     "joint": (
         lambda: fc.reconstruct_joint(fc.read_joint("twins.csv"), [DETECTOR] * 2),
         ["twins.csv"],
+    ),
+    "joint_intervals": (
+        lambda: fc.reconstruct_joint(
+            fc.read_joint("twins.csv"),
+            [calibration(), DETECTOR],
+            intervals=True,
+            noise_error=[0, 0.01],
+        ),
+        ["twins.csv", "dark.csv"],
     ),
     "joint_moments": (lambda: fc.joint_moments(fc.read_joint("twins.csv")), ["twins.csv"]),
 }

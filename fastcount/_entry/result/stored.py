@@ -60,6 +60,7 @@ _FIELDS = {
     "covariance": optional(numbers("parameters", "parameters")),
     "detectors": optional(lambda saved, _: DetectorMap._read(saved, {})),
     "counts": optional(numbers(BATCH, "bins", null=math.nan)),
+    "pooled_counts": optional(amounts("runs", "bins")),
     "mismatches": record(dict, dict.fromkeys(ATTACHMENTS, FINDINGS)),
     "fit": optional(FIT),
     "moments": optional(Moments._read),
@@ -99,6 +100,7 @@ def values_of(result: WithEstimates) -> dict[str, Any]:
         "p": result.p,
         **{name: getattr(result, name) for name in ATTACHMENTS},
         "counts": None if result._counts is None else np.asarray(result._counts, float),
+        "pooled_counts": None,
         "pulls": result.pulls,
     }
 
@@ -107,7 +109,9 @@ def read(kind: type[Kind], saved: dict[str, Any], sizes: Sizes) -> Kind:
     """Check and rebuild what `values_of` gave."""
     values = read_fields(_FIELDS, saved, sizes)
     p, counts = values["p"], values["counts"]
-    if values["detectors"] is None:
+    if (pooled := values["pooled_counts"]) is not None:
+        detector = _detectors_of_pool(values)
+    elif values["detectors"] is None:
         detector = with_covariance(read_detector(saved), values["covariance"])
     else:
         detector = values["detectors"]._spread_over(p.shape[:-1])
@@ -126,12 +130,22 @@ def read(kind: type[Kind], saved: dict[str, Any], sizes: Sizes) -> Kind:
     )
     if p.ndim == 1:
         report = Report._make(map(float, report))
+    counts = counts if pooled is None else pooled
     result = kind(p, report, detector, values["options"], counts, UNKNOWN_SOURCE)
     for name in ("fit", "moments", "mismatches", *ATTACHMENTS):
         if values[name] is not None:
             setattr(result, f"_{name}", values[name])
     own = {"findings": saved.get("own_findings", saved.get("findings", []))}
     return kind._with_saved_source(result, saved | own, sizes)
+
+
+def _detectors_of_pool(values: dict[str, Any]) -> DetectorMap:
+    runs = values["pooled_counts"]
+    if lacking := [name for name in ("detectors", "moments", "fit") if values[name] is None]:
+        raise ValueError(f"it has 'pooled_counts', and so needs {lacking[0]!r}")
+    if values["p"].ndim != 1 or values["counts"] is not None or not runs.any(axis=1).all():
+        raise ValueError("its 'pooled_counts' must be the histograms behind one 'p'")
+    return values["detectors"]._spread_over((len(runs),))
 
 
 def _check_solved(values: dict[str, Any]) -> None:
@@ -159,7 +173,7 @@ def upgraded(saved: dict[str, Any], version: int) -> dict[str, Any]:
         same = np.zeros(np.array(saved.get("status"), object).shape)
         figures = {"reason": np.full(same.shape, "requested").tolist(), "strays": same.tolist()}
         saved = {"bounds": None, "nonclassicality": None} | figures | saved
-    saved = {"mismatches": {name: [] for name in ATTACHMENTS}} | saved
+    saved = {"mismatches": {name: [] for name in ATTACHMENTS}, "pooled_counts": None} | saved
     if version < 3:
         added = {"covariance": None, "detectors": None, "moments": None}
         saved = added | {"findings": as_findings(saved.get("warnings"))} | saved

@@ -1,0 +1,1 @@
+"""One light that was seen in several runs, each on its own detector."""

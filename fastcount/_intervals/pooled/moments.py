@@ -1,0 +1,249 @@
+"""The moments of one light from several runs.
+
+Each group of bins gets a score, whose average over all shots is a factorial moment. An on/off
+detector has no exact scores: higher moments leak in, the more so the brighter the light. So the
+scores minimise shot noise plus the bias that any p within an envelope could cause, and that bias
+counts as an error.
+"""
+
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastcount._base.statistics import binomials, mean_and_g2, resized
+from fastcount._base.validation import Floats, checked_level
+from fastcount._base.warn import Finding, warn_once
+from fastcount._counts.experiment import Experiment
+from fastcount._counts.scores import IDEAL
+from fastcount._detectors.carried import distorting, distortions, with_carried
+from fastcount._intervals.distorted import opened
+from fastcount._intervals.estimates import about_shots, moments_from, normal_quantile, too_faint
+from fastcount._intervals.pooled.agreement import Agreement, agreement_of, least_mean
+from fastcount._intervals.pooled.runs import Stack, runs_of
+from fastcount._intervals.results.estimate import Estimate
+from fastcount._intervals.results.moments import Moments
+from fastcount._kernels.moments.estimating import Doubt, estimate_one
+from fastcount._kernels.moments.scoring import Scoring
+from fastcount._output.saved import with_source
+from fastcount._output.source import Source
+from fastcount._reconstruction.methods.registry import checked_options
+
+_ORDER = 4
+_HEAVIER = 0.5  # the g2 of the envelope over the light's, as for a last bin
+_FREE = 1e3  # by how many times its size a moment may differ from the pilot's: in effect freely
+_TAIL = 25  # lengths of its fall, for which the envelope is followed
+_REFINEMENTS = 2
+_LONGEST = 8  # times the pilot's cutoff
+# The bias, as a share of a figure or for a correlation at least of 1, from which it is not given.
+_MOST_BIAS = {"mean": 0.1, "g2": 0.3, "g3": 0.3, "g4": 0.3}
+_NOT_GIVEN = Estimate(math.nan, math.nan, 0.0, math.inf)
+
+
+class _Tail(NamedTuple):
+    """The envelope is chaotic light of this g2, with its shots of several photons scaled down."""
+
+    g2: float
+    several: float
+
+
+def pooled_moments(
+    experiment: Experiment, warned: set[str], *, level: Any, drop_strays: bool
+) -> Moments:
+    """Do as `moments` with ``pool=True``."""
+    level = checked_level(level)
+    runs, findings = runs_of(experiment, drop_strays)
+    source = pooled_source(experiment, findings, warned)
+    agreement = agreement_of(runs)
+    found = moments_under(agreement, level, source.with_findings(*agreement.findings))
+    warn_once(found.findings[len(source.findings) :], warned)
+    return found
+
+
+def pooled_source(experiment: Experiment, oddities: list[Finding], warned: set[str]) -> Source:
+    """Return that of all runs together, and warn of what is known before any solve."""
+    source = with_carried(experiment.source, experiment.detector)
+    warn_once(distorting(source.findings) + oddities, warned)
+    return source._replace(runs=(), of_runs=()).with_findings(*oddities)
+
+
+def moments_under(agreement: Agreement, level: float, source: Source) -> Moments:
+    """Return the moments, with the findings of `source` and their own."""
+    runs = agreement.stack.runs
+    pilot = agreement.stack.solved(
+        agreement.weights, checked_options("adaptive", agreement.stack.cutoff)
+    ).p
+    tail = _Tail(max(_finite(mean_and_g2(pilot)[1]), 1) + _HEAVIER, 1.0)
+    found, doubts, biases = _estimated(agreement, pilot, tail, level)
+    heaviest = 3 * tail.g2
+    for _ in range(_REFINEMENTS):
+        tail = _allowed_by(found.g2, tail, heaviest)
+        found, doubts, biases = _estimated(agreement, pilot, tail, level)
+    findings = about_shots(runs.shots.sum())
+    if doubts & Doubt.TOO_FAINT and not least_mean(runs):
+        findings.append(too_faint(found.mean))
+    else:
+        found, about_bias = _without_guesses(found, biases, agreement)
+        findings += about_bias
+    if any(runs.saturated):
+        assumption = (
+            "the shots with several photons have a tail no heavier than in chaotic light of the"
+            f" same mean with g2 = {tail.g2:.2g}"
+        )
+        found = replace(found, assumption=assumption)
+    if codes := sorted({code for detector in runs.detectors for code in distortions(detector)}):
+        found = opened(found, codes)
+    source = source.with_findings(*findings)
+    problem = next((x.code for x in source.findings if x.code != "dead_time"), "")
+    return with_source(replace(found, problem=problem), source)
+
+
+def _finite(g2: float) -> float:
+    return g2 if math.isfinite(g2) else 1.0
+
+
+def _allowed_by(g2: Estimate, tail: _Tail, heaviest: float) -> _Tail:
+    """The pilot leans towards simple light, so fit the envelope to what the counts still allow."""
+    if not math.isfinite(g2.value + g2.error):
+        return tail
+    heavier = min(g2.value + g2.error + _HEAVIER, heaviest)
+    return _Tail(max(tail.g2, heavier), min(1.0, max(g2.value, 0) + 3 * g2.error))
+
+
+def _without_guesses(
+    found: Moments, biases: dict[str, float], agreement: Agreement
+) -> tuple[Moments, list[Finding]]:
+    """Leave out each figure that the envelope would decide, and those of a higher order."""
+    names = list(_MOST_BIAS)
+    lost = next((i for i, x in enumerate(names) if not biases[x] < _MOST_BIAS[x]), len(names))
+    unknown: dict[str, Any] = dict.fromkeys(names[lost:], _NOT_GIVEN)
+    if "g2" not in unknown:
+        return replace(found, **unknown), []
+    runs = agreement.stack.runs
+    unknown["mandel_q"] = replace(_NOT_GIVEN, low=-1.0)
+    if "mean" in unknown:
+        unknown["mean"] = replace(_NOT_GIVEN, low=least_mean(runs))
+    figures = "the mean or g2" if "mean" in unknown else "g2"
+    shares = [1 - x[0] / x.sum() for x in runs.histograms]
+    cause = (
+        f"these runs cannot give {figures}: a count came in {100 * min(shares):.3g}% to"
+        f" {100 * max(shares):.3g}% of their shots"
+    )
+    remedy = (
+        "an on/off detector needs several well-known efficiencies, from one that clicks in under"
+        " 20% of the shots up to the highest, and many shots at each"
+    )
+    finding = Finding("saturation", cause, remedy)
+    if not any(runs.saturated):
+        finding = Finding("too_faint", cause, "take more shots, or lower the noise or its error")
+    return replace(found, **unknown), [finding]
+
+
+def _estimated(
+    agreement: Agreement, pilot: Floats, tail: _Tail, level: float
+) -> tuple[Moments, int, dict[str, float]]:
+    """Return the moments, the kernel's doubts, and the relative bias that each figure may have."""
+    runs = agreement.stack.runs
+    shots = runs.shots / agreement.scatter
+    # Even a run without a count allows some light.
+    mean = max(mean_and_g2(pilot)[0], 1 / shots.sum())
+    envelope = _chaotic(mean, tail.g2, len(pilot), runs.most_photons)
+    envelope[2:] *= tail.several
+    stack = Stack(runs, len(envelope))
+    p = resized(pilot, len(envelope))
+    envelope = np.maximum(envelope, p)
+    wanted = binomials(np.arange(len(p)), _ORDER)[1:]
+    centre = wanted @ p
+    changes = np.reshape([stack.change(move, p) for move in runs.moves], (-1, len(stack.counts)))
+    is_own = np.array([not runs.is_common(move) for move in runs.moves], bool)
+    weights, biases = _weights(stack, shots, p, envelope, wanted, changes[is_own])
+
+    # What scales the light is a change of efficiency, which leaves g2 alone however large it is.
+    shifts = -changes @ weights.T
+    shares = np.clip(shifts[:, 0] / mean, -1, 1)
+    shifts -= np.outer(shares, np.arange(1, _ORDER + 1) * centre)
+    shifts = np.vstack([shifts, np.linalg.qr(biases.T, mode="r")])
+    moves = np.zeros((len(shifts), len(IDEAL)))
+    moves[: len(shares), 0] = -shares
+    estimates = centre + weights @ (stack.counts / runs.shots[stack.run_of] - stack.response @ p)
+    scores, counts = _scores(stack, shots, weights, estimates)
+    slopes = np.zeros((len(shifts), *scores.shape))
+    slopes[..., 1:] = shifts[:, None]
+    scoring = Scoring(scores, IDEAL, -1, None, moves, slopes)
+    parts, doubts, _ = estimate_one(scoring, None, counts, normal_quantile(level))
+    return moments_from(parts, level, ""), doubts, _relative(biases, estimates, centre, mean)
+
+
+def _chaotic(mean: float, g2: float, length: int, most_photons: int) -> Floats:
+    """Return multimode thermal light, in at least `length` entries."""
+    modes = 1 / (g2 - 1)
+    reach = math.ceil(_ORDER + 4 + mean + _TAIL * mean / modes)
+    n = np.arange(1, min(max(length, min(reach, _LONGEST * length)), most_photons + 1))
+    logs = np.cumsum(np.log((n - 1 + modes) / n * mean / (mean + modes)))
+    return np.exp(np.append(0, logs) - modes * math.log1p(mean / modes))
+
+
+def _weights(
+    stack: Stack, shots: Floats, p: Floats, envelope: Floats, wanted: Floats, changes: Floats
+) -> tuple[Floats, Floats]:
+    """Return for each order the weight of each group's share of its run, and independent biases."""
+    expected, own_shots = stack.response @ p, shots[stack.run_of]
+    seen = stack.counts / stack.runs.shots[stack.run_of]
+    noise = np.sqrt(own_shots * np.maximum(expected, seen) + 1) / own_shots
+    # p stays normalised, so a change of it acts through the distance from these averages.
+    response = stack.response - expected[:, None]
+    targets = wanted - (wanted @ p)[:, None]
+    # Neighbouring entries may err together, over the width of the light.
+    n = np.arange(len(p))
+    width = 1 + math.sqrt(envelope @ (n - n @ p) ** 2 / envelope.sum())
+    errors = envelope * math.sqrt(width) / 2  # so that two of them span the envelope
+    shapes = _shapes(envelope, wanted)
+    weights, biases = [], []
+    for order, target in enumerate(targets, 1):
+        free = shapes[:, :order]
+        effects = np.hstack([response * errors, response @ free, changes.T]) / noise[:, None]
+        aims = np.concatenate([target * errors, target @ free, np.zeros(len(changes))])
+        left, sizes, right = np.linalg.svd(effects, full_matrices=False)
+        weight = left @ (sizes / (1 + sizes**2) * (right @ aims)) / noise
+        bias = weight @ response - target
+        weights.append(weight)
+        biases.append(np.append(bias * errors, (bias @ free) @ np.eye(order, _ORDER)))
+    return np.array(weights), np.array(biases)
+
+
+def _shapes(envelope: Floats, wanted: Floats) -> Floats:
+    """Return a smooth change of p for each order, which leaves the moments below it alone."""
+    root = np.sqrt(envelope)[:, None]
+    polynomials = np.linalg.qr(root * np.vstack([np.ones(len(envelope)), wanted]).T)[0]
+    shapes = root * np.pad(polynomials, ((0, 0), (0, _ORDER)))[:, 1 : _ORDER + 1]
+    return shapes * _FREE * (wanted @ envelope) / (np.abs(shapes * wanted.T).sum(axis=0) + 1e-300)
+
+
+def _scores(
+    stack: Stack, shots: Floats, weights: Floats, estimates: Floats
+) -> tuple[Floats, Floats]:
+    """Return the scores and the shots of the groups that have any, as the kernel takes them.
+
+    Each run's scores average to the estimates, since how the shots were shared out is no chance.
+    """
+    counts = stack.as_one(shots)[1]
+    own_shots = shots[stack.run_of]
+    averages = np.array([np.bincount(stack.run_of, row * counts / own_shots) for row in weights])
+    scores = (weights - averages[:, stack.run_of]) * (shots.sum() / own_shots) + estimates[:, None]
+    # The kernel adds one shot in the row after the last, for what was too rare to occur.
+    rows = np.append(np.flatnonzero(counts), scores[1].argmax())
+    table = np.column_stack([np.ones(len(rows)), scores.T[rows]])
+    return np.ascontiguousarray(table), counts[rows[:-1]]
+
+
+def _relative(biases: Floats, estimates: Floats, of_pilot: Floats, mean: float) -> dict[str, float]:
+    """Return each bias over its figure, which noise must not have made to look large."""
+    mean = max(mean, estimates[0])
+    relative = {"mean": float(np.linalg.norm(biases[0]) / mean)}
+    for order in range(2, _ORDER + 1):
+        moment = estimates[order - 1]
+        bias = biases[order - 1] - order * moment * biases[0] / mean
+        size = max(min(moment, of_pilot[order - 1]), mean**order / math.factorial(order))
+        relative[f"g{order}"] = float(np.linalg.norm(bias) / size)
+    return relative
