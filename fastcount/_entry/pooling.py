@@ -85,7 +85,7 @@ def _uncertainty(
     # Without the mean even the rough shape of p is a guess, so nothing can be built around it.
     is_open = math.isnan(moments.mean.value) and any(stack.runs.saturated)
     if is_open or any(NO_EMPTY_SHOTS in distortions(x) for x in stack.runs.detectors):
-        low, high = np.zeros(len(p)), 1.0 * (high > 0)
+        low, high = np.zeros(len(p)), np.sign(high)
     findings = [] if is_open else unresolved(own, low, high, _REMEDY)
     found = Uncertainty(own, np.minimum(low, p), np.maximum(high, p), **ends_of(moments))
     source = source._replace(findings=moments.findings).with_findings(*findings)

@@ -7,6 +7,7 @@ likeliest: light near a simple state would otherwise pass for that state. docs/m
 The response is a matrix for each axis of p, and their product is never formed.
 """
 
+import functools
 import itertools
 import math
 from collections.abc import Sequence
@@ -26,6 +27,7 @@ _MOST_ROUGHNESS = 1.5
 _ROUGHNESSES = np.geomspace(1e-3, _MOST_ROUGHNESS, 64)
 _RULED_OUT = 3.84  # the rise in deviance that rejects a roughness, at 95%
 _ROUNDING = 1e-10  # no bin is taken to be more precise, in variance, beside its prior
+_FEW_GROUPS, _MOST_BOUNDED = 64, 2**14  # bins and entries of p, up to which bounds are tried too
 _UNRESOLVED = 0.5  # the half-width of the intervals, as a share of p, from which they say little
 _NOTABLE = 0.02  # of the peak
 
@@ -105,17 +107,32 @@ class HiddenStructure:
         return float(_ROUGHNESSES[deviances <= deviances.min() + _RULED_OUT].max())
 
     def ends(
-        self, roughness: float, moved: Sequence[Sequence[Floats]], level: float
+        self,
+        roughness: float,
+        moved: Sequence[Sequence[Floats]],
+        level: float,
+        hidden: Floats | float = 0.0,
     ) -> tuple[Floats, Floats]:
-        """Return the intervals. `moved` has p with each error of the detectors up, and down."""
-        p = self._p
+        """Return the intervals. `moved` has p with each error of the detectors up, and down.
+
+        An entry where `hidden` is positive may be anything from 0 up to that.
+        """
+        p, z = self._p, normal_quantile(level)
         shift, deviation = self._posterior(roughness)
-        for up, down in moved:  # perfect pairs can only spread, so one of the two may show nothing
-            deviation = np.hypot(deviation, np.maximum(np.abs(up - p), np.abs(down - p)))
-        half = normal_quantile(level) * deviation
-        low = np.maximum(p + np.minimum(shift, 0) - half, 0)
-        high = np.clip(p + np.maximum(shift, 0) + half, unseen(self._shots, level), 1)
-        return low, high * self._allowed
+        low = np.where(hidden, 0, p + np.minimum(shift, 0) - z * deviation)
+        high = np.maximum(p + np.maximum(shift, 0) + z * deviation, hidden)
+        if self._seen.size <= _FEW_GROUPS and p.size <= _MOST_BOUNDED:
+            # Few bins cannot limit the roughness. But often they show that p has no room to move.
+            from fastcount._intervals.any_light.entries import narrowed
+
+            matrix = functools.reduce(np.kron, self._matrices)
+            counts, allowed = self._seen * self._shots, np.broadcast_to(self._allowed, p.shape)
+            low, high = narrowed(low, high, matrix, counts, allowed > 0, level)
+        # Perfect pairs can only spread, so one of the two moves may show nothing.
+        moves = sum(np.maximum(np.abs(up - p), np.abs(down - p)) ** 2 for up, down in moved)
+        down, up = (np.sqrt(np.maximum(x, 0) ** 2 + z**2 * moves) for x in (p - low, high - p))
+        high = np.clip(p + up, unseen(self._shots, level), 1)
+        return np.maximum(p - down, 0), high * self._allowed
 
     def _posterior(self, roughness: float) -> tuple[Floats, Floats]:
         """Return how far the counts move each entry of p, and its standard deviation."""

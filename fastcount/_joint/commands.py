@@ -72,7 +72,8 @@ def _joint(args: Namespace) -> None:
     if part and not 0 <= (args.herald[0] if args.herald else args.marginal) < len(detectors):
         raise ValueError(f"{part} needs a mode from 0 to {len(detectors) - 1}")
     errors = {name: _one_or_each(x) for name, x in given(args, flags.ERRORS).items()}
-    options = given(args, _SOLVER) | errors | {"intervals": args.intervals or bool(errors)}
+    options: dict[str, Any] = given(args, _SOLVER) | errors
+    options |= {"intervals": args.intervals or bool(errors)}
     result = fc.reconstruct_joint(
         measurement, detectors, cutoff=_one_or_each(args.cutoff), **options
     )

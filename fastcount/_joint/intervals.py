@@ -86,9 +86,11 @@ class Modes(NamedTuple):
         options = JointOptions("em", p.shape, self.support, None, None, False, False)
         solve = functools.partial(_solved, counts, options, poll)
         outcome = solve(detectors)
+        hidden = _hidden(counts, detectors, p.shape)
         # Two more photon numbers than were solved for, as the tail may be heavier.
-        shape = tuple(np.minimum(np.add(outcome.p.shape, 2), p.shape).tolist())
-        allowed = np.ones(p.shape) if self.support is None else 1.0 * self.support
+        reach = np.minimum(np.add(outcome.p.shape, 2), p.shape)
+        shape = p.shape if hidden.any() else tuple(reach.tolist())
+        allowed: Floats = np.ones(p.shape) if self.support is None else self.support.astype(float)
         estimate, start = _within(outcome.p, shape), _within(outcome.start, shape)
         structure, roughness = _structure(
             counts, detectors, estimate, start, allowed[corner(shape)]
@@ -97,11 +99,10 @@ class Modes(NamedTuple):
             [_within(solve(x).p, shape) for x in (move.up, move.down)]
             for move in moves_of(self.detectors, self.errors)
         ]
-        ends = structure.ends(roughness, moved, self.level)
+        ends = structure.ends(roughness, moved, self.level, hidden[corner(shape)])
         findings = about_shots(counts.sum()) + unresolved(estimate, *ends, _REMEDY)
         low, high = (_within(end, p.shape) for end in ends)
         high = np.maximum(high, unseen(counts.sum(), self.level) * allowed)
-        _open_where_saturated(low, high, counts, detectors, allowed)
         if any(NO_EMPTY_SHOTS in distortions(x) for x in detectors):
             low, high = np.zeros(p.shape), allowed
         return Ends(low, high, findings)
@@ -142,15 +143,11 @@ def _structure(
     return structure, structure.roughness(start, fitted)
 
 
-def _open_where_saturated(
-    low: Floats, high: Floats, counts: Floats, detectors: Sequence[BaseDetector], allowed: Floats
-) -> None:
-    """Photon numbers that all fill a last bin look alike, so any of them may hold all or none."""
+def _hidden(counts: Floats, detectors: Sequence[BaseDetector], shape: tuple[int, ...]) -> Floats:
+    """Return the share of shots that fill a last bin, at the photon numbers that all do so alike."""
+    hidden = np.zeros(shape)
     for mode, (histogram, detector) in enumerate(zip(marginals_of(counts), detectors, strict=True)):
-        full = full_count(detector)
-        if full is None or not histogram[full:].any():
-            continue
-        hidden = (slice(None),) * mode + (slice(max(full + 1, undetermined_from(detector)), None),)
-        saturated = histogram[full:].sum() / histogram.sum()
-        low[hidden] = 0
-        high[hidden] = np.maximum(high[hidden], saturated * allowed[hidden])
+        if (full := full_count(detector)) is not None:
+            alike = np.moveaxis(hidden, mode, 0)[max(full + 1, undetermined_from(detector)) :]
+            np.maximum(alike, histogram[full:].sum() / histogram.sum(), out=alike)
+    return hidden

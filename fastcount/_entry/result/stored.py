@@ -109,6 +109,7 @@ def read(kind: type[Kind], saved: dict[str, Any], sizes: Sizes) -> Kind:
     """Check and rebuild what `values_of` gave."""
     values = read_fields(_FIELDS, saved, sizes)
     p, counts = values["p"], values["counts"]
+    detector: Any
     if (pooled := values["pooled_counts"]) is not None:
         detector = _detectors_of_pool(values)
     elif values["detectors"] is None:

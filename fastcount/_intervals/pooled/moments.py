@@ -21,7 +21,7 @@ from fastcount._detectors.carried import distorting, distortions, with_carried
 from fastcount._intervals.distorted import opened
 from fastcount._intervals.estimates import about_shots, moments_from, normal_quantile, too_faint
 from fastcount._intervals.pooled.agreement import Agreement, agreement_of, least_mean
-from fastcount._intervals.pooled.runs import Stack, runs_of
+from fastcount._intervals.pooled.runs import Runs, Stack, runs_of
 from fastcount._intervals.results.estimate import Estimate
 from fastcount._intervals.results.moments import Moments
 from fastcount._kernels.moments.estimating import Doubt, estimate_one
@@ -35,6 +35,8 @@ _HEAVIER = 0.5  # the g2 of the envelope over the light's, as for a last bin
 _FREE = 1e3  # by how many times its size a moment may differ from the pilot's: in effect freely
 _TAIL = 25  # lengths of its fall, for which the envelope is followed
 _REFINEMENTS = 2
+_FAR_ABOVE, _RARE = 10, 0.1  # times the pilot's shots in a bin; the fewest that it stands for
+_USUAL_ERROR = 3  # per cent, by which a power meter may misjudge a ratio
 _LONGEST = 8  # times the pilot's cutoff
 # The bias, as a share of a figure or for a correlation at least of 1, from which it is not given.
 _MOST_BIAS = {"mean": 0.1, "g2": 0.3, "g3": 0.3, "g4": 0.3}
@@ -46,6 +48,13 @@ class _Tail(NamedTuple):
 
     g2: float
     several: float
+
+
+class _Outcome(NamedTuple):
+    moments: Moments
+    is_too_faint: bool
+    biases: dict[str, float]  # that each figure may have, over its size
+    leverage: float  # the most that g2 moves if each efficiency is off by up to 1%
 
 
 def pooled_moments(
@@ -75,23 +84,20 @@ def moments_under(agreement: Agreement, level: float, source: Source) -> Moments
         agreement.weights, checked_options("adaptive", agreement.stack.cutoff)
     ).p
     tail = _Tail(max(_finite(mean_and_g2(pilot)[1]), 1) + _HEAVIER, 1.0)
-    found, doubts, biases = _estimated(agreement, pilot, tail, level)
+    outcome = _estimated(agreement, pilot, tail, level)
     heaviest = 3 * tail.g2
     for _ in range(_REFINEMENTS):
-        tail = _allowed_by(found.g2, tail, heaviest)
-        found, doubts, biases = _estimated(agreement, pilot, tail, level)
-    findings = about_shots(runs.shots.sum())
-    if doubts & Doubt.TOO_FAINT and not least_mean(runs):
+        tail = _allowed_by(outcome.moments.g2, tail, heaviest)
+        outcome = _estimated(agreement, pilot, tail, level)
+    found, findings = outcome.moments, about_shots(runs.shots.sum())
+    if outcome.is_too_faint and not least_mean(runs):
         findings.append(too_faint(found.mean))
     else:
-        found, about_bias = _without_guesses(found, biases, agreement)
+        found, about_bias = _without_guesses(found, outcome.biases, runs)
         findings += about_bias
     if any(runs.saturated):
-        assumption = (
-            "the shots with several photons have a tail no heavier than in chaotic light of the"
-            f" same mean with g2 = {tail.g2:.2g}"
-        )
-        found = replace(found, assumption=assumption)
+        found, about_efficiencies = _with_assumption(found, tail, outcome.leverage, runs)
+        findings += about_efficiencies
     if codes := sorted({code for detector in runs.detectors for code in distortions(detector)}):
         found = opened(found, codes)
     source = source.with_findings(*findings)
@@ -107,12 +113,12 @@ def _allowed_by(g2: Estimate, tail: _Tail, heaviest: float) -> _Tail:
     """The pilot leans towards simple light, so fit the envelope to what the counts still allow."""
     if not math.isfinite(g2.value + g2.error):
         return tail
-    heavier = min(g2.value + g2.error + _HEAVIER, heaviest)
+    heavier = min(g2.value + min(g2.error, _HEAVIER) + _HEAVIER, heaviest)
     return _Tail(max(tail.g2, heavier), min(1.0, max(g2.value, 0) + 3 * g2.error))
 
 
 def _without_guesses(
-    found: Moments, biases: dict[str, float], agreement: Agreement
+    found: Moments, biases: dict[str, float], runs: Runs
 ) -> tuple[Moments, list[Finding]]:
     """Leave out each figure that the envelope would decide, and those of a higher order."""
     names = list(_MOST_BIAS)
@@ -120,7 +126,6 @@ def _without_guesses(
     unknown: dict[str, Any] = dict.fromkeys(names[lost:], _NOT_GIVEN)
     if "g2" not in unknown:
         return replace(found, **unknown), []
-    runs = agreement.stack.runs
     unknown["mandel_q"] = replace(_NOT_GIVEN, low=-1.0)
     if "mean" in unknown:
         unknown["mean"] = replace(_NOT_GIVEN, low=least_mean(runs))
@@ -140,10 +145,28 @@ def _without_guesses(
     return replace(found, **unknown), [finding]
 
 
-def _estimated(
-    agreement: Agreement, pilot: Floats, tail: _Tail, level: float
-) -> tuple[Moments, int, dict[str, float]]:
-    """Return the moments, the kernel's doubts, and the relative bias that each figure may have."""
+def _with_assumption(
+    found: Moments, tail: _Tail, leverage: float, runs: Runs
+) -> tuple[Moments, list[Finding]]:
+    """Say what is assumed, and warn if antibunching rests on efficiencies that nobody doubted."""
+    assumption = (
+        "the shots with several photons have a tail no heavier than in chaotic light of the same"
+        f" mean with g2 = {tail.g2:.2g}"
+    )
+    if math.isnan(found.g2.value) or not all(map(runs.is_common, runs.moves)):
+        return replace(found, assumption=assumption), []
+    effect = f"errors of up to 1% in their ratios could move g2 by {leverage:.2g}"
+    found = replace(
+        found, assumption=f"{assumption}, and that the efficiencies are exact: {effect}"
+    )
+    if not found.g2.high < 1 < found.g2.high + _USUAL_ERROR * leverage:
+        return found, []
+    cause = f"g2 lies below 1 only if the efficiencies are very well known: {effect}"
+    remedy = "pass each run's efficiency_error, and check the attenuator with a laser"
+    return found, [Finding("exact_efficiencies", cause, remedy)]
+
+
+def _estimated(agreement: Agreement, pilot: Floats, tail: _Tail, level: float) -> _Outcome:
     runs = agreement.stack.runs
     shots = runs.shots / agreement.scatter
     # Even a run without a count allows some light.
@@ -172,7 +195,20 @@ def _estimated(
     slopes[..., 1:] = shifts[:, None]
     scoring = Scoring(scores, IDEAL, -1, None, moves, slopes)
     parts, doubts, _ = estimate_one(scoring, None, counts, normal_quantile(level))
-    return moments_from(parts, level, ""), doubts, _relative(biases, estimates, centre, mean)
+    return _Outcome(
+        moments_from(parts, level, ""),
+        bool(doubts & Doubt.TOO_FAINT),
+        _relative(biases, estimates, centre, mean),
+        _leverage(stack, p, weights, centre[1], mean),
+    )
+
+
+def _leverage(stack: Stack, p: Floats, weights: Floats, pairs: float, mean: float) -> float:
+    # On any detector, a loss acts as it would on the light.
+    photons = np.arange(len(p)) * p
+    by_efficiency = stack.response @ (photons - np.append(photons[1:], 0))
+    of_g2 = 2 * (weights[1] - 2 * pairs / mean * weights[0]) / mean**2
+    return float(np.abs(np.bincount(stack.run_of, of_g2 * by_efficiency)).sum() / 100)
 
 
 def _chaotic(mean: float, g2: float, length: int, most_photons: int) -> Floats:
@@ -190,7 +226,8 @@ def _weights(
     """Return for each order the weight of each group's share of its run, and independent biases."""
     expected, own_shots = stack.response @ p, shots[stack.run_of]
     seen = stack.counts / stack.runs.shots[stack.run_of]
-    noise = np.sqrt(own_shots * np.maximum(expected, seen) + 1) / own_shots
+    # Weights that followed the counts would favour the bins that chance left low.
+    noise = np.sqrt(own_shots * np.maximum(expected, seen / _FAR_ABOVE) + _RARE) / own_shots
     # p stays normalised, so a change of it acts through the distance from these averages.
     response = stack.response - expected[:, None]
     targets = wanted - (wanted @ p)[:, None]

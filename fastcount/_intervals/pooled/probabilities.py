@@ -18,7 +18,7 @@ def pooled_intervals(
     runs, shots = stack.runs, agreement.weights
     assert options.cutoff is not None
     p = stack.solved(shots, options).p
-    allowed = 1.0 * np.isin(np.arange(len(p)), options.photons(0, len(p)))
+    allowed = np.isin(np.arange(len(p)), options.photons(0, len(p))).astype(float)
     coarse = Stack(runs, stack.cutoff, max(3, MOST_GROUPS // len(shots)))
     matrix, counts = coarse.as_one(shots)
     matrix = matrix[:, : len(p)]
