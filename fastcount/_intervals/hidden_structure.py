@@ -7,10 +7,10 @@ likeliest: light near a simple state would otherwise pass for that state. docs/m
 The response is a matrix for each axis of p, and their product is never formed.
 """
 
-import functools
 import itertools
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -87,7 +87,7 @@ class HiddenStructure:
         # The counts test the low photon numbers best, and say less and less about the tail.
         photons = sum(np.indices(p.shape, sparse=True))
         growth = np.maximum(1, (1 + photons) / (1 + float((photons * p).sum()))) * allowed
-        self._size = growth * np.maximum(p, _NEIGHBOURS * _blurred(p))
+        self._size = growth * np.maximum(p, _NEIGHBOURS * blurred(p))
         self._sharp = growth * _SHARPNESS * _distance_from_smooth(p)
 
     def roughness(self, smooth: Floats, fitted: Sequence[Floats]) -> float:
@@ -112,20 +112,26 @@ class HiddenStructure:
         moved: Sequence[Sequence[Floats]],
         level: float,
         hidden: Floats | float = 0.0,
+        further: Sequence[tuple[Floats, Floats]] = (),
     ) -> tuple[Floats, Floats]:
         """Return the intervals. `moved` has p with each error of the detectors up, and down.
 
-        An entry where `hidden` is positive may be anything from 0 up to that.
+        An entry where `hidden` is positive may be anything from 0 up to that. Each of `further`
+        is an independent doubt about p: how far it reaches down, and up.
         """
         p, z = self._p, normal_quantile(level)
         shift, deviation = self._posterior(roughness)
-        low = np.where(hidden, 0, p + np.minimum(shift, 0) - z * deviation)
-        high = np.maximum(p + np.maximum(shift, 0) + z * deviation, hidden)
+        down, up = z * deviation - np.minimum(shift, 0), z * deviation + np.maximum(shift, 0)
+        for below, above in further:
+            down, up = np.hypot(down, below), np.hypot(up, above)
+        low, high = np.where(hidden, 0, p - down), np.maximum(p + up, hidden)
         if self._seen.size <= _FEW_GROUPS and p.size <= _MOST_BOUNDED:
             # Few bins cannot limit the roughness. But often they show that p has no room to move.
             from fastcount._intervals.any_light.entries import narrowed
 
-            matrix = functools.reduce(np.kron, self._matrices)
+            matrix: Any = np.ones((1, 1))
+            for factor in self._matrices:
+                matrix = np.kron(matrix, factor)
             counts, allowed = self._seen * self._shots, np.broadcast_to(self._allowed, p.shape)
             low, high = narrowed(low, high, matrix, counts, allowed > 0, level)
         # Perfect pairs can only spread, so one of the two moves may show nothing.
@@ -163,7 +169,8 @@ def unseen(shots: float, level: float) -> float:
     return min(1, -math.log((1 - level) / 2) / shots)
 
 
-def _blurred(p: Floats) -> Floats:
+def blurred(p: Floats) -> Floats:
+    """Return each entry averaged with its neighbours."""
     for _ in range(p.ndim):
         padded = np.concatenate([p[:1], p, p[-1:]])
         p = np.moveaxis((padded[:-2] + 2 * p + padded[2:]) / 4, 0, -1)

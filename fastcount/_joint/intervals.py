@@ -19,6 +19,7 @@ from fastcount._intervals.estimates import about_shots
 from fastcount._intervals.hidden_structure import (
     MOST_GROUPS,
     HiddenStructure,
+    blurred,
     group_starts,
     grouped_counts,
     grouped_response,
@@ -36,6 +37,7 @@ from fastcount._joint.solving.solve import JointOptions, JointSolve
 from fastcount._reconstruction.cutoff import undetermined_from
 from fastcount._reconstruction.methods.registry import checked_options
 
+_EMPTY = 0.05  # the weight of the neighbours, which tells only where a mode's own p[n] is near 0
 _REMEDY = "quote the moments, the marginals or a heralded distribution, which the counts fix better"
 
 
@@ -99,13 +101,27 @@ class Modes(NamedTuple):
             [_within(solve(x).p, shape) for x in (move.up, move.down)]
             for move in moves_of(self.detectors, self.errors)
         ]
-        ends = structure.ends(roughness, moved, self.level, hidden[corner(shape)])
+        of_modes = [self._doubt_of_mode(mode, estimate, p.shape[mode]) for mode in range(p.ndim)]
+        ends = structure.ends(roughness, moved, self.level, hidden[corner(shape)], of_modes)
         findings = about_shots(counts.sum()) + unresolved(estimate, *ends, _REMEDY)
         low, high = (_within(end, p.shape) for end in ends)
         high = np.maximum(high, unseen(counts.sum(), self.level) * allowed)
         if any(NO_EMPTY_SHOTS in distortions(x) for x in detectors):
             low, high = np.zeros(p.shape), allowed
         return Ends(low, high, findings)
+
+
+    def _doubt_of_mode(self, mode: int, p: Floats, cutoff: int) -> tuple[Floats, Floats]:
+        """Share out the interval of a mode's own p[n] among the entries with that n."""
+        alone = self.only([mode], summed_onto(self.counts, mode))
+        exact = alone._replace(detectors=[as_detector(alone.detectors[0])], errors=0 * alone.errors)
+        own = summed_onto(p, mode)
+        low, high, _ = exact.around(_within(own, (cutoff,)))
+        others = tuple(axis for axis in range(p.ndim) if axis != mode)
+        like = p + _EMPTY * blurred(p) + 1e-300
+        shares = like / like.sum(axis=others, keepdims=True)
+        down, up = own - low[: len(own)], high[: len(own)] - own
+        return shares * np.expand_dims(down, others), shares * np.expand_dims(up, others)
 
 
 def _solved(
@@ -144,7 +160,7 @@ def _structure(
 
 
 def _hidden(counts: Floats, detectors: Sequence[BaseDetector], shape: tuple[int, ...]) -> Floats:
-    """Return the share of shots that fill a last bin, at the photon numbers that all do so alike."""
+    """Return the share of shots in a last bin, at the photon numbers that all fill it alike."""
     hidden = np.zeros(shape)
     for mode, (histogram, detector) in enumerate(zip(marginals_of(counts), detectors, strict=True)):
         if (full := full_count(detector)) is not None:

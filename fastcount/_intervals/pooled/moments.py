@@ -1,9 +1,7 @@
 """The moments of one light from several runs.
 
-Each group of bins gets a score, whose average over all shots is a factorial moment. An on/off
-detector has no exact scores: higher moments leak in, the more so the brighter the light. So the
-scores minimise shot noise plus the bias that any p within an envelope could cause, and that bias
-counts as an error.
+Each group of bins gets a score, whose average over all shots is a factorial moment. The kernels then
+give the intervals, as they do for one histogram.
 """
 
 import math
@@ -22,6 +20,7 @@ from fastcount._intervals.distorted import opened
 from fastcount._intervals.estimates import about_shots, moments_from, normal_quantile, too_faint
 from fastcount._intervals.pooled.agreement import Agreement, agreement_of, least_mean
 from fastcount._intervals.pooled.runs import Runs, Stack, runs_of
+from fastcount._intervals.pooled.weights import ORDER, chaotic, exact_weights, fitted_weights
 from fastcount._intervals.results.estimate import Estimate
 from fastcount._intervals.results.moments import Moments
 from fastcount._kernels.moments.estimating import Doubt, estimate_one
@@ -30,14 +29,9 @@ from fastcount._output.saved import with_source
 from fastcount._output.source import Source
 from fastcount._reconstruction.methods.registry import checked_options
 
-_ORDER = 4
 _HEAVIER = 0.5  # the g2 of the envelope over the light's, as for a last bin
-_FREE = 1e3  # by how many times its size a moment may differ from the pilot's: in effect freely
-_TAIL = 25  # lengths of its fall, for which the envelope is followed
 _REFINEMENTS = 2
-_FAR_ABOVE, _RARE = 10, 0.1  # times the pilot's shots in a bin; the fewest that it stands for
 _USUAL_ERROR = 3  # per cent, by which a power meter may misjudge a ratio
-_LONGEST = 8  # times the pilot's cutoff
 # The bias, as a share of a figure or for a correlation at least of 1, from which it is not given.
 _MOST_BIAS = {"mean": 0.1, "g2": 0.3, "g3": 0.3, "g4": 0.3}
 _NOT_GIVEN = Estimate(math.nan, math.nan, 0.0, math.inf)
@@ -86,7 +80,7 @@ def moments_under(agreement: Agreement, level: float, source: Source) -> Moments
     tail = _Tail(max(_finite(mean_and_g2(pilot)[1]), 1) + _HEAVIER, 1.0)
     outcome = _estimated(agreement, pilot, tail, level)
     heaviest = 3 * tail.g2
-    for _ in range(_REFINEMENTS):
+    for _ in range(_REFINEMENTS if outcome.biases["mean"] else 0):
         tail = _allowed_by(outcome.moments.g2, tail, heaviest)
         outcome = _estimated(agreement, pilot, tail, level)
     found, findings = outcome.moments, about_shots(runs.shots.sum())
@@ -110,7 +104,7 @@ def _finite(g2: float) -> float:
 
 
 def _allowed_by(g2: Estimate, tail: _Tail, heaviest: float) -> _Tail:
-    """The pilot leans towards simple light, so fit the envelope to what the counts still allow."""
+    """Fit the envelope to what the counts still allow, as the pilot leans towards simple light."""
     if not math.isfinite(g2.value + g2.error):
         return tail
     heavier = min(g2.value + min(g2.error, _HEAVIER) + _HEAVIER, heaviest)
@@ -124,6 +118,10 @@ def _without_guesses(
     names = list(_MOST_BIAS)
     lost = next((i for i, x in enumerate(names) if not biases[x] < _MOST_BIAS[x]), len(names))
     unknown: dict[str, Any] = dict.fromkeys(names[lost:], _NOT_GIVEN)
+    # As for one histogram, a correlation needs a detector that can count so far.
+    if not biases["mean"]:
+        reach = min(x.max_counts or ORDER for x in runs.detectors)
+        unknown = dict.fromkeys(names[reach:], _NOT_GIVEN)
     if "g2" not in unknown:
         return replace(found, **unknown), []
     unknown["mandel_q"] = replace(_NOT_GIVEN, low=-1.0)
@@ -171,25 +169,29 @@ def _estimated(agreement: Agreement, pilot: Floats, tail: _Tail, level: float) -
     shots = runs.shots / agreement.scatter
     # Even a run without a count allows some light.
     mean = max(mean_and_g2(pilot)[0], 1 / shots.sum())
-    envelope = _chaotic(mean, tail.g2, len(pilot), runs.most_photons)
+    envelope = chaotic(mean, tail.g2, len(pilot), runs.most_photons)
     envelope[2:] *= tail.several
     stack = Stack(runs, len(envelope))
     p = resized(pilot, len(envelope))
     envelope = np.maximum(envelope, p)
-    wanted = binomials(np.arange(len(p)), _ORDER)[1:]
+    wanted = binomials(np.arange(len(p)), ORDER)[1:]
     centre = wanted @ p
     changes = np.reshape([stack.change(move, p) for move in runs.moves], (-1, len(stack.counts)))
     is_own = np.array([not runs.is_common(move) for move in runs.moves], bool)
-    weights, biases = _weights(stack, shots, p, envelope, wanted, changes[is_own])
+    seen = stack.counts / runs.shots[stack.run_of]
+    if (weights := exact_weights(stack, agreement.weights, p, np.maximum(centre, [mean, 0, 0, 0]))) is None:
+        weights, biases = fitted_weights(stack, shots, p, envelope, wanted, changes[is_own])
+        estimates = centre + weights @ (seen - stack.response @ p)
+    else:
+        estimates, biases = weights @ seen, np.zeros((ORDER, 1))
 
     # What scales the light is a change of efficiency, which leaves g2 alone however large it is.
     shifts = -changes @ weights.T
     shares = np.clip(shifts[:, 0] / mean, -1, 1)
-    shifts -= np.outer(shares, np.arange(1, _ORDER + 1) * centre)
+    shifts -= np.outer(shares, np.arange(1, ORDER + 1) * centre)
     shifts = np.vstack([shifts, np.linalg.qr(biases.T, mode="r")])
     moves = np.zeros((len(shifts), len(IDEAL)))
     moves[: len(shares), 0] = -shares
-    estimates = centre + weights @ (stack.counts / runs.shots[stack.run_of] - stack.response @ p)
     scores, counts = _scores(stack, shots, weights, estimates)
     slopes = np.zeros((len(shifts), *scores.shape))
     slopes[..., 1:] = shifts[:, None]
@@ -209,52 +211,6 @@ def _leverage(stack: Stack, p: Floats, weights: Floats, pairs: float, mean: floa
     by_efficiency = stack.response @ (photons - np.append(photons[1:], 0))
     of_g2 = 2 * (weights[1] - 2 * pairs / mean * weights[0]) / mean**2
     return float(np.abs(np.bincount(stack.run_of, of_g2 * by_efficiency)).sum() / 100)
-
-
-def _chaotic(mean: float, g2: float, length: int, most_photons: int) -> Floats:
-    """Return multimode thermal light, in at least `length` entries."""
-    modes = 1 / (g2 - 1)
-    reach = math.ceil(_ORDER + 4 + mean + _TAIL * mean / modes)
-    n = np.arange(1, min(max(length, min(reach, _LONGEST * length)), most_photons + 1))
-    logs = np.cumsum(np.log((n - 1 + modes) / n * mean / (mean + modes)))
-    return np.exp(np.append(0, logs) - modes * math.log1p(mean / modes))
-
-
-def _weights(
-    stack: Stack, shots: Floats, p: Floats, envelope: Floats, wanted: Floats, changes: Floats
-) -> tuple[Floats, Floats]:
-    """Return for each order the weight of each group's share of its run, and independent biases."""
-    expected, own_shots = stack.response @ p, shots[stack.run_of]
-    seen = stack.counts / stack.runs.shots[stack.run_of]
-    # Weights that followed the counts would favour the bins that chance left low.
-    noise = np.sqrt(own_shots * np.maximum(expected, seen / _FAR_ABOVE) + _RARE) / own_shots
-    # p stays normalised, so a change of it acts through the distance from these averages.
-    response = stack.response - expected[:, None]
-    targets = wanted - (wanted @ p)[:, None]
-    # Neighbouring entries may err together, over the width of the light.
-    n = np.arange(len(p))
-    width = 1 + math.sqrt(envelope @ (n - n @ p) ** 2 / envelope.sum())
-    errors = envelope * math.sqrt(width) / 2  # so that two of them span the envelope
-    shapes = _shapes(envelope, wanted)
-    weights, biases = [], []
-    for order, target in enumerate(targets, 1):
-        free = shapes[:, :order]
-        effects = np.hstack([response * errors, response @ free, changes.T]) / noise[:, None]
-        aims = np.concatenate([target * errors, target @ free, np.zeros(len(changes))])
-        left, sizes, right = np.linalg.svd(effects, full_matrices=False)
-        weight = left @ (sizes / (1 + sizes**2) * (right @ aims)) / noise
-        bias = weight @ response - target
-        weights.append(weight)
-        biases.append(np.append(bias * errors, (bias @ free) @ np.eye(order, _ORDER)))
-    return np.array(weights), np.array(biases)
-
-
-def _shapes(envelope: Floats, wanted: Floats) -> Floats:
-    """Return a smooth change of p for each order, which leaves the moments below it alone."""
-    root = np.sqrt(envelope)[:, None]
-    polynomials = np.linalg.qr(root * np.vstack([np.ones(len(envelope)), wanted]).T)[0]
-    shapes = root * np.pad(polynomials, ((0, 0), (0, _ORDER)))[:, 1 : _ORDER + 1]
-    return shapes * _FREE * (wanted @ envelope) / (np.abs(shapes * wanted.T).sum(axis=0) + 1e-300)
 
 
 def _scores(
@@ -278,7 +234,7 @@ def _relative(biases: Floats, estimates: Floats, of_pilot: Floats, mean: float) 
     """Return each bias over its figure, which noise must not have made to look large."""
     mean = max(mean, estimates[0])
     relative = {"mean": float(np.linalg.norm(biases[0]) / mean)}
-    for order in range(2, _ORDER + 1):
+    for order in range(2, ORDER + 1):
         moment = estimates[order - 1]
         bias = biases[order - 1] - order * moment * biases[0] / mean
         size = max(min(moment, of_pilot[order - 1]), mean**order / math.factorial(order))

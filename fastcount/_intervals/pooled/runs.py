@@ -107,22 +107,22 @@ class Stack:
         most = most_of_a_run or max(_FEWEST_OF_A_RUN, _MOST_GROUPS // len(runs.histograms))
         check_size(max(map(len, runs.histograms)), cutoff)
         self.runs, self.cutoff = runs, cutoff
-        self._starts = [
+        self.starts = [
             group_starts(histogram, detector, most)
             for histogram, detector in zip(runs.histograms, runs.detectors, strict=True)
         ]
-        grouped = zip(runs.histograms, self._starts, strict=True)
+        grouped = zip(runs.histograms, self.starts, strict=True)
         self.counts = np.concatenate([grouped_counts(x, [starts]) for x, starts in grouped])
         self.run_of: NDArray[np.intp] = np.repeat(
-            np.arange(len(self._starts)), list(map(len, self._starts))
+            np.arange(len(self.starts)), list(map(len, self.starts))
         )
-        self.response = np.vstack(list(map(self._rows, runs.detectors, self._starts)))
+        self.response = np.vstack(list(map(self._rows, runs.detectors, self.starts)))
 
     def moved(self, detectors: Sequence[BaseDetector], places: Sequence[int]) -> Floats:
         """Return the response with other detectors for the runs at `places`."""
         response = self.response.copy()
         for run in places:
-            response[self.run_of == run] = self._rows(detectors[run], self._starts[run])
+            response[self.run_of == run] = self._rows(detectors[run], self.starts[run])
         return response
 
     def change(self, move: Move, p: Floats) -> Floats:
