@@ -114,3 +114,26 @@ def coverage(kind: str, runs: int, level: float = 0.95, seed: int = 6113) -> dic
                 low, high = ends if isinstance(ends, tuple) else (ends.low, ends.high)
                 held.setdefault(name, []).append(low - 1e-9 <= truth <= high + 1e-9)
     return {name: float(np.mean(each)) for name, each in held.items()}
+
+
+def planned_over_real(kind: str, case: int, runs: int = 21, seed: int = 7207) -> dict[str, float]:
+    """Return the width of each interval from expected counts, over the median of real runs.
+
+    That of p is summed over the bins above 2% of the peak. Two open intervals count as alike.
+    """
+    rng = np.random.default_rng([seed, case])
+    p, _, detector, shots, errors = KINDS[kind](rng)
+    chances = getattr(detector, "detector", detector).forward(p / p.sum())
+    bins = np.flatnonzero(p > 0.02 * p.max())
+
+    def widths(counts: Floats, **stated: Any) -> list[float]:
+        found = fc.moments(counts, detector, **errors, **stated)
+        u = fc.uncertainty(counts, detector, **errors, **stated)
+        each = [getattr(found, name).high - getattr(found, name).low for name in FIGURES]
+        return [*each, np.pad(u.high - u.low, (0, len(p)))[bins].sum()]
+
+    drawn = rng.multinomial(int(shots), chances / chances.sum(), runs)
+    real = np.median([widths(counts) for counts in drawn], axis=0)
+    planned = widths(chances, shots=int(shots))
+    ratios = [1.0 if a == b else a / b for a, b in zip(planned, real, strict=True)]
+    return dict(zip((*FIGURES, "p"), ratios, strict=True))

@@ -24,7 +24,7 @@ from fastcount._intervals.distorted import opened
 from fastcount._intervals.results.estimate import Estimate
 from fastcount._intervals.results.moments import Moments
 from fastcount._intervals.scorings import exact_scorings, fitted_scorings
-from fastcount._kernels.moments.estimating import FEWEST_SHOTS, Doubt, estimate_one
+from fastcount._kernels.moments.estimating import FEWEST_SHOTS, Doubt, estimate_one, usual_extent
 from fastcount._kernels.report import Problem
 from fastcount._reconstruction.cutoff import Occupied, undetermined_from
 from fastcount._reconstruction.diagnostics.impossible_moments import impossibility
@@ -118,6 +118,9 @@ def _pilot(run: Run) -> tuple[Options, Floats]:
 
 def _by_fitted_scores(run: Run, level: float, options: Options, p: Floats) -> tuple[Moments, int]:
     histogram, seen, detector, axes, _ = run
+    reach = usual_extent(histogram, seen.last)[1]
+    if reach < seen.last:  # scores that had to suit the tail of expected counts would be noisy
+        histogram = np.append(histogram[:reach], histogram[reach:].sum())
     full, at_full = full_count(detector), 0.0
     if full is not None and len(histogram) > full:
         at_full = histogram[full:].sum()

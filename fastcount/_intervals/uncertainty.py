@@ -17,6 +17,7 @@ from fastcount._intervals.moments import ends_of
 from fastcount._intervals.probabilities import ProbabilityIntervals, resolution
 from fastcount._intervals.results.estimate import NO_ENDS
 from fastcount._intervals.results.uncertainty import Uncertainty
+from fastcount._kernels.moments.estimating import usual_extent
 from fastcount._reconstruction.cutoff import Occupied, undetermined_from
 from fastcount._reconstruction.diagnostics.review import review
 from fastcount._reconstruction.methods.adaptive import Adaptive
@@ -120,7 +121,8 @@ class _Estimator:
         plan = self._plan
         p, deviations = np.empty((2, plan.band.cutoff))
         report = plan.infer(histogram, seen.shots, p, deviations, run.poll)
-        low, high, few = self._of_p.around(p, deviations, histogram, seen.bulk_last, run.poll)
+        highest = usual_extent(histogram, seen.bulk_last)[0]
+        low, high, few = self._of_p.around(p, deviations, histogram, highest, run.poll)
         if report.saturated:
             hidden = plan.options.photons(min(undetermined_from(detector), len(p)), len(p))
             low[hidden] = 0

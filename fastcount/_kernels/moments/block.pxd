@@ -18,7 +18,7 @@ cdef inline void do_job(const Job* job) noexcept nogil:
     cdef Errors errors
     conversion_of(job.settings, 0, &conversion)
     find_top(job, &conversion, &top)
-    sum_bulk(job, &conversion, top.count, &bulk)
+    sum_bulk(job, &conversion, &top, &bulk)
     add_tails(job, &bulk, &top)
     take_samples(&bulk, &top, &samples)
     samples.one_pair = samples.likely.per_shot * conversion.matrix[2][2] * (
@@ -37,7 +37,7 @@ cdef inline void estimate_block(Block* block) noexcept nogil:
     cdef int end, start = 0
     while start < block.filled:
         histograms = Histograms(&block.counts[start], &block.first[start], &block.last[start],
-                                &block.scale[start])
+                                &block.highest[start], &block.scale[start])
         for end in range(block.ends):
             job = Job(block.models[end], &block.settings[end][start], &histograms, block.z,
                       &found[end])

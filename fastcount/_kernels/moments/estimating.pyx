@@ -14,6 +14,7 @@ from fastcount._kernels.moments.glance cimport is_plain
 from fastcount._kernels.moments.job cimport BLOCK, LOW, PARTS, Block, Setting
 from fastcount._kernels.moments.quantiles cimport FIGURES, MEAN
 from fastcount._kernels.moments.scoring cimport Scoring, set_crosstalk
+from fastcount._kernels.moments.usual_run cimport highest_of, reach_of
 from fastcount._kernels.prefetch cimport expect_to_write
 from fastcount._kernels.survey cimport Limits, Survey, as_limits, survey
 
@@ -52,10 +53,17 @@ cdef void begin(Block* block, Scoring near, Scoring far, double z) noexcept:
             block.settings[end][place] = scoring.setting
 
 
+def usual_extent(cnp.ndarray histogram, Py_ssize_t last):
+    """Return the highest count of a usual run and its reach, for shots that end at `last`."""
+    cdef Py_ssize_t highest = highest_of(doubles(histogram), last, 1)
+    return highest, reach_of(doubles(histogram), last, 1, highest)
+
+
 cdef inline void put(Block* block, int place, const double* counts, Py_ssize_t first,
                      Py_ssize_t last, double scale) noexcept nogil:
     block.counts[place], block.scale[place] = counts, scale
     block.first[place], block.last[place] = first, last
+    block.highest[place] = highest_of(counts, last, scale)
 
 
 cdef inline void run(Block* block) noexcept nogil:

@@ -29,16 +29,18 @@ cdef inline void keep_possible(Figure* found, Lanes least) noexcept nogil:
     found.high = greater(found.high, found.low)
 
 
-cdef inline void withhold_unknown(Figure* each, Lanes highest) noexcept nogil:
-    # `highest` is the highest order that the counts limit. Vacuum has no figure but its mean.
+cdef inline void withhold_unknown(Figure* each, Lanes highest, Lanes given) noexcept nogil:
+    # The counts limit the orders up to `highest`, and give values up to `given`, which is higher only
+    # for fractions of a shot. Vacuum has no figure but its mean.
     cdef Lanes none = in_all(0), unknown = in_all(NAN), endless = in_all(INFINITY), order, valued
     cdef Lanes limited = if_below(none, each[<int>MEAN].low, highest, none)
+    cdef Lanes if_lit = if_below(none, each[<int>MEAN].low, given, none)
     cdef Figure* found
     cdef int figure
     for figure in range(G2, FIGURES):
-        found, order, valued = each + figure, in_all(<double>order_of(figure)), limited
+        found, order, valued = each + figure, in_all(<double>order_of(figure)), if_lit
         if figure == G2:  # a camera's map keeps its bare value, whose error is then large
-            valued = if_below(none, each[<int>MEAN].value, highest, limited)
+            valued = if_below(none, each[<int>MEAN].value, given, if_lit)
         found.low = if_below(limited, order, in_all(least_of(figure)), found.low)
         found.high = if_below(limited, order, endless, found.high)
         found.value = if_below(valued, order, unknown, found.value)
@@ -63,24 +65,27 @@ cdef inline void note_too_few_pairs(const Figure* each, bint* out) noexcept nogi
             out[lane] = most * mean * mean < floor(mean) * (2 * mean - floor(mean) - 1)
 
 
+cdef inline Py_ssize_t above(const Block* block, Py_ssize_t count) noexcept nogil:
+    return count + (count != block.models[0].last)
+
+
 cdef inline void finish(Figures* found, Block* block, int start) noexcept nogil:
     # Fill the block from `start` on. `found` has the figures at each end of the detector.
     cdef Figure* each = found.each
-    cdef double[LANES] highest
-    cdef Py_ssize_t last
+    cdef double[LANES] highest, given
     cdef int figure, lane
     note_too_few_pairs(each, block.has_too_few_pairs + start)
     for lane in range(LANES):
         # Without a shot that came near, nothing limits the coincidences of a higher order.
-        last = block.last[start + lane]
-        highest[lane] = 0 if found.is_open[lane] else last + (last != block.models[0].last)
+        highest[lane] = 0 if found.is_open[lane] else above(block, block.highest[start + lane])
+        given[lane] = 0 if found.is_open[lane] else above(block, block.last[start + lane])
         block.is_open[start + lane] = found.is_open[lane]
         block.assumption[start + lane] = 0 if found.is_open[lane] else found.assumption[lane]
     for figure in range(FIGURES):
         if block.ends > 1:
             join(each + figure, found[1].each + figure)
         keep_possible(each + figure, in_all(least_of(figure)))
-    withhold_unknown(each, as_lanes(highest))
+    withhold_unknown(each, as_lanes(highest), as_lanes(given))
     for figure in range(FIGURES):
         memcpy(block.parts[figure][<int>VALUE] + start, &each[figure].value, sizeof(Lanes))
         memcpy(block.parts[figure][<int>ERROR] + start, &each[figure].error, sizeof(Lanes))

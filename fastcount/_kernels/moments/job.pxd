@@ -40,6 +40,7 @@ cdef struct Block:
     # be as long as the longest.
     const double* counts[BLOCK]
     Py_ssize_t[BLOCK] first, last
+    Py_ssize_t[BLOCK] highest  # that of a usual run; see `usual_run`
     double[BLOCK] scale
     # What was found.
     double parts[FIGURES][PARTS][BLOCK]
@@ -52,6 +53,7 @@ cdef struct Histograms:
     const double** counts
     const Py_ssize_t* first
     const Py_ssize_t* last
+    const Py_ssize_t* highest
     const double* scale
 
 

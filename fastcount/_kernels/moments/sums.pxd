@@ -10,6 +10,7 @@ from fastcount._kernels.moments.quantiles cimport (
     EFFICIENCY, NOISE, ORDER, Bulk, Errors, Sample, with_top, without_noise
 )
 from fastcount._kernels.moments.tail cimport Tail, weigh
+from fastcount._kernels.moments.usual_run cimport reach_of
 
 cdef enum:
     LINEAR_EFFICIENCY, LINEAR_NOISE  # their places in a `Linear`
@@ -24,6 +25,8 @@ cdef struct Top:
     # The bin above the highest count, unless that is the last bin.
     Py_ssize_t[LANES] bin
     Lanes count, shots
+    Lanes bulk_end  # the same count, unless fractions of a shot lie there and beyond
+    Lanes spread_end  # that of the part of the bulk which a usual run shows
     Lanes[ROW] scores, of_highest  # for the detected photons
     Lanes[ROW] likely, most  # `scores` with these two tails
 
@@ -124,14 +127,14 @@ cdef inline Py_ssize_t last_of(const Histograms* histograms) noexcept nogil:
     return last
 
 
-cdef inline void sum_bulk(const Job* job, const Conversion* conversion, Lanes top,
+cdef inline void sum_bulk(const Job* job, const Conversion* conversion, const Top* top,
                           Bulk* bulk) noexcept nogil:
     cdef const double* scores = job.model.scores
     cdef Lanes[ROW] averages, offsets, detected
     cdef Lanes shots, weighted
     cdef Py_ssize_t m
     cdef int j, k
-    sum_below(scores, job.histograms, top, averages)
+    sum_below(scores, job.histograms, top.bulk_end, averages)
     bulk.shots = averages[0]
     for k in range(1, ROW):
         averages[k] *= 1 / greater(averages[0], in_all(1e-300))
@@ -141,7 +144,7 @@ cdef inline void sum_bulk(const Job* job, const Conversion* conversion, Lanes to
             bulk.third[k][j] = in_all(0)
     convert(conversion, averages, bulk.mean)
     for m in range(first_of(job.histograms), last_of(job.histograms) + 1):
-        shots = shots_below(job.histograms, m, top)
+        shots = shots_below(job.histograms, m, top.spread_end)
         for k in range(1, ROW):
             offsets[k] = scores[m * ROW + k] - averages[k]
         convert_change(conversion, offsets, detected)
@@ -159,16 +162,21 @@ cdef inline void sum_bulk(const Job* job, const Conversion* conversion, Lanes to
 
 cdef inline void find_top(const Job* job, const Conversion* conversion, Top* top) noexcept nogil:
     cdef const Histograms* histograms = job.histograms
-    cdef double[LANES] count, shots
-    cdef Py_ssize_t lane, last
+    cdef double[LANES] count, shots, bulk_end, spread_end
+    cdef Py_ssize_t lane, last, highest, reach
+    cdef bint has_shots
     for lane in range(LANES):
-        last = histograms.last[lane]
-        count[lane] = top.bin[lane] = last + (last != job.model.last)
-        shots[lane] = histograms.counts[lane][last] * histograms.scale[lane] * (
-            last == job.model.last)
+        last, highest = histograms.last[lane], histograms.highest[lane]
+        count[lane] = top.bin[lane] = highest + (highest != job.model.last)
+        has_shots = top.bin[lane] == last == job.model.last
+        shots[lane] = histograms.counts[lane][last] * histograms.scale[lane] * has_shots
+        bulk_end[lane] = last + 1 - has_shots
+        reach = reach_of(histograms.counts[lane], last, histograms.scale[lane], highest)
+        spread_end[lane] = reach + 1 - has_shots
     top.count, top.shots = as_lanes(count), as_lanes(shots)
+    top.bulk_end, top.spread_end = as_lanes(bulk_end), as_lanes(spread_end)
     scores_at(job.model, conversion, top.bin, top.scores)
-    scores_at(job.model, conversion, histograms.last, top.of_highest)
+    scores_at(job.model, conversion, histograms.highest, top.of_highest)
 
 
 cdef inline void add_tails(const Job* job, const Bulk* bulk, Top* top) noexcept nogil:
@@ -211,7 +219,7 @@ cdef inline void sum_errors(const Job* job, const Conversion* conversion, const 
     cdef Lanes[ROW] sums
     cdef Lanes[NOISE + 1] move
     cdef Conversion slope
-    cdef Lanes end = if_below(in_all(0), top.shots, top.count + 1, top.count)
+    cdef Lanes end = if_below(in_all(0), top.shots, top.bulk_end + 1, top.bulk_end)
     cdef const double* axis
     cdef Py_ssize_t a
     cdef int j, k
