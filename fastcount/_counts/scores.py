@@ -60,9 +60,9 @@ def spelt_assumption(code: int, last: int) -> str:
     if not code:
         return ""
     return (
-        f"light that gives {last} count{'s' * (last > 1)} or more has a tail no heavier than that"
-        f" of chaotic light of the same mean with g2 = {abs(code) / 10:.2g}"
-        + (", or than that of squeezed vacuum" if code < 0 else "")
+        f"no rare bright bursts hide among the shots with {last} count{'s' * (last > 1)} or more"
+        f" (many photons are no likelier than in thermal-like light with g2 = {abs(code) / 10:.2g}"
+        + (", or in squeezed vacuum)" if code < 0 else ")")
     )
 
 

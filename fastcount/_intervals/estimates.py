@@ -33,7 +33,10 @@ from fastcount._reconstruction.diagnostics.review import SATURATION_ALARM
 from fastcount._reconstruction.methods.registry import PILOT, plan_for
 from fastcount._reconstruction.options import Options
 
-_FADING_TAIL = "light that fills the last bin fades like a thermal tail"
+_FADING_TAIL = (
+    "no rare bright bursts hide among the shots in the last bin (many photons are no likelier than"
+    " in thermal light)"
+)
 _FEW_SHOTS = Finding(
     "few_shots", f"with fewer than {FEWEST_SHOTS} shots the intervals are too narrow", "use bounds"
 )

@@ -16,6 +16,8 @@ from fastcount._detectors.carried import distortions
 from fastcount._intervals.batches import Run, for_each
 from fastcount._intervals.detector_errors import moved_along, open_ends
 from fastcount._intervals.distorted import without_claim
+from fastcount._intervals.unseen_tail import unseen_errors
+from fastcount._kernels.moments.estimating import usual_extent
 from fastcount._reconstruction.diagnostics.impossible_moments import impossibility
 
 
@@ -30,6 +32,7 @@ def factorial_moments(
     """Return the factorial moments behind `moments`, up to any order, with their errors.
 
     On a linear detector they have no bias. On click detectors they are the coincidence estimates.
+    The errors allow for high counts that were too rare to occur, on which high moments rest.
 
     Parameters
     ----------
@@ -52,7 +55,8 @@ def factorial_moments(
     def of_run(run: Run) -> tuple[FactorialMoments, list[Finding]]:
         if found := moments_if_known(run.histogram, run.detector, order):
             findings = impossibility(run.seen, run.histogram, run.detector, found)
-            found, codes = with_detector_errors(found, run), distortions(run.detector)
+            found = with_detector_errors(with_rare_counts(found, run), run)
+            codes = distortions(run.detector)
             return without_claim(found, codes) if codes else found, findings
         if experiment.counts.ndim > 1:
             return unknown, [Finding("saturation", "")]
@@ -64,6 +68,18 @@ def factorial_moments(
         )
 
     return for_each(of_run, unknown, experiment, set(), drop_strays=drop_strays)
+
+
+def with_rare_counts(moments: FactorialMoments, run: Run) -> FactorialMoments:
+    """Add to the errors what counts that were too rare to occur may change."""
+    histogram, order = run.histogram, len(moments.values) - 1
+    highest, reach = usual_extent(histogram, run.seen.last)
+    usual = moments
+    if reach < run.seen.last:  # expected counts get the errors of a usual run
+        usual = moments_if_known(histogram[: reach + 1], run.detector, order) or moments
+    unseen = unseen_errors(histogram, highest, run.detector, order)
+    unseen[:2] = 0  # the mean does not rest on rare counts
+    return replace(moments, errors=np.hypot(usual.errors, unseen))
 
 
 def with_detector_errors(moments: FactorialMoments, run: Run) -> FactorialMoments:

@@ -17,6 +17,7 @@ from fastcount._reconstruction.methods.registry import plan_for
 from fastcount._reconstruction.plan import Plan
 
 _SHOWS = 9  # the chi-squared of three standard deviations
+_RIPPLE = 0.1  # of p; even so weak a one lies far outside most intervals
 _FEW = 4  # photons, and counts
 _BULK = 0.99
 
@@ -74,14 +75,16 @@ class ProbabilityIntervals:
 
 
 def resolution(band: Band, p: Floats, shots: float) -> float:
-    """Return the shortest period, in photons, at which a full modulation of `p` would show.
+    """Return the shortest period, in photons, at which a ripple of `p` would show.
 
     A count leaves n uncertain with a variance v. That damps a wave cos(w n) by exp(-v (1 - cos w)),
-    exactly so for a laser, and it shows with chi-squared = shots / 2 x the square of that. Both v
-    and the shots are those where the photons are, so that a large vacuum does not flatter them.
+    exactly so for a laser, and it shows with chi-squared = shots / 2 x the square of what is left.
+    Both v and the shots are those where the photons are, so that a large vacuum does not flatter
+    them.
     """
     variance, lit = blur(band, p)
     if not lit > 0:
         return math.inf
-    room = math.log(shots * lit / (2 * _SHOWS)) / (2 * max(variance, 1e-9))  # the largest 1 - cos w
+    undamped = shots * lit / 2 * _RIPPLE**2
+    room = math.log(undamped / _SHOWS) / (2 * max(variance, 1e-9))  # the largest 1 - cos w
     return 2 * math.pi / math.acos(max(-1, 1 - room)) if room > 1e-15 else math.inf

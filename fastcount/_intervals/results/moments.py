@@ -133,7 +133,7 @@ def assuming(assumptions: Any) -> Lines:
     """Return the line about the last bin, for one histogram or a batch."""
     texts = set(np.ravel(assumptions).tolist()) - {""}
     if len(texts) > 1:
-        texts = {"the last bin hides no heavy tail; each histogram has its `assumption`"}
+        texts = {"no rare bright bursts hide in the last bin; see each histogram's `assumption`"}
     return [("assuming", f"that {text}") for text in texts]
 
 

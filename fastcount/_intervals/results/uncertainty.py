@@ -16,6 +16,7 @@ from fastcount._output.output import Columns, Lines, Record
 from fastcount._output.saved import Format
 
 FOR_EACH_N = numbers(BATCH, "n", null=math.nan, low=-1e300, high=1e300)
+_FOR_ANY_LIGHT = "For limits that hold for any light, use fastcount.bounds (--bounds)"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,9 +40,10 @@ class Uncertainty(Figures, Indexed, Record):
     assumption : str
         What the intervals of the moments assume about a detector's last bin; empty if nothing.
     resolution : float
-        The intervals of p assume smooth light. This is the shortest period, in photons, of a
-        pattern in p that these counts would reveal. At 2 they reveal any; if it is infinite, none
-        is known to show.
+        The intervals of p assume smooth light. These counts would miss a 10% ripple in p whose
+        period is shorter than this many photons. Above 2 that includes the even-odd comb of
+        squeezed light and cat states, for which you then need `bounds`. The least value, 2, does
+        not prove the intervals right, since a weaker ripple can still go unseen.
     counted_below : int
         For light of a few photons, the intervals below this n assume no smoothness.
     problem : str
@@ -81,7 +83,7 @@ class Uncertainty(Figures, Indexed, Record):
         else:
             ends = {"mean": self.mean, "g2": self.g2, "Mandel Q": self.mandel_q}
             lines = [(label, f"{level} interval {spelt_interval(*x)}") for label, x in ends.items()]
-        return [*lines, *assuming(self.assumption), ("intervals", f"of p {self._smoothness()}")]
+        return [*lines, *assuming(self.assumption), ("intervals", f"of p {self._caveat()}")]
 
     def _table(self) -> Columns:
         return by_photon_number(self, {"p": self.p, "low": self.low, "high": self.high})
@@ -92,10 +94,24 @@ class Uncertainty(Figures, Indexed, Record):
         if not solved.any():
             return "are unknown"
         few = np.asarray(self.counted_below)[solved].min()
-        assumed = f"assume smooth light above n = {few - 1}" if few else "assume smooth light"
-        if (finest := np.nanmax(self.resolution)) == math.inf:
+        return f"assume smooth light above n = {few - 1}" if few else "assume smooth light"
+
+    def _caveat(self) -> str:
+        """Say that, with what the counts cannot show and what to do about it."""
+        assumed = self._smoothness()
+        solved = ~np.isnan(self.resolution)
+        if not solved.any():
             return assumed
-        return f"{assumed}; these counts resolve periods of {finest:,.1f} photons or more"
+        if np.asarray(self.counted_below)[solved].all():  # hardly any of the light lies above
+            return f"{assumed}. {_FOR_ANY_LIGHT}"
+        if (finest := np.nanmax(self.resolution)) <= 2:
+            return f"{assumed}. A weak ripple in p could still go unseen. {_FOR_ANY_LIGHT}"
+        period = "any period" if finest == math.inf else f"a period below {finest:,.1f} photons"
+        return (
+            f"{assumed}, which these counts cannot confirm: they would miss a 10% ripple in p with"
+            f" {period}. If the light may have one, as squeezed light and cat states do, use"
+            " fastcount.bounds (--bounds)"
+        )
 
     @classmethod
     def _restored(cls, /, **values: Any) -> Self:
