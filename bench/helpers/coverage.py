@@ -116,10 +116,23 @@ def coverage(kind: str, runs: int, level: float = 0.95, seed: int = 6113) -> dic
     return {name: float(np.mean(each)) for name, each in held.items()}
 
 
-def planned_over_real(kind: str, case: int, runs: int = 21, seed: int = 7207) -> dict[str, float]:
-    """Return the width of each interval from expected counts, over the median of real runs.
+def factorial_coverage(kind: str, runs: int, order: int, seed: int = 7207) -> Floats:
+    """Return how often each factorial moment, from the mean on, lies within 1.96 errors."""
+    held = []
+    for run in range(runs):
+        rng = np.random.default_rng([seed, run])
+        p, true, stated, shots, _ = KINDS[kind](rng)
+        p = p / p.sum()
+        truth = p @ np.cumprod(np.arange(len(p))[:, None] - np.arange(float(order)), axis=1)
+        found = fc.factorial_moments(fc.simulate(p, true, int(shots), rng), stated, order)
+        held.append(np.abs(found.values[1:] - truth) <= 1.96 * found.errors[1:])
+    return np.mean(held, axis=0)
 
-    That of p is summed over the bins above 2% of the peak. Two open intervals count as alike.
+
+def planned_and_real(kind: str, case: int, runs: int, seed: int = 8311) -> tuple[Floats, Floats]:
+    """Return the widths of the intervals from expected counts, and a row of them for each real run.
+
+    They are those of `FIGURES`, and then that of p, summed over the bins above 2% of its peak.
     """
     rng = np.random.default_rng([seed, case])
     p, _, detector, shots, errors = KINDS[kind](rng)
@@ -133,7 +146,4 @@ def planned_over_real(kind: str, case: int, runs: int = 21, seed: int = 7207) ->
         return [*each, np.pad(u.high - u.low, (0, len(p)))[bins].sum()]
 
     drawn = rng.multinomial(int(shots), chances / chances.sum(), runs)
-    real = np.median([widths(counts) for counts in drawn], axis=0)
-    planned = widths(chances, shots=int(shots))
-    ratios = [1.0 if a == b else a / b for a, b in zip(planned, real, strict=True)]
-    return dict(zip((*FIGURES, "p"), ratios, strict=True))
+    return np.array(widths(chances, shots=int(shots))), np.array([widths(x) for x in drawn])

@@ -2,11 +2,13 @@
 #
 # The evidence then picks that prior, whose few parameters give intervals that are too narrow. So each
 # p[n] is allowed an independent error, and the counts narrow those errors as far as they can.
-from libc.math cimport exp, fabs, log, sqrt
+from libc.math cimport fabs, log, sqrt
+from libc.string cimport memcpy
 
 from fastcount._kernels.adaptive.grid cimport MOST_NODES
 from fastcount._kernels.adaptive.laplace cimport Fitter
 from fastcount._kernels.adaptive.shapes cimport Shapes
+from fastcount._kernels.dispatch cimport padded, passes
 
 cdef extern from *:
     """
@@ -21,6 +23,7 @@ cdef extern from *:
 cdef enum:
     # The errors fade out towards this n, where a loss of 3% at the source has erased any comb.
     SMOOTH_FROM = 48
+    MOST_PLAIN_AIMS = 30
 
 
 cdef inline double around(const double* values, Py_ssize_t i, Py_ssize_t size) noexcept nogil:
@@ -28,16 +31,35 @@ cdef inline double around(const double* values, Py_ssize_t i, Py_ssize_t size) n
     return (2 * values[i] + (values[i - 1] if i else 0) + (values[i + 1] if i + 1 < size else 0)) / 4
 
 
+cdef inline void draw_plain_light(Shapes shapes, const double* p, double* plain) noexcept nogil:
+    # That is a laser, or thermal light in any number of modes, with moments as near to those of p as
+    # they can be. A saturating detector cuts both tails off, so aim again at what that took away.
+    cdef Py_ssize_t i, _, size = shapes.grid.size
+    cdef double wanted_mean, wanted_variance = shapes.variance_of(p, &wanted_mean)
+    cdef double mean = wanted_mean, variance = wanted_variance, found_mean
+    for _ in range(MOST_PLAIN_AIMS):
+        variance = min(mean * (1 + mean), max(mean, variance))
+        shapes.offset_by_panjer(mean, max(1.0, variance / (mean + 1e-9)))
+        memcpy(plain, shapes.model.offset, padded(size) * sizeof(double))
+        passes().exponential(plain, padded(size))
+        for i in range(size):
+            plain[i] /= shapes.shots
+        if shapes.shots * plain[size - 1] < 1:
+            return
+        variance += wanted_variance - shapes.variance_of(plain, &found_mean)
+        mean = max(0.0, mean + wanted_mean - found_mean)
+
+
 cdef inline void find_errors(Shapes shapes, const double* p, const double* deviation,
                              Py_ssize_t count, double* errors) noexcept nogil:
-    # Give the error of each of the first nodes, before the counts narrow it. Plain light, which is
-    # a laser or thermal light in any number of modes, gets none.
+    # Give the error of each of the first nodes, before the counts narrow it.
+    cdef double[MOST_NODES] plain
     cdef double[SMOOTH_FROM + 1] departure, valley
     cdef Py_ssize_t i, size = shapes.grid.size, known = min(count + 1, size)
-    cdef double mean, variance = shapes.variance_of(p, &mean), error
-    shapes.offset_by_panjer(mean, min(1 + mean, max(1.0, variance / (mean + 1e-9))))
+    cdef double error
+    draw_plain_light(shapes, p, plain)
     for i in range(known):
-        departure[i] = fabs(p[i] - exp(shapes.model.offset[i]) / shapes.shots)
+        departure[i] = fabs(p[i] - plain[i])
         valley[i] = max(0.0, sqrt(p[i - 1] * p[i + 1]) - p[i]) if 0 < i < size - 1 else 0
     for i in range(count):
         error = max(OF_DEVIATION * around(deviation, i, known), OF_VALLEY * around(valley, i, known))
@@ -55,8 +77,10 @@ cdef inline void allow_for_roughness(Shapes shapes, Fitter fitter, const double*
     cdef double shift
     while count < shapes.grid.size and shapes.grid.n[count] < <double>SMOOTH_FROM:
         count += 1
-    find_errors(shapes, p, deviation, count, errors)
+    if not count:
+        return
     shapes.start_flat(0)
+    find_errors(shapes, p, deviation, count, errors)
     for i in range(count):
         if errors[i] > NEGLIGIBLE_ERROR * deviation[i] + 1e-3 / shapes.shots:
             nodes[shapes.model.size] = i
