@@ -114,3 +114,36 @@ def coverage(kind: str, runs: int, level: float = 0.95, seed: int = 6113) -> dic
                 low, high = ends if isinstance(ends, tuple) else (ends.low, ends.high)
                 held.setdefault(name, []).append(low - 1e-9 <= truth <= high + 1e-9)
     return {name: float(np.mean(each)) for name, each in held.items()}
+
+
+def factorial_coverage(kind: str, runs: int, order: int, seed: int = 7207) -> Floats:
+    """Return how often each factorial moment, from the mean on, lies within 1.96 errors."""
+    held = []
+    for run in range(runs):
+        rng = np.random.default_rng([seed, run])
+        p, true, stated, shots, _ = KINDS[kind](rng)
+        p = p / p.sum()
+        truth = p @ np.cumprod(np.arange(len(p))[:, None] - np.arange(float(order)), axis=1)
+        found = fc.factorial_moments(fc.simulate(p, true, int(shots), rng), stated, order)
+        held.append(np.abs(found.values[1:] - truth) <= 1.96 * found.errors[1:])
+    return np.mean(held, axis=0)
+
+
+def planned_and_real(kind: str, case: int, runs: int, seed: int = 8311) -> tuple[Floats, Floats]:
+    """Return the widths of the intervals from expected counts, and a row of them for each real run.
+
+    They are those of `FIGURES`, and then that of p, summed over the bins above 2% of its peak.
+    """
+    rng = np.random.default_rng([seed, case])
+    p, _, detector, shots, errors = KINDS[kind](rng)
+    chances = getattr(detector, "detector", detector).forward(p / p.sum())
+    bins = np.flatnonzero(p > 0.02 * p.max())
+
+    def widths(counts: Floats, **stated: Any) -> list[float]:
+        found = fc.moments(counts, detector, **errors, **stated)
+        u = fc.uncertainty(counts, detector, **errors, **stated)
+        each = [getattr(found, name).high - getattr(found, name).low for name in FIGURES]
+        return [*each, np.pad(u.high - u.low, (0, len(p)))[bins].sum()]
+
+    drawn = rng.multinomial(int(shots), chances / chances.sum(), runs)
+    return np.array(widths(chances, shots=int(shots))), np.array([widths(x) for x in drawn])
