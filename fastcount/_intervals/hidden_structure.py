@@ -7,7 +7,6 @@ likeliest: light near a simple state would otherwise pass for that state. docs/m
 The response is a matrix for each axis of p, and their product is never formed.
 """
 
-import itertools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -77,7 +76,6 @@ class HiddenStructure:
         self, matrices: Sequence[Floats], counts: Floats, p: Floats, allowed: Floats | float = 1.0
     ) -> None:
         self._matrices = matrices
-        self._pairs = [(x[:, None] * x).reshape(-1, x.shape[1]) for x in matrices]
         self._p, self._allowed = p, allowed
         self._shots = float(counts.sum())
         self._seen = counts / self._shots
@@ -146,22 +144,39 @@ class HiddenStructure:
         covariance = self._of_counts(prior)
         covariance += np.diag(1 + _ROUNDING * np.diag(covariance))
         weights = np.linalg.inv(covariance) / np.outer(self._noise, self._noise)
-        bins, axes = self._seen.shape, self._p.ndim
-        residual = (weights @ (self._seen - self.expected).ravel()).reshape(bins)
+        residual = (weights @ (self._seen - self.expected).ravel()).reshape(self._seen.shape)
         shift = prior * along_axes([x.T for x in self._matrices], residual)
-        order = [*itertools.chain(*((axis, axes + axis) for axis in range(axes)))]
-        by_pairs = weights.reshape(bins * 2).transpose(order).reshape(np.square(bins))
-        variance = prior - prior**2 * along_axes([x.T for x in self._pairs], by_pairs)
+        variance = prior - prior**2 * _diagonal_for_p(self._matrices, weights)
         of_perfect_counting = self._p * np.maximum(1 - self._p, 0) / self._shots
         return shift, np.sqrt(np.maximum(variance, of_perfect_counting))
 
     def _of_counts(self, variances: Floats) -> Floats:
         """Return the covariance that independent errors of p give the bins, over their noise."""
-        bins, axes = self._seen.shape, self._p.ndim
-        by_pairs = along_axes(self._pairs, variances).reshape(np.repeat(bins, 2))
-        order = [*range(0, 2 * axes, 2), *range(1, 2 * axes, 2)]
-        square = by_pairs.transpose(order).reshape(math.prod(bins), -1)
-        return square / np.outer(self._noise, self._noise)
+        return _square_for_bins(self._matrices, variances) / np.outer(self._noise, self._noise)
+
+
+def _square_for_bins(matrices: Sequence[Floats], diagonal: Floats) -> Floats:
+    """Return S diag(`diagonal`) S', with the bins flattened."""
+    if len(matrices) == 1:  # its pairs of rows would be too many to hold
+        return matrices[0] * diagonal @ matrices[0].T
+    bins, axes = [len(x) for x in matrices], len(matrices)
+    by_pairs = along_axes(_pairs_of_rows(matrices), diagonal).reshape(np.repeat(bins, 2))
+    order = [*range(0, 2 * axes, 2), *range(1, 2 * axes, 2)]
+    return by_pairs.transpose(order).reshape(math.prod(bins), -1)
+
+
+def _diagonal_for_p(matrices: Sequence[Floats], square: Floats) -> Floats:
+    """Return the diagonal of S' `square` S, in the shape of p."""
+    if len(matrices) == 1:
+        return (square @ matrices[0] * matrices[0]).sum(axis=0)
+    bins, axes = [len(x) for x in matrices], len(matrices)
+    order = [i for axis in range(axes) for i in (axis, axes + axis)]
+    by_pairs = square.reshape(bins * 2).transpose(order).reshape(np.square(bins))
+    return along_axes([x.T for x in _pairs_of_rows(matrices)], by_pairs)
+
+
+def _pairs_of_rows(matrices: Sequence[Floats]) -> list[Floats]:
+    return [(x[:, None] * x).reshape(-1, x.shape[1]) for x in matrices]
 
 
 def unseen(shots: float, level: float) -> float:

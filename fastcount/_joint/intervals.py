@@ -80,7 +80,10 @@ class Modes(NamedTuple):
         experiment = Experiment(self.counts / shots, shots, self.detectors[0], errors=errors)
         options = checked_options("adaptive", len(p), support=mask)
         found = uncertainty_of(experiment, options, self.level, SILENCED)
-        return Ends(found.low, found.high, [x for x in found.findings if x.code != "stalled"])
+        # Where the joint estimate lies outside, the two disagree by that much, in either direction.
+        gap = np.maximum(np.maximum(found.low - p, p - found.high), 0)
+        low, high = np.maximum(found.low - gap, 0), np.minimum(found.high + gap, 1)
+        return Ends(low, high, [x for x in found.findings if x.code != "stalled"])
 
     def _of_several(self, p: Floats, poll: Poll) -> Ends:
         detectors = list(map(as_detector, self.detectors))
@@ -109,7 +112,6 @@ class Modes(NamedTuple):
         if any(NO_EMPTY_SHOTS in distortions(x) for x in detectors):
             low, high = np.zeros(p.shape), allowed
         return Ends(low, high, findings)
-
 
     def _doubt_of_mode(self, mode: int, p: Floats, cutoff: int) -> tuple[Floats, Floats]:
         """Share out the interval of a mode's own p[n] among the entries with that n."""

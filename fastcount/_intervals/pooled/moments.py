@@ -1,7 +1,7 @@
 """The moments of one light from several runs.
 
-Each group of bins gets a score, whose average over all shots is a factorial moment. The kernels then
-give the intervals, as they do for one histogram.
+Each group of bins gets a score, whose average over all shots is a factorial moment. The kernels
+then give the intervals, as they do for one histogram.
 """
 
 import math
@@ -85,6 +85,7 @@ def moments_under(agreement: Agreement, level: float, source: Source) -> Moments
         outcome = _estimated(agreement, pilot, tail, level)
     found, findings = outcome.moments, about_shots(runs.shots.sum())
     if outcome.is_too_faint and not least_mean(runs):
+        found = replace(found, g2=_NOT_GIVEN)
         findings.append(too_faint(found.mean))
     else:
         found, about_bias = _without_guesses(found, outcome.biases, runs)
@@ -179,7 +180,9 @@ def _estimated(agreement: Agreement, pilot: Floats, tail: _Tail, level: float) -
     changes = np.reshape([stack.change(move, p) for move in runs.moves], (-1, len(stack.counts)))
     is_own = np.array([not runs.is_common(move) for move in runs.moves], bool)
     seen = stack.counts / runs.shots[stack.run_of]
-    if (weights := exact_weights(stack, agreement.weights, p, np.maximum(centre, [mean, 0, 0, 0]))) is None:
+    if (
+        weights := exact_weights(stack, agreement.weights, p, np.maximum(centre, [mean, 0, 0, 0]))
+    ) is None:
         weights, biases = fitted_weights(stack, shots, p, envelope, wanted, changes[is_own])
         estimates = centre + weights @ (seen - stack.response @ p)
     else:
@@ -197,8 +200,10 @@ def _estimated(agreement: Agreement, pilot: Floats, tail: _Tail, level: float) -
     slopes[..., 1:] = shifts[:, None]
     scoring = Scoring(scores, IDEAL, -1, None, moves, slopes)
     parts, doubts, _ = estimate_one(scoring, None, counts, normal_quantile(level))
+    found = moments_from(parts, level, "")
+    one_pair = 2 * (scores[-1, 2] - estimates[1]) / (shots.sum() * mean**2)
     return _Outcome(
-        moments_from(parts, level, ""),
+        replace(found, g2=replace(found.g2, error=float(np.maximum(found.g2.error, one_pair)))),
         bool(doubts & Doubt.TOO_FAINT),
         _relative(biases, estimates, centre, mean),
         _leverage(stack, p, weights, centre[1], mean),
@@ -225,9 +230,8 @@ def _scores(
     averages = np.array([np.bincount(stack.run_of, row * counts / own_shots) for row in weights])
     scores = (weights - averages[:, stack.run_of]) * (shots.sum() / own_shots) + estimates[:, None]
     # The kernel adds one shot in the row after the last, for what was too rare to occur.
-    rows = np.append(np.flatnonzero(counts), scores[1].argmax())
-    table = np.column_stack([np.ones(len(rows)), scores.T[rows]])
-    return np.ascontiguousarray(table), counts[rows[:-1]]
+    rows = np.vstack([scores.T[counts > 0], scores.max(axis=1)])
+    return np.ascontiguousarray(np.column_stack([np.ones(len(rows)), rows])), counts[counts > 0]
 
 
 def _relative(biases: Floats, estimates: Floats, of_pilot: Floats, mean: float) -> dict[str, float]:

@@ -27,7 +27,9 @@ def exact_weights(stack: Stack, shots: Floats, p: Floats, moments: Floats) -> Fl
     if any(runs.saturated):
         return None
     parts = []
-    for histogram, detector, starts in zip(runs.histograms, runs.detectors, stack.starts, strict=True):
+    for histogram, detector, starts in zip(
+        runs.histograms, runs.detectors, stack.starts, strict=True
+    ):
         if (scores := photon_scores(detector, ORDER, len(histogram) + 1)) is None:
             return None
         counts = np.append(histogram, 0) + 1e-100  # so that an empty group has an average too
