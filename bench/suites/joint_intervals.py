@@ -51,6 +51,20 @@ def scored(name: str, families: list[Family], runs: int, kind: str = "") -> Iter
     yield heralded.row(f"{name}: heralded")
 
 
+def repeated(families: list[Family], count: int, runs: int) -> Row:
+    """Repeat each experiment, so that an entry which is always missed cannot hide in an average."""
+    shares = []
+    for case in (x for i, each in enumerate(families) for x in drawn(each, 200 + i, count)):
+        tally = Tally()
+        for counts in map(case.counts, range(runs)):
+            found = fc.reconstruct_joint(counts, case.detectors, intervals=True)
+            tally.add(case.truth, found.p, found.low, found.high)
+        shares += map(np.mean, tally.hits.values())
+    note = f"of {len(shares):,} entries; the worst in {min(shares):.0%}"
+    share = 100 * np.mean(np.array(shares) >= 0.8)
+    return Row("held out, entries held in 80% of repeats", share, "%", note=note)
+
+
 def ends(estimate: Any) -> tuple[np.ndarray, ...]:
     return estimate.value, estimate.low, estimate.high
 
@@ -62,5 +76,6 @@ def rows() -> Iterator[Row]:
             for name, family in families.items():
                 yield from scored(f"{label}, {name}", [family], sized(60, 1))
         held_out = list(HELD_OUT.values())[: sized(None, 1)]
+        yield repeated(held_out, sized(5, 1), sized(20, 1))
         yield from scored("held out, efficiencies off by 0.01", held_out, sized(10, 1), "unsure")
         yield from scored("held out, on 8 click channels", held_out, sized(10, 1), "clicks")

@@ -21,7 +21,7 @@ from fastcount._intervals.estimates import normal_quantile
 MOST_GROUPS = 400  # of bins, in all; the time goes as its cube
 # These three were tuned on the families `TUNED` of bench/helpers/imperfect_pairs.py.
 _NEIGHBOURS = 0.6  # an entry counts as no smaller than this share of the average around it
-_SHARPNESS = 0.35  # an entry's error is at least this share of its distance from a smooth curve
+_SHARPNESS = 0.6  # an entry's error is at least this share of its distance from a smooth curve
 _MOST_ROUGHNESS = 1.5
 _ROUGHNESSES = np.geomspace(1e-3, _MOST_ROUGHNESS, 64)
 _RULED_OUT = 3.84  # the rise in deviance that rejects a roughness, at 95%
