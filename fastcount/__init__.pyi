@@ -18,6 +18,7 @@ from fastcount._detectors.dead_time import DeadTimeDetector as DeadTimeDetector
 from fastcount._detectors.detector_map import DetectorMap as DetectorMap
 from fastcount._detectors.linear import Detector as Detector
 from fastcount._detectors.measured import MeasuredDetector as MeasuredDetector
+from fastcount._drift.drift import Drift as Drift
 from fastcount._entry.load import load as load
 from fastcount._entry.read_counts import read_counts as read_counts
 from fastcount._entry.reconstruct import reconstruct as reconstruct

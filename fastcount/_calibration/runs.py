@@ -8,7 +8,8 @@ import numpy as np
 from fastcount._base.validation import Floats, real_number
 from fastcount._base.warn import Finding
 from fastcount._counts.experiment import findings_of
-from fastcount._counts.histogram import is_spectrum, one_histogram, through_spectrum
+from fastcount._counts.histogram import as_it_stands, is_spectrum, one_histogram, through_spectrum
+from fastcount._counts.order import order_findings, widening_of
 from fastcount._detectors.base import BaseDetector, response_of
 from fastcount._detectors.carried import NO_EMPTY_SHOTS
 from fastcount._detectors.parameters import own_parameters, with_named, with_own_moves
@@ -27,7 +28,9 @@ class Runs:
     """The histograms end to end, each closed by an empty bin that takes all higher counts."""
 
     def __init__(self, model: BaseDetector, dark: Any, coherent: Any, drop_strays: bool) -> None:
-        pairs = [(0.0, dark), *_checked_pairs(coherent)]
+        pairs = [
+            (mean, as_it_stands(run)) for mean, run in [(0.0, dark), *_checked_pairs(coherent)]
+        ]
         self.means = np.array([mean for mean, _ in pairs])
         self.given = [run for _, run in pairs]
         self.findings: list[Finding] = []
@@ -41,8 +44,10 @@ class Runs:
             carried = run.findings if is_spectrum(run) else findings_of(run, model)
             if not self.histograms:  # self-triggered darkness is fitted as what it is
                 carried = [x for x in carried if x.code != NO_EMPTY_SHOTS]
-            self.histograms.append(histogram)
-            self.findings += [x.about(name) for x in (*carried, *oddities)]
+            # Dependent shots weigh as much as fewer that are independent.
+            self.histograms.append(histogram / widening_of(run, ()).max() ** 2)
+            about_order = sum(order_findings(run), ())
+            self.findings += [x.about(name) for x in (*carried, *oddities, *about_order)]
         # How many errors each run's response has of its own.
         self.own_errors = [
             0 if _lacks_empty_shots(run) else len(own_parameters(through_spectrum(run, model)))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,16 +10,22 @@ from numpy.typing import ArrayLike, NDArray
 from fastcount._base.locks import Lock
 from fastcount._base.pairs import check_batch
 from fastcount._base.validation import numeric_array, whole_number
-from fastcount._counts.totals import NAME, Histogram, PixelHistograms
+from fastcount._counts.totals import NAME, Histogram, Order, PixelHistograms
 from fastcount._kernels.tally import INT64_MAX, Counts
 
+if TYPE_CHECKING:
+    from fastcount._drift.drift import Drift
+    from fastcount._reading.measurement import Measurement
+
 _MAX_WINDOW = 2**32
+_State = tuple[int | None, Counts, NDArray[Any] | None, Order]
 
 
 class Accumulator:
     """A histogram that grows as blocks of per-shot counts arrive.
 
     It pickles, and threads may share it: a reader sees each block whole or not at all.
+    Pass it in place of counts to get errors that allow for shots that are not independent.
 
     Parameters
     ----------
@@ -67,6 +73,11 @@ class Accumulator:
         with self._lock:
             return self._totals.shots
 
+    @property
+    def drift(self) -> "Drift | None":
+        """The run by block of shots; None if it has none. For frames, of a sum of 16 pixels."""
+        return self._measurement().drift
+
     def add(self, counts_per_shot: ArrayLike) -> None:
         """Add a block of shots. No reference to the block is kept.
 
@@ -104,7 +115,7 @@ class Accumulator:
         if other._shape != self._shape:
             raise ValueError(f"other has shape {other._shape}, but this has {self._shape}")
         if self._window is None:
-            self._absorb(other.counts, None)
+            self._absorb(*other._in_order())
         elif other._window is None:
             raise ValueError("other has no window, so which of its shots are the latest is unknown")
         else:
@@ -121,13 +132,13 @@ class Accumulator:
         shape = f" of shape {self._shape}" if self._shape else ""
         return f"<Accumulator: {self.shots:,} shots{shape}{window}>"
 
-    def __getstate__(self) -> tuple[int | None, Counts, NDArray[Any] | None]:
+    def __getstate__(self) -> _State:
         return self._window, *self._snapshot()
 
-    def __setstate__(self, state: tuple[int | None, Counts, NDArray[Any] | None]) -> None:
-        window, totals, recent = state
+    def __setstate__(self, state: _State) -> None:
+        window, totals, recent, order = state
         Accumulator.__init__(self, window, totals.shape[:-1])
-        self._absorb(totals, recent)
+        self._absorb(totals, recent, order)
 
     def _no_totals(self) -> Any:
         return PixelHistograms(self._shape) if self._shape else Histogram()
@@ -147,13 +158,30 @@ class Accumulator:
                 totals.add(totals.prepared(shots))
             raise
 
-    def _snapshot(self) -> tuple[Counts, NDArray[Any] | None]:
+    def _snapshot(self) -> tuple[Counts, NDArray[Any] | None, Order]:
         with self._lock:
             ring = self._recent
             recent = None if ring is None else np.concatenate(ring.oldest(ring.size))
-            return self._totals.counts(), recent
+            return self._totals.counts(), recent, self._totals.order()
 
-    def _absorb(self, counts: Counts, recent: NDArray[Any] | None) -> None:
+    def _in_order(self) -> tuple[Counts, None, Order]:
+        """Return a snapshot without a window, which is counted anew for its order."""
+        counts, recent, order = self._snapshot()
+        if recent is not None:
+            totals = self._no_totals()
+            totals.add(totals.prepared(recent))
+            order = totals.order()
+        return counts, None, order
+
+    def _measurement(self) -> "Measurement":
+        from fastcount._drift.drift import drift_of  # counting alone needs neither
+        from fastcount._reading.measurement import Measurement
+
+        counts, _, order = self._in_order()
+        shots = f"{order.counts.sum():,} shots in an Accumulator"
+        return Measurement(counts, shots, drift=drift_of(order.marks, order.counts.copy()))
+
+    def _absorb(self, counts: Counts, recent: NDArray[Any] | None, order: Order) -> None:
         """Add another's shots. `recent` lists them in order, which only a window needs."""
         if recent is not None:
             self.add(recent)
@@ -161,7 +189,7 @@ class Accumulator:
         shots = int(counts[(0,) * len(self._shape)].sum())
         with self._lock:
             _check_shots(self._totals.shots + shots)
-            self._totals.add_counts(counts, shots)
+            self._totals.add_counts(counts, shots, order)
 
 
 class _Ring:

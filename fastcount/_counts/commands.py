@@ -1,15 +1,16 @@
-"""The command for the numbers on a coincidence counter."""
+"""The commands for the numbers on a coincidence counter, and for the drift of a run."""
 
 from argparse import Namespace
 
 import fastcount as fc
 from fastcount._cli import flags
-from fastcount._cli.output import check_outputs, write_table
+from fastcount._cli.inputs import read
+from fastcount._cli.output import check_outputs, deliver, write_table
 from fastcount._cli.streams import say
 
 
 def register(command: flags.Registrar) -> None:
-    """Add the command."""
+    """Add the commands."""
     summary = "turn the singles and coincidences of two detectors into a histogram"
     add = command("coincidences", summary, _coincidences).add_argument
     add("--shots", type=float, required=True, metavar="N", help="pulses, gates or heralds")
@@ -17,6 +18,24 @@ def register(command: flags.Registrar) -> None:
     add("--singles", type=flags.number_list, required=True, metavar="A,B", help=what)
     add("--coincidences", type=float, required=True, metavar="C", help="accidentals included")
     add("--output", metavar="F", help="write this .csv instead of standard output")
+
+    parser = command("drift", "show the mean count against time, and test the shots", _drift)
+    parser.add_argument("file", help="a row a shot, time tags or pulse heights; - for stdin")
+    flags.add_output(parser, "CSV, unless there is a plot")
+    flags.add_reading(parser)
+
+
+def _drift(args: Namespace) -> None:
+    check_outputs(args, (".csv", ".json"))
+    drift = read(args.file, args).drift
+    if drift is None:
+        raise ValueError(
+            f"{args.file} holds a histogram, which has lost the order of the shots; pass a file"
+            " with a row for each shot, pulse or time tag"
+        )
+    if isinstance(drift, tuple):
+        raise ValueError(f"{args.file} holds {len(drift)} runs; choose one with --column")
+    deliver(args, drift, plot_suffices=True)
 
 
 def _coincidences(args: Namespace) -> None:

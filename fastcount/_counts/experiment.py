@@ -1,6 +1,7 @@
 """Pairs what users pass as counts with what they pass as a detector."""
 
 import math
+import operator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,17 +12,20 @@ from fastcount._base.warn import Finding, warn
 from fastcount._counts.dead_time import dead_time_findings
 from fastcount._counts.histogram import (
     as_counts,
+    as_it_stands,
     is_measurement,
     is_spectrum,
     stacked,
     stated_shots,
     through_spectrum,
 )
+from fastcount._counts.order import about_frames, order_findings, widening_of
 from fastcount._counts.refusals import check_open_bin
 from fastcount._detectors.base import BaseDetector
 from fastcount._detectors.calibrated import as_detector
 from fastcount._detectors.carried import with_carried
 from fastcount._detectors.detector_map import DetectorMap
+from fastcount._output.batches import tallied
 from fastcount._output.saved import source_of
 from fastcount._output.source import UNKNOWN_SOURCE, Input, Source, inputs_at, passed_on
 
@@ -41,21 +45,24 @@ class Experiment(NamedTuple):
 
     def at(self, index: tuple[Any, ...]) -> "Experiment":
         """Return a part of a batch."""
+        whole = self.source.widening
         return Experiment(
             self.counts[(*index, slice(None))],
             self.shots[index] if np.ndim(self.shots) else self.shots,
             self.detector[index] if self.is_mapped else self.detector,
-            errors=self.errors,
+            UNKNOWN_SOURCE if whole is None else Source(widening=whole[(*index, slice(None))]),
+            self.errors,
         )
 
 
 def experiment_of(counts: Any, detector: Any, shots: Any = None) -> Experiment:
-    """Validate both, and warn of a dead time that the counts show and the detector lacks."""
+    """Validate both, and warn of what the counts show: a dead time, or dependent shots."""
     if isinstance(counts, Experiment):
         return counts
     if type(counts) is np.ndarray and isinstance(detector, BaseDetector):  # a live loop's case
         array, stated = as_counts(counts, shots, detector)
         return Experiment(array, stated, detector, _with_detector(UNKNOWN_SOURCE, (), detector))
+    counts = as_it_stands(counts)
     is_list = _is_list_of_read(counts)
     if isinstance(detector, list | tuple | np.ndarray):
         detector = DetectorMap(detector)
@@ -104,7 +111,26 @@ def _source_of_counts(counts: Any, detector: Any, shape: tuple[int, ...]) -> Sou
         runs = range(math.prod(shape) // len(of_each))
         source = source._replace(of_runs=tuple(findings for findings in of_each for _ in runs))
     warn(*(finding for finding in source.findings if finding.code == "dead_time"))
+    if _is_read(counts) or _is_list_of_read(counts):
+        source = _with_order(source, counts, shape)
     return _with_detector(source, as_inputs(counts), detector)
+
+
+def _with_order(source: Source, counts: Any, shape: tuple[int, ...]) -> Source:
+    """Add what the order of the shots shows, and warn of it."""
+    parts, own_shape = ([counts], shape) if _is_read(counts) else (counts, shape[1:])
+    findings = [x for part in parts for x in about_frames(part)]
+    of_parts = list(map(order_findings, parts))
+    if any(of_parts):
+        of_runs = tuple(x for each in of_parts for x in each or [()] * math.prod(own_shape))
+        widening = np.reshape([widening_of(part, own_shape) for part in parts], (*shape, -1))
+        findings += tallied(of_runs, shape)
+        if shape:
+            of_runs = tuple(map(operator.add, source.of_runs or [()] * len(of_runs), of_runs))
+            source = source._replace(of_runs=of_runs)
+        source = source._replace(widening=widening)
+    warn(*findings)
+    return source.with_findings(*findings)
 
 
 def _with_detector(source: Source, inputs: tuple[Input, ...], detector: Any) -> Source:

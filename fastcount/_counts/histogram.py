@@ -39,6 +39,7 @@ def as_counts(counts: Any, shots: Any, detector: BaseDetector) -> tuple[NDArray[
         if plain and shots is None:  # a live loop's case, worth its microsecond
             return counts, 0.0
     else:
+        counts = as_it_stands(counts)
         if is_measurement(counts) and shots is None:
             shots = counts.shots
         counts = _unwrap(counts, detector)
@@ -50,6 +51,15 @@ def as_counts(counts: Any, shots: Any, detector: BaseDetector) -> tuple[NDArray[
         refuse_pairs("counts", counts, array, detector.max_counts)
     check_shape(array.shape)
     return array, stated_shots(shots)
+
+
+def as_it_stands(counts: Any) -> Any:
+    """Replace a live counter, alone or in a list, by the `Measurement` of its shots so far."""
+    if hasattr(type(counts), "_measurement"):
+        return counts._measurement()
+    if type(counts) in (list, tuple) and len(counts) and not np.isscalar(counts[0]):
+        return [x._measurement() if hasattr(type(x), "_measurement") else x for x in counts]
+    return counts
 
 
 def lazy_counts(counts: Any) -> Any:

@@ -20,6 +20,7 @@ from fastcount._detectors.carried import distorting, distortions, with_carried
 from fastcount._intervals.detector_errors import error_axes
 from fastcount._intervals.results.basis import basis_of
 from fastcount._intervals.results.moments import Moments
+from fastcount._intervals.widening import widened
 from fastcount._kernels.report import Refusal
 from fastcount._kernels.survey import HistogramSurvey
 from fastcount._output.batches import map_figures, tallied
@@ -65,7 +66,7 @@ def for_each(
     warn_once(distorting(source.findings), warned)
     findings: Sequence[Finding]
     if experiment.counts.ndim > 1:
-        whole = at_once and at_once(experiment, drop_strays)
+        whole = at_once(experiment, drop_strays) if at_once and source.widening is None else None
         found, of_runs, findings = whole or _one_by_one(
             estimate, unknown, experiment, drop_strays, workers, progress
         )
@@ -83,7 +84,7 @@ def for_each(
         warn_once(screening_findings(seen, histogram), warned)  # now, as the rest may be slow
         with StepLine(progress) as poll:
             run = Run(in_shots(histogram, seen), seen, detector, axes, poll)
-            found, findings = _screened(estimate, run)
+            found, findings = _screened(estimate, run, source.widening)
     warn_once(findings, warned)
     if not isinstance(found, Output):
         return found
@@ -93,9 +94,11 @@ def for_each(
 
 
 def _screened(
-    estimate: Callable[[Run], tuple[Figures, list[Finding]]], run: Run
+    estimate: Callable[[Run], tuple[Figures, list[Finding]]], run: Run, widening: Floats | None
 ) -> tuple[Figures, list[Finding]]:
     found, findings = estimate(run)
+    if widening is not None:
+        found = widened(found, estimate, run, widening)
     oddities = screening_findings(run.seen, run.histogram)
     is_shot_list = any(finding.code == "shot_list" for finding in oddities)  # which explains all
     findings = oddities if is_shot_list else list(merged(oddities, findings))
@@ -155,7 +158,8 @@ def of_one_in_batch(
     if refusal:
         finding = _EMPTY if refusal == Refusal.NO_SHOTS else _INVALID
         return _with_problem(unknown, finding.code), [finding], refusal
-    return *_screened(estimate, Run(in_shots(histogram, seen), seen, detector, axes, poll)), 0
+    run = Run(in_shots(histogram, seen), seen, detector, axes, poll)
+    return *_screened(estimate, run, one.source.widening), 0
 
 
 def refuse_if_at_fault(experiment: Experiment, refusals: NDArray[Any]) -> None:

@@ -6,11 +6,12 @@ int64, and masks are bool.
 """
 
 cimport numpy as cnp
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
+from libc.stdint cimport UINT64_MAX, int32_t, int64_t, uint8_t, uint64_t
 from libc.string cimport memset
 
 from fastcount._kernels.arrays cimport data
 from fastcount._kernels.dispatch cimport FC_MOST_OFFSET, FC_TAG_RUN, passes
+from fastcount._kernels.marks cimport Marker, Marks, add_sums, skip_to
 
 cnp.import_array()
 
@@ -92,6 +93,9 @@ cdef struct Tally:
     Py_ssize_t bins, crowded_count
     int64_t windows  # that have been added
     Py_ssize_t opened  # the index of the first photon in the open window
+    Marks* marks
+    uint64_t origin, window  # when the first window opened, and its length
+    uint64_t mark_time  # after the origin
 
 
 cdef void close_windows(Tally* tally, const int32_t* ends, Py_ssize_t count,
@@ -99,18 +103,44 @@ cdef void close_windows(Tally* tally, const int32_t* ends, Py_ssize_t count,
     """Close a window before each photon first + ends[k]."""
     cdef int64_t* histogram = tally.histogram
     cdef Py_ssize_t k, held, opened = tally.opened - first, bins = tally.bins
+    cdef uint64_t squares = 0
     for k in range(count):
         held, opened = ends[k] - opened, ends[k]
+        squares += <uint64_t>held * <uint64_t>held
         if held < bins:
             histogram[held] += 1
         else:
             tally.crowded[tally.crowded_count] = held
             tally.crowded_count += 1
+    add_sums(tally.marks, first + opened - tally.opened, squares)
     tally.opened, tally.windows = first + opened, tally.windows + count
 
 
+cdef void close_and_mark(Tally* tally, const int32_t* ends, Py_ssize_t count,
+                         const int64_t* photons, Py_ssize_t first) noexcept nogil:
+    """Do so in pieces, which end at the marks."""
+    cdef const uint64_t* times = <uint64_t*>photons + first
+    cdef Py_ssize_t k, span
+    while count > 0 and times[ends[count - 1]] - tally.origin >= tally.mark_time:
+        k, span = 0, count
+        while span > 1:
+            k += (span // 2) * (times[ends[k + span // 2 - 1]] - tally.origin < tally.mark_time)
+            span -= span // 2
+        close_windows(tally, ends, k + 1, first)
+        pass_marks(tally, (times[ends[k]] - tally.origin) // tally.window)
+        ends, count = ends + k + 1, count - k - 1
+    if count > 0:
+        close_windows(tally, ends, count, first)
+
+
+cdef void pass_marks(Tally* tally, uint64_t windows) noexcept nogil:
+    skip_to(tally.marks, min(windows, UINT64_MAX >> 1))  # the caller refuses more
+    cdef bint is_in_range = tally.marks.due <= UINT64_MAX // tally.window
+    tally.mark_time = tally.marks.due * tally.window if is_in_range else UINT64_MAX
+
+
 def count_windows(cnp.ndarray photon_tags, int64_t start, int64_t window, Py_ssize_t held,
-                  cnp.ndarray histogram, cnp.ndarray crowded):
+                  cnp.ndarray histogram, cnp.ndarray crowded, Marker marker not None):
     """Tally the windows before the last photon's, perhaps leaving out empty ones.
 
     The first opens at `start` and has `held` photons already. A count that `histogram` has no bin
@@ -119,11 +149,12 @@ def count_windows(cnp.ndarray photon_tags, int64_t start, int64_t window, Py_ssi
     """
     cdef const int64_t* photons = <int64_t*>data(photon_tags)
     cdef Tally tally = Tally(<int64_t*>data(histogram), <int64_t*>data(crowded), len(histogram),
-                             0, 0, -held)
+                             0, 0, -held, &marker.marks, start, window, 0)
     cdef Py_ssize_t length, found = 0, i = 0, size = len(photon_tags)
     cdef int32_t[CHUNK] starts
     cdef int64_t before = start, last
     with nogil:
+        pass_marks(&tally, 0)
         while i < size and found >= 0:
             # `start` is that of the window which holds `before`.
             length = min(<Py_ssize_t>CHUNK, (size - i) & -<Py_ssize_t>FC_TAG_RUN)
@@ -131,14 +162,14 @@ def count_windows(cnp.ndarray photon_tags, int64_t start, int64_t window, Py_ssi
             if (i and length and <size_t>(photons + i) % CACHE_LINE == 0 and before <= last
                     and <uint64_t>last - <uint64_t>start < <uint64_t>FC_MOST_OFFSET):
                 found = passes().window_starts(photons + i, length, start, window, starts)
-                close_windows(&tally, starts, found, i)
+                close_and_mark(&tally, starts, found, photons, i)
                 i += length
             elif photons[i] < before:
                 found = -1
             else:
                 starts[0] = 0
                 found = <uint64_t>photons[i] - <uint64_t>start >= <uint64_t>window
-                close_windows(&tally, starts, found, i)
+                close_and_mark(&tally, starts, found, photons, i)
                 i += 1
             if found >= 0:
                 before = photons[i - 1]

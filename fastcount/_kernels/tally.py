@@ -1,6 +1,8 @@
 """Histograms of whole numbers, as the live counters keep them."""
 
+import itertools
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,43 +10,49 @@ from numpy.typing import NDArray
 
 from fastcount._base.tables import check_table
 from fastcount._base.validation import MAX_LENGTH
-from fastcount._kernels.counting import tally
+from fastcount._kernels.counting import added, tally
+from fastcount._kernels.counting import trimmed as trimmed
+from fastcount._kernels.marks import Marker
 
 Counts = NDArray[np.int64]
+Marks = NDArray[np.float64]  # see marks.pxd
 
 INT64_MAX = 2**63 - 1
+NO_MARKS = np.zeros((0, 3))
 _BYTE_BINS = 256  # the least that the kernel takes
 _PIECE = 2**17  # values converted at a time
 
 
-def histogram_of(name: str, values: NDArray[Any]) -> Counts:
-    """Count a 1-D array of whole numbers. The result has no trailing zeros."""
+def histogram_of(name: str, values: NDArray[Any], marker: Marker | None = None) -> Counts:
+    """Count a 1-D array of whole numbers, and pass them to `marker`. It has no trailing zeros."""
+    marker = marker or Marker(NO_MARKS, INT64_MAX)
     histogram = np.zeros(_BYTE_BINS, np.int64)
     step = max(len(values), 1) if is_kernel_ready(values) else _PIECE
     for start in range(0, len(values), step):
         piece = kernel_ready(name, values[start : start + step])
-        while len(piece := piece[tally(piece, histogram) :]):
+        while len(piece := piece[tally(piece, histogram, marker) :]):
             histogram = combined(histogram, np.zeros(check_range(name, piece) + 1, np.int64))
     return trimmed(histogram)
 
 
+def counted_in_order(name: str, values: NDArray[Any], marks: Marks) -> tuple[Counts, Marks]:
+    """Return the histogram of shots that follow the run with these `marks`, and its new marks."""
+    marker = Marker(marks, len(values))
+    return histogram_of(name, values, marker), marker.after(marks)
+
+
 def combined(first: Counts, second: Counts) -> Counts:
     """Return the sum of two histograms of any shapes, as a new array."""
+    if first.ndim == 1:
+        return added(first, second)
     if first.shape == second.shape:
         return first + second
     shape = tuple(map(max, first.shape, second.shape))
-    if len(shape) > 1:
-        check_table(shape)
+    check_table(shape)
     total = np.zeros(shape, np.int64)
     for part in (first, second):
         total[tuple(map(slice, part.shape))] += part
     return total
-
-
-def trimmed(histogram: Counts) -> Counts:
-    """Drop trailing zeros, but keep bin 0."""
-    (filled,) = histogram.nonzero()
-    return histogram[: filled[-1] + 1 if len(filled) else 1]
 
 
 def is_kernel_ready(values: NDArray[Any]) -> bool:
@@ -79,3 +87,21 @@ def check_range(name: str, values: NDArray[Any]) -> int:
     if high >= MAX_LENGTH:
         raise ValueError(f"{name} reaches {high:,}, past the limit of {MAX_LENGTH - 1:,}")
     return high
+
+
+def marks_of_modes(
+    marks: Sequence[Marks], modes: Sequence[Counts], shots: int, places: Counts | None = None
+) -> tuple[Marks, ...]:
+    """Extend the marks of each mode, and then of the sum of each pair, which gives its products.
+
+    With `places`, the modes list only those of the `shots`, and the others are empty.
+    """
+    series = [np.ascontiguousarray(counts, np.int64) for counts in modes]
+    series += [first + second for first, second in itertools.combinations(series, 2)]
+    extended = []
+    for before, counts in zip(marks or [NO_MARKS] * len(series), series, strict=True):
+        marker = Marker(before, shots)
+        marker.add(counts, places)
+        marker.end(shots)
+        extended.append(marker.after(before))
+    return tuple(extended)

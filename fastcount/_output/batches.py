@@ -56,6 +56,8 @@ def source_of_part(result: Any, shape: tuple[int, ...], index: tuple[Any, ...]) 
     """Return the names, inputs and `of_runs` of some histograms of a batch."""
     whole = source_of(result)
     source = Source(whole.description, inputs=passed_on(result._inputs()))
+    if whole.widening is not None:
+        source = source._replace(widening=whole.widening[(*index, slice(None))])
     if not (whole.runs or whole.of_runs):
         return source
     chosen = np.arange(math.prod(shape)).reshape(shape)[index]

@@ -5,7 +5,16 @@ from typing import Any, ClassVar, Self
 
 from fastcount._base.extras import require
 from fastcount._base.warn import Finding
-from fastcount._output.fields import BATCH, Sizes, listed, optional, read_fields, record, words
+from fastcount._output.fields import (
+    BATCH,
+    Sizes,
+    listed,
+    numbers,
+    optional,
+    read_fields,
+    record,
+    words,
+)
 from fastcount._output.saved import Saved, source_of, with_source
 from fastcount._output.source import Source
 from fastcount._output.text import as_csv, as_html, as_text
@@ -19,6 +28,7 @@ _SOURCE = {
     "runs": listed(words()),
     "findings": FINDINGS,
     "findings_of_runs": listed(FINDINGS),
+    "widening": optional(numbers(BATCH, 3, low=1, high=1e15)),
 }
 
 
@@ -106,6 +116,8 @@ class Output(Saved):
         }
         if source.of_runs:
             about["findings_of_runs"] = source.of_runs
+        if source.widening is not None:
+            about["widening"] = source.widening
         return about | self._stored()
 
     def _stored(self) -> dict[str, Any]:
@@ -123,13 +135,16 @@ class Output(Saved):
             "runs": [],
             "findings": [],
             "findings_of_runs": [],
+            "widening": None,
         }
-        description, runs, findings, of_runs = read_fields(_SOURCE, absent | saved, sizes).values()
+        values = read_fields(_SOURCE, absent | saved, sizes).values()
+        description, runs, findings, of_runs, widening = values
         if runs and (len(runs),) != sizes.get(BATCH):
             raise ValueError("its 'runs' must name each histogram of the batch")
         if of_runs and len(of_runs) != math.prod(sizes.get(BATCH, ())):
             raise ValueError("its 'findings_of_runs' must have an entry for each histogram")
-        return with_source(found, Source(description, runs, findings=findings, of_runs=of_runs))
+        source = Source(description, runs, findings=findings, of_runs=of_runs, widening=widening)
+        return with_source(found, source)
 
 
 class Record(Output):

@@ -25,11 +25,13 @@ class Source(NamedTuple):
     findings: tuple[Finding, ...] = ()
     basis: Any = None  # what intervals were made from
     of_runs: OfRuns = ()  # each histogram's own findings, for when it is taken from its batch
+    # Factors on the errors of the mean, g2 and Mandel's Q, of shape (..., 3); None if all are 1.
+    widening: Any = None
 
     def with_findings(self, *findings: Finding) -> "Source":
         """Return it with further findings."""
         findings = self.findings + findings
-        return Source(self.description, self.runs, self.inputs, findings, self.basis, self.of_runs)
+        return Source(self.description, self.runs, self.inputs, findings, *self[4:])
 
 
 UNKNOWN_SOURCE = Source()

@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from fastcount._base.validation import Floats, real_number
+from fastcount._base.validation import Floats, NDArray, real_number
 from fastcount._base.warn import Finding, warn
 from fastcount._counts.experiment import as_inputs
+from fastcount._drift.drift import Drift, drift_of
+from fastcount._kernels.tally import NO_MARKS, counted_in_order
 from fastcount._output.output import Record
 from fastcount._output.saved import with_source
-from fastcount._output.source import Source
+from fastcount._output.source import Source, passed_on
 from fastcount._pulses import checks
 from fastcount._pulses import model as parts
 from fastcount._pulses.binning import (
@@ -38,6 +40,7 @@ _LARGEST = 1e100  # of heights and their inverses, whose squares must not overfl
 _SAME_GAIN = 0.2  # the share by which a gain that was given may be off
 _GUESSED_NOISE, _GUESSED_SPREAD = 0.25, 0.2  # gains, where no peak shows them
 _NARROWEST = 3  # times narrower than the noise; such a spectrum is in another unit
+_CELLS = 2**14  # of heights, as in the finest spectrum
 _WELL_FILLED = 5  # pulses in a bin
 # The codes of findings: those of traces, and those that pass to a run that reuses a response.
 _MOVED_ZERO = {"uneven_baseline", "fixed_pulse"}
@@ -166,13 +169,38 @@ def fit_spectrum(
         clipped=round(ends.clipped),
         confusion_errors=confusion_errors(model, covariance, outcomes, weights),
         response=own,
+        drift=_drift(pulses, thresholds, ends),
     )
     source = Source(
         pulses.description,
         inputs=as_inputs([x for x in given if isinstance(x, Record)]),
         findings=tuple(findings),
     )
-    return with_source(spectrum, source)
+    with_source(spectrum, source)
+    for drift in spectrum._nested():
+        drift._note_inputs(passed_on(spectrum._inputs()))
+    return spectrum
+
+
+def _drift(pulses: Pulses, thresholds: Floats, ends: Ends) -> Drift | None:
+    """Count the pulses in their order, by the thresholds. A binned spectrum has none."""
+    if pulses.edges is not None:
+        return None
+    values = checked_values("values", pulses.values)
+    counts, marks = counted_in_order(
+        "values",
+        _counts_of(values[(values > ends.kept[0]) & (values < ends.kept[1])], thresholds),
+        NO_MARKS,
+    )
+    return drift_of(marks, counts)
+
+
+def _counts_of(values: Floats, thresholds: Floats) -> NDArray[Any]:
+    """Do nearly as `searchsorted`, by a table. That alone would take a fifth of a fit."""
+    low, high = values.min(), values.max()
+    per_cell = _CELLS / (high - low or 1)
+    table = thresholds.searchsorted(low + (np.arange(_CELLS + 1) + 0.5) / per_cell)
+    return table.take(((values - low) * per_cell).astype(np.intp))
 
 
 def _checked_response(response: Any, zero: Any, gain: Any) -> FittedResponse | None:

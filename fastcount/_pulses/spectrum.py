@@ -14,6 +14,7 @@ from fastcount._counts.experiment import as_inputs
 from fastcount._detectors.base import check_detector
 from fastcount._detectors.calibrated import Calibrated
 from fastcount._detectors.overlapping import OverlapDetector, confusion_of
+from fastcount._drift.drift import Drift
 from fastcount._intervals.results.estimate import Estimate
 from fastcount._output.fields import amounts, listed, numbers, optional, words
 from fastcount._output.output import Columns, Lines, Record, as_findings
@@ -71,6 +72,9 @@ class Spectrum(Record):
         The text of `findings`; empty if there are none.
     description, path : str or None
         What was read from a file, and that file.
+    drift : Drift or None
+        The course of the run, if the pulses were given one by one. Results widen their errors if
+        it shows that the pulses are not independent.
 
     Notes
     -----
@@ -96,6 +100,7 @@ class Spectrum(Record):
     clipped: int = 0
     confusion_errors: Floats | None = None
     response: FittedResponse | None = None
+    drift: Drift | None = None
 
     _FIGURE_SIZE = (7.2, 4.6)
     _FORMAT = Format(
@@ -116,6 +121,7 @@ class Spectrum(Record):
             "fit": optional(FIT),
             "roughness": amounts(),
             "response": optional(read_response),
+            "drift": optional(lambda saved, _: Drift._read(saved, {})),
             "doubt": words(),
             "description": optional(words()),
         },
@@ -288,6 +294,9 @@ class Spectrum(Record):
     def _inputs(self) -> Iterable[Input]:
         return [*super()._inputs(), *inputs_at(self.path)]
 
+    def _nested(self) -> Iterable[Drift]:
+        return filter(None, [self.drift])
+
     @classmethod
     def _restored(cls, /, **values: Any) -> Self:
         for name in ("counts", "assigned", "heights"):
@@ -314,7 +323,7 @@ class Spectrum(Record):
     def _upgraded(cls, saved: dict[str, Any], version: int) -> dict[str, Any]:
         about = {"source": saved.get("description"), "findings": as_findings(saved.get("doubt"))}
         unknown = {"confusion_errors": None, "clipped": 0, "fit": None, "response": None}
-        return about | (unknown if version == 1 else {}) | saved
+        return about | {"drift": None} | (unknown if version == 1 else {}) | saved
 
 
 def _spelt(figure: Estimate) -> str:

@@ -41,6 +41,9 @@ class Measurement:
         gate. It then holds the dead time in ``seconds``, and the ``lost_share`` of pairs of counts.
     is_joint : bool
         Whether the axes of `counts` are modes, as `read_joint` gives them.
+    drift : Drift, tuple of Drift, or None
+        For a file of shots or of time tags, the course of the run; a tuple has one for each run or
+        mode. Results widen their errors if it shows that the shots are not independent.
     """
 
     counts: NDArray[Any]
@@ -51,6 +54,7 @@ class Measurement:
     path: str | None = None
     dead_times: tuple[DeadTime | None, ...] = ()
     is_joint: bool = False
+    drift: Any = None
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         if copy is None:  # NumPy 1 does not take copy=None

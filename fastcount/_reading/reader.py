@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from fastcount._base.validation import Floats
 from fastcount._base.warn import Finding, warn
+from fastcount._output.source import inputs_at
 from fastcount._reading.formats.detection import open_table
 from fastcount._reading.formats.sources import Source, open_source
 from fastcount._reading.layouts.histograms import read_histogram
@@ -23,6 +24,9 @@ def finished(
 ) -> Measurement:
     """Warn of the findings, and note them and the path in the measurement."""
     warn_of(path, findings)
+    drifts = measurement.drift
+    for drift in drifts if isinstance(drifts, tuple) else filter(None, [drifts]):
+        drift._note_inputs(inputs_at(path))
     return replace(
         measurement,
         description="; ".join([measurement.description, *(x.cause for x in findings)]),

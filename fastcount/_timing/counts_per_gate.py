@@ -1,6 +1,7 @@
 """Counts per gate from a recording of time tags."""
 
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -86,9 +87,9 @@ def counts_per_gate(recording: Recording, gating: Gating) -> Measurement:
         parts.append(f"{counter.overlaps:,} gates overlap the one before")
     parts += [f"dead for {x.seconds:.3g} s after a count" for x in dead_times if x]
     description = "; ".join([*parts, *recording.notes])
-    return Measurement(
-        counts, description, dead_times=tuple(dead_times), is_joint=bool(gating.modes)
-    )
+    ticks = period or gates.arguments.get("window")  # from shot to shot; triggers may be uneven
+    counted = counter._measurement(ticks and ticks * recording.tick)
+    return replace(counted, description=description, dead_times=tuple(dead_times))
 
 
 def _restoring_period(tags: Aligned, gating: Gating, gates: _Gates) -> float | None:

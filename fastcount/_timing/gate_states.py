@@ -8,7 +8,18 @@ from numpy.typing import NDArray
 
 from fastcount._base.tables import tabulated
 from fastcount._kernels import gating
-from fastcount._kernels.tally import INT64_MAX, Counts, combined, histogram_of, trimmed
+from fastcount._kernels.marks import Marker
+from fastcount._kernels.tally import (
+    INT64_MAX,
+    NO_MARKS,
+    Counts,
+    Marks,
+    combined,
+    counted_in_order,
+    histogram_of,
+    marks_of_modes,
+    trimmed,
+)
 from fastcount._timing.ordering import INT64_MIN, NO_TIMES, Labels, Times, check_order
 
 Ranges = list[tuple[int, int]]  # runs of channel numbers, both ends included
@@ -25,6 +36,7 @@ class Windows(NamedTuple):
     channels: Ranges | None
     closed: int = 0
     held: int = 0  # photons in the open window
+    marks: Marks = NO_MARKS
     overlaps: int = 0
 
     @property
@@ -38,7 +50,7 @@ class Windows(NamedTuple):
 
     def advanced(self, times: Times, labels: Labels, now: int) -> tuple["Windows", Counts]:
         """Return the next state, and the histogram of the windows that closed."""
-        window, start, channels, closed_before, held, _ = self
+        window, start, channels, closed_before, held, marks, _ = self
         closed = max(0, (now - start) // window)
         if closed > INT64_MAX:
             raise ValueError(f"start is {closed:,} windows ago, past the limit of {INT64_MAX:,}")
@@ -49,18 +61,22 @@ class Windows(NamedTuple):
         histogram = np.zeros(_USUAL_BINS, np.int64)
         crowded = np.empty(2 + len(photons) // _USUAL_BINS, np.int64)
         opened = start + closed_before * window
-        found = gating.count_windows(photons, opened, window, held, histogram, crowded)
+        marker = Marker(marks, closed - closed_before)
+        found = gating.count_windows(photons, opened, window, held, histogram, crowded, marker)
         if found is None:
             raise ValueError("timestamps are out of order")
         listed, more, held = found
+        last = 0
         if ((int(photons[-1]) if len(photons) else opened) - start) // window < closed:
             crowded[more] = held
             more, listed = more + 1, listed + 1
-            held = 0
+            last, held = held, 0
+        marker.end(closed - closed_before, last)
         histogram[0] += closed - closed_before - listed
         if more:
             histogram = combined(histogram, histogram_of(_GATE_COUNT, crowded[:more]))
-        return Windows(window, start, channels, closed, held), trimmed(histogram)
+        state = Windows(window, start, channels, closed, held, marker.after(marks))
+        return state, trimmed(histogram)
 
     def resumed(self, time: int) -> "Windows":
         """Return the state after a lost stretch that ends at `time`."""
@@ -111,13 +127,15 @@ class Triggered(NamedTuple):
     triggers: _Queue = _Queue()
     last_trigger: int | None = None  # of the gates that have closed
     overlaps: int = 0  # of those, the gates that opened before the one before had closed
+    marks: Marks = NO_MARKS
     needs_channels: bool = True
     checks_order: bool = False
 
     def advanced(self, times: Times, labels: Labels, now: int) -> tuple["Triggered", Counts]:
         """Return the next state, and the histogram of the gates that closed."""
         state, counts = self.counted(times, labels, now)
-        return state, histogram_of(_GATE_COUNT, counts)
+        histogram, marks = counted_in_order(_GATE_COUNT, counts, self.marks)
+        return state._replace(marks=marks), histogram
 
     def counted(self, times: Times, labels: Labels, now: int) -> tuple["Triggered", Counts]:
         """Return the next state, and the count of each gate that closed."""
@@ -167,6 +185,7 @@ class JointWindows(NamedTuple):
     modes: tuple[Ranges, ...]
     held: tuple[int, ...]  # each mode's photons in the open window
     closed: int = 0
+    marks: tuple[Marks, ...] = ()
     needs_channels: bool = True
     checks_order: bool = False
     overlaps: int = 0
@@ -179,17 +198,22 @@ class JointWindows(NamedTuple):
         first = times.searchsorted(self.start)
         # The window that was open comes first, whether or not a tag falls in it.
         windows = np.append(self.closed, (times[first:] - self.start) // self.window)
-        places = np.cumsum(windows[1:] != windows[:-1])
+        places = np.cumsum(is_new := windows[1:] != windows[:-1])
         listed = int(places[-1]) + 1 if len(places) else 1
         counts = np.array(
-            [np.bincount(places[is_among(labels[first:], x)], minlength=listed) for x in self.modes]
+            [
+                np.bincount(_selected(places, is_among(labels[first:], x)), minlength=listed)
+                for x in self.modes
+            ]
         )
         counts[:, 0] += self.held
         is_open = int(windows[-1] == closed)
-        table = tabulated(list(counts[:, : listed - is_open]))
+        table = tabulated(ended := list(counts[:, : listed - is_open]))
+        numbers = np.append(0, _selected(windows[1:], is_new) - self.closed)
+        marks = marks_of_modes(self.marks, ended, closed - self.closed, numbers)
         table.flat[0] += closed - self.closed - (listed - is_open)
         held = counts[:, -1].tolist() if is_open else [0] * len(self.modes)
-        return self._replace(closed=closed, held=tuple(held)), table
+        return self._replace(closed=closed, held=tuple(held), marks=marks), table
 
     def resumed(self, time: int) -> "JointWindows":
         start = _next_window(self.start, self.window, time)
@@ -203,6 +227,7 @@ class JointTriggered(NamedTuple):
     """The same triggered gates for each mode."""
 
     modes: tuple[Triggered, ...]
+    marks: tuple[Marks, ...] = ()
     needs_channels: bool = True
     checks_order: bool = False
 
@@ -213,13 +238,14 @@ class JointTriggered(NamedTuple):
     def advanced(self, times: Times, labels: Labels, now: int) -> tuple["JointTriggered", Counts]:
         """Return the next state, and the histogram of the gates that closed."""
         states, counts = zip(*(x.counted(times, labels, now) for x in self.modes), strict=True)
-        return JointTriggered(states), tabulated(counts)
+        table = tabulated(counts)
+        return JointTriggered(states, marks_of_modes(self.marks, counts, len(counts[0]))), table
 
     def resumed(self, time: int) -> "JointTriggered":
-        return JointTriggered(tuple(mode.resumed(time) for mode in self.modes))
+        return self._replace(modes=tuple(mode.resumed(time) for mode in self.modes))
 
     def detached(self) -> "JointTriggered":
-        return JointTriggered(tuple(mode.detached() for mode in self.modes))
+        return self._replace(modes=tuple(mode.detached() for mode in self.modes))
 
 
 def is_among(labels: Labels, ranges: Ranges) -> NDArray[np.bool_]:

@@ -1,7 +1,7 @@
 """A running histogram of counts per gate, from time tags."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -22,6 +22,9 @@ from fastcount._timing.ordering import (
     check_order,
 )
 
+if TYPE_CHECKING:
+    from fastcount._reading.measurement import Measurement
+
 _PIECE = 2**16  # tags at a time, so that the passes over them stay in the cache
 _LONG_PIECE = 2**24  # where there is only one pass
 _HARMLESS_OVERLAPS = 1e-3  # the share of gates; random triggers always give a few
@@ -37,6 +40,7 @@ class GateCounter:
     shot, with or without photons, once a tag on any channel or `advance` reaches its closing time.
 
     It pickles, and threads may share it: a reader sees each block whole or not at all.
+    Pass it in place of counts to get errors that allow for shots that are not independent.
 
     Parameters
     ----------
@@ -131,6 +135,11 @@ class GateCounter:
         """How many of the closed gates opened before the one before them had closed."""
         return self._run.gates.overlaps
 
+    @property
+    def drift(self) -> Any:
+        """The run by block of gates, as a `Drift`, or one for each mode. None if it has none."""
+        return self._measurement().drift
+
     def add(self, timestamps: ArrayLike, channels: ArrayLike | None = None) -> None:
         """Add a block of tags. No reference to the block is kept.
 
@@ -180,6 +189,18 @@ class GateCounter:
     @property
     def _now(self) -> int:
         return self._run.now
+
+    def _measurement(self, seconds_per_shot: float | None = None) -> "Measurement":
+        from fastcount._drift.drift import drift_of  # counting alone needs none of these
+        from fastcount._drift.modes import drifts_of_modes
+        from fastcount._reading.measurement import Measurement
+
+        gates, _, totals, _ = self._run
+        counts, is_joint = totals.copy(), totals.ndim > 1
+        marks: Any = gates.marks
+        drift = (drifts_of_modes if is_joint else drift_of)(marks, totals, seconds_per_shot)
+        shots = f"{counts.sum():,} gates in a GateCounter"
+        return Measurement(counts, shots, is_joint=is_joint, drift=drift)
 
     def _skip_to(self, time: int) -> None:
         """Forget the open gates, and open no window before `time`."""

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fastcount._base.pairs import bin_numbers, check_batch
+from fastcount._kernels.tally import NO_MARKS, counted_in_order, trimmed
 from fastcount._reading.layouts.accounting import check_columns_of_shots
 from fastcount._reading.layouts.totals import check_total, ends_with_total
 from fastcount._reading.measurement import Measurement
@@ -28,6 +29,7 @@ def read_shots(table: Table, options: ReadOptions) -> Measurement:
     if options.column is None and options.columns is None:
         check_columns_of_shots(table, columns)
     counts = np.zeros((len(columns), 1), np.int64)
+    marks = [NO_MARKS] * len(columns)
     numbering = [c for c in table.numeric if table.roles[c] is Role.SHOT and c not in columns][:1]
     has_gaps = False
     for block in table.blocks(sorted(columns + numbering) if numbering else columns):
@@ -36,7 +38,8 @@ def read_shots(table: Table, options: ReadOptions) -> Measurement:
         has_total = ends_with_total(block, min(columns))
         values = block.numbers(columns, len(block) - has_total)
         for run, column in enumerate(columns if len(values) else []):
-            seen = np.bincount(bin_numbers(values[:, run], "a count", block.place_in(column)))
+            numbers = bin_numbers(values[:, run], "a count", block.place_in(column))
+            seen, marks[run] = counted_in_order("a count", numbers, marks[run])
             if len(seen) > counts.shape[1]:
                 check_batch(len(columns), len(seen))
                 counts = np.pad(counts, ((0, 0), (0, len(seen) - counts.shape[1])))
@@ -57,9 +60,12 @@ def read_shots(table: Table, options: ReadOptions) -> Measurement:
     if ignored := sorted(set(table.numeric).difference(columns)):
         summary += f"; ignored {table.labels(ignored)}"
     description = "; ".join([summary, *table.notes])
+    from fastcount._drift.drift import drift_of  # a file of bins need not import it
+
+    drifts = tuple(map(drift_of, marks, map(trimmed, counts.copy())))
     if len(columns) == 1:
-        return Measurement(counts[0], description)
-    return Measurement(counts, description, runs=table.run_names(columns))
+        return Measurement(counts[0], description, drift=drifts[0])
+    return Measurement(counts, description, runs=table.run_names(columns), drift=drifts)
 
 
 def _chosen_columns(table: Table, options: ReadOptions) -> list[int]:

@@ -1,0 +1,63 @@
+"""From the tests of several figures to their widenings, and the findings that say why."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from fastcount._base.digits import counted
+from fastcount._base.warn import Finding
+from fastcount._drift.dependence import Powers, chance_of, excess_of
+
+DEPENDENT, SHORT_RUN = "dependent_shots", "few_correlation_times"
+ENOUGH_TIMES = 50  # correlation times in a run
+_FALSE_ALARMS = 0.009  # of independent runs
+_SHARE_OF_FIRST = 0.7  # of those; nearly all dependence shows in the mean
+_SUSPECT = 0.25  # the chance below which a figure is widened, once another has raised the alarm
+_MARGIN = 1.3  # the fitted number of correlation times is about so unsure
+
+
+class Verdict(NamedTuple):
+    """What the order of a run's shots shows."""
+
+    widening: dict[str, float]  # of the interval of each figure
+    correlation_time: float = math.nan  # in shots
+    findings: tuple[Finding, ...] = ()
+
+
+def verdict_on(tests: Mapping[str, Powers], shots: float, blocks: int) -> Verdict:
+    """Judge a run by the powers of some figures' scores. The first is the likeliest to show."""
+    chances = {name: chance_of(powers) for name, powers in tests.items()}
+    first, *others = chances.values()
+    if first >= _FALSE_ALARMS * _SHARE_OF_FIRST and min(others) * len(others) >= _FALSE_ALARMS * (
+        1 - _SHARE_OF_FIRST
+    ):
+        return Verdict(dict.fromkeys(tests, 1.0))
+    excesses = {name: excess_of(tests[name]) for name in tests if chances[name] < _SUSPECT}
+    widening = {name: excesses[name].widening if name in excesses else 1.0 for name in tests}
+    times = max(excesses.values()).correlation_times
+    findings = [_dependent(widening, shots / times, shots / blocks)]
+    if times < ENOUGH_TIMES * _MARGIN:
+        findings.append(_short_run(times))
+    return Verdict(widening, shots / times or math.nan, tuple(findings))
+
+
+def _dependent(widening: dict[str, float], time: float, block: float) -> Finding:
+    lasts = f"about {counted(float(f'{time:.2g}'), 'shot')}"
+    if time < block:
+        lasts = f"{counted(block, 'shot')} or fewer"
+    factors = ", ".join(f"{factor:.1f} times for {name}" for name, factor in widening.items())
+    return Finding(
+        DEPENDENT,
+        f"the shots are not independent: the counts rise and fall together over {lasts}."
+        f" To allow for that, errors are widened {factors}",
+        "to see it, plot the drift of the counts (.drift.plot(), or fastcount drift)",
+    )
+
+
+def _short_run(times: float) -> Finding:
+    return Finding(
+        SHORT_RUN,
+        f"the run lasts only about {times:.0f} correlation times of its drift, and sure errors take"
+        f" well over {ENOUGH_TIMES}, so even the widened errors may be too small",
+        "record for longer, or steady the source",
+    )
