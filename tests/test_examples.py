@@ -1,5 +1,6 @@
 """Runs examples/, and the Python and console blocks of the README and docs/."""
 
+import contextlib
 import re
 import subprocess
 import sys
@@ -28,7 +29,9 @@ def test_the_docs_run(page, tmp_path, monkeypatch):
     names = {"fc": fc, "np": np}
     for language, code in BLOCK.findall(page.read_text("utf-8")):
         if language == "python":
-            exec(compile(code, page.name, "exec"), names)
+            expected = pytest.warns(fc.ReconstructionWarning) if "# warns" in code else None
+            with expected or contextlib.nullcontext():
+                exec(compile(code, page.name, "exec"), names)
             continue
         commands = re.findall(r"^\$ fastcount (.*)", code, re.M)
         assert commands

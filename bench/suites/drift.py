@@ -92,7 +92,7 @@ def counted(counts: np.ndarray) -> fc.Accumulator:
 
 
 def false_alarms(rng: np.random.Generator) -> Row:
-    """Draw 30 to 100,000 shots of lasers, thermal light and single photons, from faint to bright."""
+    """Draw 30 to 100,000 shots of lasers, thermal light and single photons, faint or bright."""
     alarms = []
     for _ in range(15 * RUNS):
         shots, mean = int(10 ** rng.uniform(1.5, 5)), 10 ** rng.uniform(-3.5, 2)

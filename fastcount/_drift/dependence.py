@@ -15,11 +15,12 @@ import numpy as np
 from fastcount._base.validation import Floats
 
 _FEWEST_BLOCKS = 8
-_KNEES = np.array([2.0, 8.0, 32.0, 1e6])  # a test sums the powers up to about these cosines
+_KNEES = np.array([3.0, 16.0, 1e6])  # a test sums the powers up to about these cosines
 _FEWEST_DEGREES = 0.7  # of freedom in a test; below that a few shots decide it
 _FEWEST_COSINES, _MOST_COSINES = 4, 32  # whose powers are averaged
 _FITTED_KNEES = np.geomspace(0.5, 128, 25)
 _FITTED_RISES = np.geomspace(0.25, 1e7, 39)  # of the slowest powers over the fastest
+_GROUPS = np.array(sorted({round(1.25**k) - 1 for k in range(25)}))  # of cosines, for that fit
 _EVIDENT_KNEE = 6  # in deviance
 _Z = NormalDist().inv_cdf(0.975)
 
@@ -77,20 +78,23 @@ def excess_of(powers: Powers) -> Excess:
 @functools.lru_cache(maxsize=4)
 def _tests(cosines: int) -> tuple[Floats, Floats, Floats, Floats]:
     """Return the weights of each test, and the first three cumulants of its sum."""
-    weights = _fading(_KNEES, cosines)
+    weights = _fading(_KNEES, np.arange(1.0, cosines + 1))
     return weights, weights.sum(axis=1), 2 * (weights**2).sum(axis=1), 8 * (weights**3).sum(axis=1)
 
 
-def _fading(knees: Floats, cosines: int) -> Floats:
+def _fading(knees: Floats, cosines: Floats) -> Floats:
     """Return the powers of a correlation that fades exponentially, for each knee."""
-    return 1 / (1 + (np.arange(1, cosines + 1) / knees[:, None]) ** 2)
+    return 1 / (1 + (cosines / knees[:, None]) ** 2)
 
 
 def _knee_of(powers: Floats) -> float:
     """Fit a fading correlation on a flat floor, by Whittle's likelihood."""
-    shapes = 1 + _FITTED_RISES[:, None, None] * _fading(_FITTED_KNEES, len(powers))
-    floors = np.maximum(1, (powers / shapes).mean(axis=-1))[..., None]
-    deviances = (np.log(floors * shapes) + powers / (floors * shapes)).sum(axis=-1).min(axis=0)
+    starts = _GROUPS[: _GROUPS.searchsorted(len(powers))]
+    sizes = np.diff(starts, append=len(powers))
+    means = np.add.reduceat(powers, starts) / sizes
+    shapes = 1 + _FITTED_RISES[:, None, None] * _fading(_FITTED_KNEES, starts + (sizes + 1) / 2)
+    expected = shapes * np.maximum(1, means / shapes @ sizes / len(powers))[..., None]
+    deviances = ((np.log(expected) + means / expected) @ sizes).min(axis=0)
     flat = max(1, powers.mean())
     if len(powers) * math.log(flat) + powers.sum() / flat < deviances.min() + _EVIDENT_KNEE:
         return math.inf

@@ -18,6 +18,7 @@ from fastcount._output.saved import Format
 
 FIGURES = {"mean": "the mean", "g2": "g2", "mandel_q": "Mandel Q"}
 _SORTED = 0.99  # the correlation of the blocks' means with the same means in rising order
+_ALIKE = 0.25  # the variance within sorted blocks, over that of shot noise
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -124,7 +125,8 @@ class Drift(Record):
         rising = np.sort(steps)
         if max(steps @ rising, steps[::-1] @ rising) <= _SORTED * (steps @ steps):
             return False
-        return bool(np.median(self.squares / self.shots - means**2) <= np.median(means) / 2)
+        within = self.squares.sum() - means @ self.sums
+        return bool(within <= _ALIKE * self.sums.sum() or np.count_nonzero(self.sums) == 1)
 
     def _errors(self) -> Floats:
         """Return the standard error of each block's mean, were the shots independent."""

@@ -11,8 +11,9 @@ from fastcount._drift.dependence import Powers, chance_of, excess_of
 DEPENDENT, SHORT_RUN = "dependent_shots", "few_correlation_times"
 ENOUGH_TIMES = 50  # correlation times in a run
 _FALSE_ALARMS = 0.009  # of independent runs
-_SHARE_OF_FIRST = 0.7  # of those; nearly all dependence shows in the mean
+_SHARE_OF_FIRST = 0.8  # of those; nearly all dependence shows in the mean
 _SUSPECT = 0.25  # the chance below which a figure is widened, once another has raised the alarm
+_NOTABLE = 1.05
 _MARGIN = 1.3  # the fitted number of correlation times is about so unsure
 
 
@@ -32,7 +33,12 @@ def verdict_on(tests: Mapping[str, Powers], shots: float, blocks: int) -> Verdic
         1 - _SHARE_OF_FIRST
     ):
         return Verdict(dict.fromkeys(tests, 1.0))
-    excesses = {name: excess_of(tests[name]) for name in tests if chances[name] < _SUSPECT}
+    # From here a rare count is no excuse: it may share a figure with counts that do drift.
+    excesses = {
+        name: excess_of(powers)
+        for name, powers in tests.items()
+        if min(chances[name], chance_of(Powers(powers.of_cosines))) < _SUSPECT
+    }
     widening = {name: excesses[name].widening if name in excesses else 1.0 for name in tests}
     times = max(excesses.values()).correlation_times
     findings = [_dependent(widening, shots / times, shots / blocks)]
@@ -45,11 +51,12 @@ def _dependent(widening: dict[str, float], time: float, block: float) -> Finding
     lasts = f"about {counted(float(f'{time:.2g}'), 'shot')}"
     if time < block:
         lasts = f"{counted(block, 'shot')} or fewer"
-    factors = ", ".join(f"{factor:.1f} times for {name}" for name, factor in widening.items())
+    factors = [f"{x:.1f} times for {name}" for name, x in widening.items() if x >= _NOTABLE]
+    allowed = f"To allow for that, errors are widened {', '.join(factors)}"
     return Finding(
         DEPENDENT,
         f"the shots are not independent: the counts rise and fall together over {lasts}."
-        f" To allow for that, errors are widened {factors}",
+        f" {allowed if factors else 'That averages out over the run, so the errors stand'}",
         "to see it, plot the drift of the counts (.drift.plot(), or fastcount drift)",
     )
 
@@ -57,7 +64,8 @@ def _dependent(widening: dict[str, float], time: float, block: float) -> Finding
 def _short_run(times: float) -> Finding:
     return Finding(
         SHORT_RUN,
-        f"the run lasts only about {times:.0f} correlation times of its drift, and sure errors take"
-        f" well over {ENOUGH_TIMES}, so even the widened errors may be too small",
+        f"the run lasts only about {times:.0f} correlation times of its drift. That may be too"
+        f" few to measure the drift, which takes {ENOUGH_TIMES} or more, so even the widened"
+        " errors may be too small",
         "record for longer, or steady the source",
     )

@@ -40,10 +40,10 @@ def widened(found: Any, estimate: Callable[[Any], Any], run: Any, factors: Float
         return estimate(run._replace(histogram=histogram, seen=_FewerShots(run.seen, shots)))[0]
 
     figures = {}
-    for name in vars(found).keys() & _FACTORS:
+    for name in filter(functools.partial(hasattr, found), _FACTORS):
         factor = factors.max() if (own := _FACTORS[name]) is None else factors[own]
         if factor > 1:
             figures[name] = getattr(with_factor(float(factor)), name)
             if name in _OUTERMOST:
                 figures[name] = _OUTERMOST[name](figures[name], getattr(found, name))
-    return dataclasses.replace(found, **figures)
+    return dataclasses.replace(found, **figures) if figures else found

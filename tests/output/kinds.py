@@ -14,6 +14,7 @@ def write_inputs():
     tags = np.sort(rng.integers(0, 10**7, 300))
     means = [0, 0.3, 1, 2, 4, 7]
     probes = [fc.ClickDetector(2, 0.5).forward(fc.states.coherent(x)) * 1e5 for x in means]
+    blinking = rng.poisson(rng.choice([0.3, 2], 300).repeat(10))
     files = {
         "run.csv": "m,count\n0,500\n1,300\n2,140\n3,40\n4,12\n5,4\n",
         "dark.csv": "m,count\n0,900\n1,95\n2,5\n",
@@ -28,6 +29,7 @@ def write_inputs():
             f"{x},{a:.0f},{b:.0f},{c:.0f}\n" for x, (a, b, c) in zip(means, probes, strict=True)
         ),
         "pulses.csv": "\n".join(map(str, rng.poisson(0.8, 5000) + rng.normal(0, 0.1, 5000))),
+        "shots.csv": "shot,count\n" + "".join(f"{i},{m}\n" for i, m in enumerate(blinking)),
     }
     traces = np.outer(rng.poisson(1, 200), np.r_[np.zeros(12), 9, 20, 12, 6, 3, np.zeros(7)])
     traces[0, 20] = 20
@@ -79,6 +81,9 @@ KINDS = {
         lambda: fc.reconstruct(fc.fit_spectrum("pulses.csv"), DETECTOR),
         ["pulses.csv"],
     ),
+    "drift": (lambda: fc.read_counts("shots.csv").drift, ["shots.csv"]),
+    "drift_of_spectrum": (lambda: fc.fit_spectrum("pulses.csv").drift, ["pulses.csv"]),
+    "widened": (lambda: everything("shots.csv", DETECTOR), ["shots.csv"]),
     "heights": (lambda: fc.pulse_heights("traces.csv"), ["traces.csv"]),
     "of_heights": (
         lambda: fc.fit_spectrum(fc.pulse_heights("traces.csv")._as_pulses()),
