@@ -144,15 +144,17 @@ class BuildKernels(build_ext):
         return str(place)
 
 
-setup(
-    cmdclass={"build_ext": BuildKernels},
-    ext_modules=[
-        Extension(
-            ".".join(source.with_suffix("").parts),
-            [source.as_posix()],
-            include_dirs=["csrc", numpy.get_include()],
-            define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
-        )
-        for source in sorted(Path("fastcount").rglob("*.pyx"))
-    ],
-)
+# Where Python does not fork, each of Cython's workers imports this file anew.
+if __name__ == "__main__":
+    setup(
+        cmdclass={"build_ext": BuildKernels},
+        ext_modules=[
+            Extension(
+                ".".join(source.with_suffix("").parts),
+                [source.as_posix()],
+                include_dirs=["csrc", numpy.get_include()],
+                define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
+            )
+            for source in sorted(Path("fastcount").rglob("*.pyx"))
+        ],
+    )

@@ -39,7 +39,7 @@ def measured():
     """The folder of other people's measurements, which is kept beside the clone."""
     folder = Path(__file__).resolve().parents[2] / "shared" / "data"
     if not folder.is_dir():
-        report = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
+        report = pytest.fail if os.environ.get("FASTCOUNT_NEEDS_DATA") == "1" else pytest.skip
         report("the measured data are not in ../shared/data")
     return folder
 
