@@ -17,7 +17,6 @@ extensions = [
     "sphinx.ext.autodoc",
     "sphinx.ext.autosummary",
     "sphinx.ext.napoleon",
-    "sphinx_gallery.gen_gallery",
 ]
 html_theme = "furo"
 html_title = f"fastcount {release}"
@@ -36,15 +35,6 @@ autosummary_filename_map = {
     f"fastcount.{name}": f"fastcount.{name}-class"
     for name in fastcount.__all__
     if name != name.lower() and name.lower() in fastcount.__all__
-}
-
-sphinx_gallery_conf = {
-    "examples_dirs": "../examples/gallery",
-    "gallery_dirs": "gallery",
-    "filename_pattern": r"\.py",
-    "within_subsection_order": "FileNameSortKey",
-    "download_all_examples": False,
-    "write_computation_times": False,
 }
 
 

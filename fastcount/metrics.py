@@ -37,6 +37,12 @@ def relative_error(p: Any, truth: Any) -> Any:
     ----------
     p, truth : distribution
         The estimate, and what it should be.
+
+    Examples
+    --------
+    >>> import fastcount as fc
+    >>> print(f"{fc.metrics.relative_error([0.3, 0.6], [0, 1]):.3f}")
+    0.500
     """
     p, truth = _comparable(p, "truth", truth)
     return quotient(np.linalg.norm(p - truth, axis=-1), np.linalg.norm(truth, axis=-1))
@@ -53,6 +59,12 @@ def data_error(counts: Any, truth: Any, detector: BaseDetector) -> Any:
         The true photon-number distribution.
     detector : detector
         The true detector.
+
+    Examples
+    --------
+    >>> import fastcount as fc
+    >>> print(f"{fc.metrics.data_error([60, 40], fc.states.fock(1), fc.Detector(0.5)):.3f}")
+    0.200
     """
     return relative_error(_frequencies(counts, detector), _predicted("truth", truth, detector))
 
@@ -68,6 +80,12 @@ def residual(p: Any, counts: Any, detector: BaseDetector) -> Any:
         What was measured; P is this divided by its sum.
     detector : detector
         The detector whose response is S.
+
+    Examples
+    --------
+    >>> import fastcount as fc
+    >>> print(f"{fc.metrics.residual(fc.states.fock(1), [50, 50], fc.Detector(0.5)):.3f}")
+    0.000
     """
     frequencies = _frequencies(counts, detector)
     return relative_error(_predicted("p", p, detector), frequencies)
@@ -80,6 +98,12 @@ def fidelity(p: Any, q: Any) -> Any:
     ----------
     p, q : distribution
         Neither may have negative entries.
+
+    Examples
+    --------
+    >>> import fastcount as fc
+    >>> print(f"{fc.metrics.fidelity([0.5, 0.5], [1, 0]):.3f}")
+    0.500
     """
     p, q = map(normalised, _comparable(p, "q", q))
     for name, values in (("p", p), ("q", q)):
@@ -94,6 +118,12 @@ def total_variation(p: Any, q: Any) -> Any:
     Parameters
     ----------
     p, q : distribution
+
+    Examples
+    --------
+    >>> import fastcount as fc
+    >>> print(f"{fc.metrics.total_variation([0.5, 0.5], [1, 0]):.3f}")
+    0.500
     """
     p, q = map(normalised, _comparable(p, "q", q))
     return np.abs(p - q).sum(axis=-1) / 2
@@ -105,6 +135,12 @@ def mean(p: Any) -> Any:
     Parameters
     ----------
     p : distribution
+
+    Examples
+    --------
+    >>> import fastcount as fc
+    >>> print(f"{fc.metrics.mean([0.2, 0.5, 0.3]):.3f}")
+    1.100
     """
     return mean_of(as_distribution("p", p))
 
@@ -115,6 +151,12 @@ def variance(p: Any) -> Any:
     Parameters
     ----------
     p : distribution
+
+    Examples
+    --------
+    >>> import fastcount as fc
+    >>> print(f"{fc.metrics.variance(fc.states.thermal(3)):.3f}")
+    12.000
     """
     p = normalised(as_distribution("p", p))
     return (p * (np.arange(p.shape[-1]) - mean(p)[..., None]) ** 2).sum(axis=-1)
@@ -126,6 +168,12 @@ def g2(p: Any) -> Any:
     Parameters
     ----------
     p : distribution
+
+    Examples
+    --------
+    >>> import fastcount as fc
+    >>> print(f"{fc.metrics.g2(fc.states.thermal(3)):.3f}")
+    2.000
     """
     return g2_of(as_distribution("p", p))
 
@@ -136,6 +184,12 @@ def mandel_q(p: Any) -> Any:
     Parameters
     ----------
     p : distribution
+
+    Examples
+    --------
+    >>> import fastcount as fc
+    >>> print(f"{fc.metrics.mandel_q(fc.states.fock(1)):.3f}")
+    -1.000
     """
     return quotient(variance(p), mean(p)) - 1
 
@@ -146,6 +200,12 @@ def parity(p: Any) -> Any:
     Parameters
     ----------
     p : distribution
+
+    Examples
+    --------
+    >>> import fastcount as fc
+    >>> print(f"{fc.metrics.parity([0.2, 0.5, 0.1, 0.2]):.3f}")
+    -0.400
     """
     p = normalised(as_distribution("p", p))
     return p[..., ::2].sum(axis=-1) - p[..., 1::2].sum(axis=-1)

@@ -36,6 +36,12 @@ def thermal(mean: float, cutoff: int | None = None) -> Floats:
         The mean photon number.
     cutoff : int, optional
         The length of the result.
+
+    Examples
+    --------
+    >>> from fastcount import states
+    >>> states.thermal(1, cutoff=3).round(3)
+    array([0.5  , 0.25 , 0.125])
     """
     mean = real_number("mean", mean, 0)
     return from_ratios(lambda k: mean / (1 + mean) + 0 * k, 40 * (mean + 1), cutoff)
@@ -52,6 +58,12 @@ def photon_added_thermal(thermal_mean: float, cutoff: int | None = None) -> Floa
         The mean photon number before the addition. Afterwards it is ``2 * thermal_mean + 1``.
     cutoff : int, optional
         The length of the result.
+
+    Examples
+    --------
+    >>> from fastcount import states
+    >>> states.photon_added_thermal(1, cutoff=4).round(4)
+    array([0.    , 0.25  , 0.25  , 0.1875])
     """
     mean = real_number("thermal_mean", thermal_mean, 0)
     return from_ratios(lambda k: mean / (1 + mean) * (k + 1) / k, 45 * (mean + 1), cutoff, first=1)
@@ -66,6 +78,12 @@ def coherent(mean: float, cutoff: int | None = None) -> Floats:
         The mean photon number, ``abs(alpha) ** 2``.
     cutoff : int, optional
         The length of the result.
+
+    Examples
+    --------
+    >>> from fastcount import states
+    >>> states.coherent(1, cutoff=3).round(3)
+    array([0.368, 0.368, 0.184])
     """
     return poisson(real_number("mean", mean, 0), cutoff)
 
@@ -83,6 +101,12 @@ def cat(mean: float, parity: str = "even", cutoff: int | None = None) -> Floats:
         Whether they are added or subtracted.
     cutoff : int, optional
         The length of the result.
+
+    Examples
+    --------
+    >>> from fastcount import states
+    >>> states.cat(1, cutoff=3).round(3)
+    array([0.648, 0.   , 0.324])
     """
     mean = real_number("mean", mean, 0)
     if parity not in ("even", "odd"):
@@ -106,6 +130,12 @@ def fock(photons: int, cutoff: int | None = None) -> Floats:
         That number.
     cutoff : int, optional
         The length of the result.
+
+    Examples
+    --------
+    >>> from fastcount import states
+    >>> states.fock(2)
+    array([0., 0., 1.])
     """
     photons = whole_number("photons", photons, 0, MAX_LENGTH - 1)
     return from_ratios(np.zeros_like, photons + 1, cutoff, first=photons)
@@ -122,6 +152,12 @@ def squeezed_vacuum(r: float, cutoff: int | None = None) -> Floats:
         The squeezing parameter. The mean photon number is ``sinh(r) ** 2``.
     cutoff : int, optional
         The length of the result.
+
+    Examples
+    --------
+    >>> from fastcount import states
+    >>> states.squeezed_vacuum(1, cutoff=3).round(3)
+    array([0.648, 0.   , 0.188])
     """
     r = real_number("r", r, 0, 20)
     reach = 80 * math.cosh(r) ** 2
@@ -146,6 +182,13 @@ def twin_beam(
         The mean of independent thermal light that is added to each beam.
     cutoff : int, optional
         The length of each axis, at most 8,192.
+
+    Examples
+    --------
+    >>> from fastcount import states
+    >>> states.twin_beam(1, cutoff=2).round(2)
+    array([[0.5 , 0.  ],
+           [0.  , 0.25]])
     """
     mean, modes = real_number("mean", mean, 0), real_number("modes", modes, 1)
     reach = poisson_reach(mean) + 40 * mean / modes**0.5

@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -16,7 +17,7 @@ ROOT = Path(__file__).resolve().parents[1]
 BLOCK = re.compile(r"^```(python|console)\n(.*?)^```", re.M | re.S)
 PAGES = [
     page
-    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("docs/guides/*.md")]
     if BLOCK.search(page.read_text("utf-8"))
 ]
 
@@ -26,7 +27,9 @@ def test_the_docs_run(page, tmp_path, monkeypatch):
     import matplotlib.pyplot as plt
 
     monkeypatch.chdir(tmp_path)
-    names = {"fc": fc, "np": np}
+    shutil.copytree(ROOT / "examples/tutorial", "examples/tutorial")
+    is_whole = page.parent.name == "guides"  # whose code must run as it is pasted
+    names = {} if is_whole else {"fc": fc, "np": np}
     for language, code in BLOCK.findall(page.read_text("utf-8")):
         if language == "python":
             expected = pytest.warns(fc.ReconstructionWarning) if "# warns" in code else None

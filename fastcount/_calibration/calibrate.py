@@ -100,6 +100,15 @@ def calibrate(
     -----
     ReconstructionWarning
         If the model does not fit the runs, or they leave the dead time open.
+
+    Examples
+    --------
+    >>> import fastcount as fc
+    >>> unknown = fc.Detector(efficiency=0.4, noise_counts=0.05)
+    >>> dark = fc.simulate(fc.states.fock(0), unknown, shots=1_000_000, rng=1)
+    >>> laser = fc.simulate(fc.states.coherent(5), unknown, shots=1_000_000, rng=2)
+    >>> round(fc.calibrate(dark, {5: laser}).detector.efficiency, 2)
+    0.4
     """
     power_error = real_number("power_error", power_error, 0)
     if power_error > _MOST_POWER_ERROR:

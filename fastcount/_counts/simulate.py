@@ -38,6 +38,12 @@ def simulate(
     -------
     ndarray of int64
         The number of shots with each count, up to the highest that was drawn.
+
+    Examples
+    --------
+    >>> import fastcount as fc
+    >>> fc.simulate(fc.states.fock(2), fc.Detector(efficiency=1), shots=100, rng=0)
+    array([  0,   0, 100])
     """
     shots = whole_number("shots", shots, 1)
     rng = random_generator(rng)

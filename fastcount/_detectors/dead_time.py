@@ -56,6 +56,13 @@ class DeadTimeDetector(BaseDetector):
     profile : array_like, str or path, optional
         The relative intensity in equal steps over the window, or a file that holds it. By default
         the pulse is flat and fills the window.
+
+    Examples
+    --------
+    >>> import fastcount as fc
+    >>> spad = fc.DeadTimeDetector(efficiency=1, dead_time=50e-9, window=500e-9)
+    >>> spad.response(bins=3, cutoff=3)[:, 2].round(2)  # two photons may give one count
+    array([0.  , 0.19, 0.81])
     """
 
     __slots__ = ("_given",)

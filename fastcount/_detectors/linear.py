@@ -40,6 +40,12 @@ class Detector(BaseDetector):
         ``1 - 1 / K``, where an avalanche can fire each of K neighbours. 0 is the geometric chain
         and 1 is the Borel model. If it is not given, the response is that of the chain, but
         errors, intervals, bounds and the test of classical light allow for any value.
+
+    Examples
+    --------
+    >>> import fastcount as fc
+    >>> fc.Detector(efficiency=0.5).forward(fc.states.fock(2))  # the chances of 0, 1 and 2 counts
+    array([0.25, 0.5 , 0.25])
     """
 
     __slots__ = ("_branching",)

@@ -28,6 +28,13 @@ class MeasuredDetector(BaseDetector):
     determined_up_to : int, optional
         The last photon number whose column can be trusted. Counts that more photons would give
         are treated as saturated. By default all columns can.
+
+    Examples
+    --------
+    >>> import fastcount as fc
+    >>> on_off = fc.MeasuredDetector([[1, 0.5, 0.25], [0, 0.5, 0.75]])
+    >>> on_off.forward(fc.states.fock(2))
+    array([0.25, 0.75])
     """
 
     __slots__ = ("_determined", "_given")

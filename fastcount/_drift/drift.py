@@ -41,6 +41,7 @@ class Drift(Record):
 
     Examples
     --------
+    >>> import numpy as np
     >>> from fastcount import Accumulator
     >>> rng = np.random.default_rng(0)
     >>> run = Accumulator()

@@ -29,6 +29,13 @@ def load(path: PathLike) -> Any:
     ------
     ValueError
         If the file is damaged. The message names the key.
+
+    Examples
+    --------
+    >>> import fastcount as fc
+    >>> fc.Detector(efficiency=0.4).save("detector.json")
+    >>> fc.load("detector.json").efficiency
+    0.4
     """
     try:
         saved = json.loads(Path(path).read_bytes(), object_pairs_hook=_by_lower_case)

@@ -38,7 +38,7 @@ def read_counts(
     time_unit: float | None = None,
     period: float | None = None,
 ) -> Measurement:
-    """Read a photocount histogram, or count one from a list of shots or of time tags.
+    r"""Read a photocount histogram, or count one from a list of shots or of time tags.
 
     Most files need no options. One whose meaning is open is refused, with the option that
     settles it.
@@ -110,6 +110,14 @@ def read_counts(
     -----
     ReconstructionWarning
         If something in the file was left out that may matter, or tells of lost photons.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import fastcount as fc
+    >>> _ = Path("run.csv").write_text("m,count\n0,500\n1,300\n2,140")
+    >>> fc.read_counts("run.csv").counts
+    array([500, 300, 140])
     """
     arguments = dict(locals())
     options = ReadOptions.among(arguments)

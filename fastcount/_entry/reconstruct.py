@@ -86,6 +86,15 @@ def reconstruct(
     -----
     ReconstructionWarning
         If the result should not be trusted as it is.
+
+    Examples
+    --------
+    >>> import fastcount as fc
+    >>> detector = fc.Detector(0.5)
+    >>> counts = [6667, 2222, 741, 247, 82, 27, 9, 3, 1]  # thermal light of mean 1
+    >>> result = fc.reconstruct(counts, detector)
+    >>> print(result.p[:2].round(2), f"{result.mean:.2f}")
+    [0.5  0.25] 1.00 +- 0.02
     """
     if (
         cutoff is iterations is max_iterations is None

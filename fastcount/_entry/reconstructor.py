@@ -26,6 +26,13 @@ class Reconstructor:
         The length of ``p``. It may be left out if `support` is given.
     method, parity, support, step, entropy, iterations, max_iterations, check, drop_strays
         As in `reconstruct`.
+
+    Examples
+    --------
+    >>> import fastcount as fc
+    >>> solver = fc.Reconstructor(fc.Detector(0.5), cutoff=30)
+    >>> solver.solve([6667, 2222, 741, 247, 82, 27, 9, 3, 1]).p[:2].round(2)
+    array([0.5 , 0.25])
     """
 
     __slots__ = ("_detector", "_options", "_plan", "_warned")

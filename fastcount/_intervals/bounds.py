@@ -86,6 +86,13 @@ def bounds(
     ReconstructionWarning
         If no light gives the counts, or a spectrum lacks shots or its zero is unsure. The limits
         then exclude nothing.
+
+    Examples
+    --------
+    >>> import fastcount as fc
+    >>> found = fc.bounds([700_000, 299_990, 10], fc.Detector(0.5))
+    >>> print(found.multiphoton[1] < 2e-4)  # the upper limit of P(n >= 2)
+    True
     """
     level = checked_level(level)
     beyond = real_number("beyond", beyond)

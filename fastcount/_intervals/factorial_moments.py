@@ -43,6 +43,14 @@ def factorial_moments(
     Returns
     -------
     FactorialMoments
+
+    Examples
+    --------
+    >>> import fastcount as fc
+    >>> detector = fc.Detector(0.5)
+    >>> counts = [6667, 2222, 741, 247, 82, 27, 9, 3, 1]  # thermal light of mean 1
+    >>> fc.factorial_moments(counts, detector, order=2).values.round(1)
+    array([1., 1., 2.])
     """
     order = whole_number("order", order, 2, 12)
     experiment = experiment_of(counts, detector, shots)

@@ -87,6 +87,15 @@ def moment_intervals(
     Returns
     -------
     MomentIntervals
+
+    Examples
+    --------
+    >>> import fastcount as fc
+    >>> detector = fc.Detector(0.5)
+    >>> counts = [6667, 2222, 741, 247, 82, 27, 9, 3, 1]  # thermal light of mean 1
+    >>> low, high = fc.moment_intervals(counts, detector).g2
+    >>> print(low < 2 < high)
+    True
     """
     check_seed(rng)
     errors = efficiency_error, noise_error, crosstalk_error

@@ -54,6 +54,13 @@ def nonclassicality(
     ReconstructionWarning
         If no light at all gives the counts, or a tomography lacks faint probes. Also if a spectrum
         lacks shots or its zero is unsure, which fakes nonclassical light; the p-value is then 1.
+
+    Examples
+    --------
+    >>> import fastcount as fc
+    >>> single_photons = [7000, 2999, 1]
+    >>> print(fc.nonclassicality(single_photons, fc.Detector(0.5)).p_value < 1e-6)
+    True
     """
     errors = 0.0, noise_error, crosstalk_error
     experiment = experiment_of(counts, detector, shots)._replace(errors=errors)

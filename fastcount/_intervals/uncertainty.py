@@ -61,6 +61,15 @@ def uncertainty(
     -----
     ReconstructionWarning
         If the model does not fit the counts, in which case the intervals mean little.
+
+    Examples
+    --------
+    >>> import fastcount as fc
+    >>> detector = fc.Detector(0.5)
+    >>> counts = [6667, 2222, 741, 247, 82, 27, 9, 3, 1]  # thermal light of mean 1
+    >>> found = fc.uncertainty(counts, detector)
+    >>> print(found.low[1] < 0.25 < found.high[1])
+    True
     """
     options = checked_options("adaptive", cutoff, parity, support, drop_strays=drop_strays)
     errors = efficiency_error, noise_error, crosstalk_error

@@ -60,6 +60,15 @@ class JointAccumulator:
     Parameters
     ----------
     modes : int, default 2
+
+    Examples
+    --------
+    >>> import fastcount as fc
+    >>> pairs = fc.JointAccumulator()
+    >>> pairs.add([0, 1, 1], [0, 1, 0])
+    >>> pairs.counts
+    array([[1, 0],
+           [1, 1]])
     """
 
     def __init__(self, modes: int = 2) -> None:

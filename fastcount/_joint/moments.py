@@ -65,6 +65,14 @@ def joint_moments(
     -----
     ReconstructionWarning
         If a mode has stray shots, or saturates its detector.
+
+    Examples
+    --------
+    >>> import fastcount as fc
+    >>> detectors = [fc.Detector(0.6), fc.Detector(0.5)]
+    >>> counts = fc.simulate(fc.states.twin_beam(1), detectors, shots=1_000_000, rng=0)
+    >>> print(f"{fc.joint_moments(counts, detectors).g11:.1f}")
+    3.0
     """
     given = None if detectors is None else checked_detectors(detectors)
     table, shots = as_joint_counts(counts, shots, given)

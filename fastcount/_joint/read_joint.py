@@ -50,7 +50,7 @@ def read_joint(
     period: float | None = None,
     progress: Progress | None = None,
 ) -> Measurement:
-    """Read the joint histogram of several modes, or count it from shots or from time tags.
+    r"""Read the joint histogram of several modes, or count it from shots or from time tags.
 
     Parameters
     ----------
@@ -77,6 +77,15 @@ def read_joint(
     -------
     Measurement
         Its counts have an axis for each mode.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import fastcount as fc
+    >>> _ = Path("pairs.csv").write_text("m_a,m_b,count\n0,0,900\n0,1,30\n1,0,25\n1,1,45")
+    >>> fc.read_joint("pairs.csv").counts
+    array([[900,  30],
+           [ 25,  45]])
     """
     arguments = dict(locals())
     if layout not in (None, *_LAYOUTS):

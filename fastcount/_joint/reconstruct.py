@@ -90,6 +90,15 @@ def reconstruct_joint(
     -----
     ReconstructionWarning
         If the result should not be trusted as it is.
+
+    Examples
+    --------
+    >>> import fastcount as fc
+    >>> detectors = [fc.Detector(0.6), fc.Detector(0.5)]
+    >>> counts = fc.simulate(fc.states.twin_beam(1), detectors, shots=1_000_000, rng=0)
+    >>> fc.reconstruct_joint(counts, detectors).p[:2, :2].round(2)
+    array([[0.5 , 0.  ],
+           [0.  , 0.25]])
     """
     calibrated = detectors
     detectors = checked_detectors(detectors)

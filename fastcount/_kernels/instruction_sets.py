@@ -12,6 +12,12 @@ def instruction_sets() -> tuple[str, ...]:
     -------
     tuple of str
         Those of ``"avx512"``, ``"avx2"`` and ``"baseline"`` that work here, widest first.
+
+    Examples
+    --------
+    >>> import fastcount as fc
+    >>> "baseline" in fc.instruction_sets()
+    True
     """
     return dispatch.names()
 
@@ -24,6 +30,12 @@ def instruction_set() -> str:
     str
         The widest that works, unless `set_instruction_set` or the environment variable
         ``FASTCOUNT_INSTRUCTION_SET`` chose another.
+
+    Examples
+    --------
+    >>> import fastcount as fc
+    >>> fc.instruction_set() in ("avx512", "avx2", "baseline")
+    True
     """
     return dispatch.active()
 
@@ -35,6 +47,15 @@ def set_instruction_set(name: str) -> None:
     ----------
     name : str
         One of `instruction_sets`.
+
+    Examples
+    --------
+    >>> import fastcount as fc
+    >>> before = fc.instruction_set()
+    >>> fc.set_instruction_set("baseline")
+    >>> fc.instruction_set()
+    'baseline'
+    >>> fc.set_instruction_set(before)
     """
     _choose("name", name)
 

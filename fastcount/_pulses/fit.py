@@ -101,6 +101,15 @@ def fit_spectrum(
     ReconstructionWarning
         If the lowest peak may not be that of no count, if pulses are missing, far off or piled up
         at one value, or if the fit is poor.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastcount as fc
+    >>> rng = np.random.default_rng(0)
+    >>> heights = 40 * rng.poisson(2, 50_000) + rng.normal(0, 6, 50_000)
+    >>> round(fc.fit_spectrum(heights).gain.value)
+    40
     """
     inherited: list[Finding] = []
     given = [values, response]

@@ -48,7 +48,7 @@ def read_pulses(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Pulses:
-    """Read a column of pulse heights, or the centres of bins beside their pulses.
+    r"""Read a column of pulse heights, or the centres of bins beside their pulses.
 
     Bins may also be given by their left and right edges. They may fall, be rounded in print, lie
     along rows, or leave out the empty ones.
@@ -67,6 +67,14 @@ def read_pulses(
     Returns
     -------
     Pulses
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import fastcount as fc
+    >>> _ = Path("pulses.csv").write_text("height\n0.02\n1.05\n0.97")
+    >>> fc.read_pulses("pulses.csv").values
+    array([0.02, 1.05, 0.97])
     """
     options = ReadOptions.among(dict(locals()))
     with plain_table(path, options) as stored:

@@ -47,7 +47,7 @@ def read_arrivals(
     time_unit: float | None = None,
     progress: Progress | None = None,
 ) -> Arrivals:
-    """Show when each channel's photons arrive, to choose a gate and offsets by.
+    r"""Show when each channel's photons arrive, to choose a gate and offsets by.
 
     Parameters
     ----------
@@ -63,6 +63,17 @@ def read_arrivals(
     Returns
     -------
     Arrivals
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import fastcount as fc
+    >>> rows = [f"{100 * i},0\n{100 * i + 30},1" for i in range(500)]  # a trigger, then a photon
+    >>> _ = Path("tags.csv").write_text("\n".join(["time (ns),channel", *rows]))
+    >>> arrivals = fc.read_arrivals("tags.csv", trigger=0)
+    >>> edges, counts = arrivals.after_trigger
+    >>> print(f"{edges[counts[1].argmax()]:.0e} s")
+    3e-08 s
     """
     arguments = dict(locals())
     options = ReadOptions.among(arguments)

@@ -54,6 +54,17 @@ def tomography(means: Any, counts: Any) -> Tomography:
     -----
     ReconstructionWarning
         If the probes do not determine the response to a few photons, or no response fits them.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastcount as fc
+    >>> unknown = fc.ClickDetector(channels=2, efficiency=0.5)
+    >>> means = np.linspace(0, 5, 20) ** 2
+    >>> counts = [fc.simulate(fc.states.coherent(x), unknown, 100_000, rng=0) for x in means]
+    >>> fc.tomography(means, counts).response(bins=3, cutoff=2).round(1)[:2]
+    array([[1. , 0.5],
+           [0. , 0.5]])
     """
     means, table = _checked(means, counts)
     probes = probes_of(means, table)

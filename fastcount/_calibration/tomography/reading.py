@@ -20,7 +20,7 @@ def read_probes(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> tuple[Floats, Measurement]:
-    """Read rows that each hold a probe's mean, and then the shots with 0, 1, 2, ... counts.
+    r"""Read rows that each hold a probe's mean, and then the shots with 0, 1, 2, ... counts.
 
     Parameters
     ----------
@@ -32,6 +32,15 @@ def read_probes(
     means : ndarray
     counts : Measurement
         A batch with a row for each probe. Pass both to `tomography`.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import fastcount as fc
+    >>> _ = Path("probes.csv").write_text("mean,0,1\n0,990,10\n1,600,400\n4,130,870")
+    >>> means, counts = fc.read_probes("probes.csv")
+    >>> means
+    array([0., 1., 4.])
     """
     options = ReadOptions.among(dict(locals()))
     with plain_table(path, options) as table:

@@ -88,6 +88,7 @@ def pulse_heights(
 
     Examples
     --------
+    >>> import numpy as np
     >>> rng = np.random.default_rng(0)
     >>> pulse = np.r_[np.zeros(30), np.exp(-np.arange(34) / 6)]
     >>> traces = 100 - np.outer(rng.poisson(2, 5000), pulse) + rng.normal(0, 0.1, (5000, 64))

@@ -106,6 +106,18 @@ def correlate(
     -----
     ReconstructionWarning
         As `Correlation` does, and if the file tells of lost tags.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastcount as fc
+    >>> rng = np.random.default_rng(0)
+    >>> times = 12_500 * rng.geometric(0.05, 50_000).cumsum()  # one photon at most in a pulse
+    >>> tags = np.c_[times + rng.exponential(800, 50_000), rng.integers(0, 2, 50_000)]
+    >>> np.savetxt("hbt.csv", tags, "%d", ",", header="time (ps),channel", comments="")
+    >>> found = fc.correlate("hbt.csv", channels=(0, 1), span=200e-9)
+    >>> print(f"{found.period:.3g}", found.g2_zero.high < 0.05)
+    1.25e-08 True
     """
     arguments = dict(locals())
     options, known = ReadOptions.among(arguments), Known.among(arguments)
