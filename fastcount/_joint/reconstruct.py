@@ -111,10 +111,13 @@ def reconstruct_joint(
     --------
     >>> import fastcount as fc
     >>> detectors = [fc.Detector(0.6), fc.Detector(0.5)]
-    >>> counts = fc.simulate(fc.states.twin_beam(1), detectors, 10**6, rng=0)
-    >>> pairs = reconstruct_joint(counts, detectors, intervals=True)
-    >>> print(f"{pairs.low[1, 1]:.1f} to {pairs.high[1, 1]:.1f}")
-    0.2 to 0.3
+    >>> counts = fc.simulate(fc.states.twin_beam(1), detectors, shots=1_000_000, rng=0)
+    >>> pairs = fc.reconstruct_joint(counts, detectors, intervals=True)
+    >>> pairs.p[:2, :2].round(2)
+    array([[0.5 , 0.  ],
+           [0.  , 0.25]])
+    >>> print(pairs.low[1, 1] > 0.2, pairs.high[1, 1] < 0.3)
+    True True
     """
     calibrated = detectors
     detectors = checked_detectors(detectors)
