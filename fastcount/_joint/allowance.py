@@ -16,11 +16,17 @@ class Allowance(NamedTuple):
     level: float
     detectors: tuple[Any, ...]  # or their calibrations
     errors: Floats  # as stated, in a row for each mode
+    widening: float  # of the errors, for shots that are not independent; or 1
 
     def stored(self) -> dict[str, Any]:
         """Return it without the detectors, which the result holds."""
         covariances = list(map(covariance_of, self.detectors))
-        return {"level": self.level, "errors": self.errors, "covariances": covariances}
+        return {
+            "level": self.level,
+            "errors": self.errors,
+            "covariances": covariances,
+            "widening": self.widening,
+        }
 
 
 def read_allowance(saved: Any, sizes: Sizes) -> dict[str, Any]:
@@ -29,6 +35,7 @@ def read_allowance(saved: Any, sizes: Sizes) -> dict[str, Any]:
     fields = {
         "level": numbers(low=1e-9, high=0.999),
         "errors": amounts(modes, len(ERRORS)),
+        "widening": numbers(low=1, high=1e15),
         "covariances": listed(optional(lambda x, _: numbers("size", "size")(x, {})), modes),
     }
     return read_fields(fields, saved, sizes)
@@ -38,4 +45,4 @@ def restored_allowance(values: dict[str, Any], detectors: tuple[Any, ...]) -> Al
     """Join what `read_allowance` gave to the result's detectors."""
     given = tuple(map(with_covariance, detectors, values["covariances"]))
     moves_of(given, errors := np.asarray(values["errors"]))  # which refuses unsuitable errors
-    return Allowance(values["level"], given, errors)
+    return Allowance(values["level"], given, errors, values["widening"])

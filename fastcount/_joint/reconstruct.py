@@ -12,6 +12,7 @@ from fastcount._base.validation import Floats, NDArray, checked_level, whole_num
 from fastcount._base.warn import Finding, merged, warn
 from fastcount._counts.experiment import as_inputs
 from fastcount._counts.histogram import is_measurement
+from fastcount._counts.order import drifts_of
 from fastcount._counts.refusals import refuse
 from fastcount._detectors.base import BaseDetector, is_on_off
 from fastcount._detectors.carried import carried_by, distorting
@@ -144,7 +145,12 @@ def reconstruct_joint(
         check=bool(check),
         drop_strays=bool(drop_strays),
     )
-    allowed = None if errors is None else Allowance(float(level), tuple(calibrated), errors)
+    allowed = None
+    if errors is not None:
+        widening = max(
+            (x for drift in drifts_of(counts) for x in drift.widening.values()), default=1
+        )
+        allowed = Allowance(float(level), tuple(calibrated), errors, float(widening))
     if table.ndim == 1:
         alone = _one_mode(counts, table, total, detectors[0], options, progress)
         return _with_intervals(alone, allowed, progress)

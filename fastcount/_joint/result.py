@@ -247,7 +247,7 @@ class JointResult(Record):
             raise ValueError(
                 "this result has no intervals; pass intervals=True to reconstruct_joint"
             )
-        shots = self.counts * (self.shots / self.counts.sum())
+        shots = self.counts * (self.shots / allowed.widening**2 / self.counts.sum())
         return Modes(
             shots, allowed.detectors, allowed.errors, self.options["support"], allowed.level
         )

@@ -120,14 +120,14 @@ def _effective_shots(stack: Stack) -> Floats:
     runs = stack.runs
     own = [move for move in runs.moves if not runs.is_common(move)]
     if not own:
-        return runs.shots
-    matrix, counts = stack.as_one(runs.shots)
+        return runs.independent
+    matrix, counts = stack.as_one(runs.independent)
     p = likeliest(matrix, counts)[0]
     p /= p.sum()
-    shots = runs.shots[stack.run_of]
-    variances = (np.maximum(shots * (stack.response @ p), stack.counts) + 1) / shots**2
+    shots = runs.independent[stack.run_of]
+    variances = (np.maximum(shots * (stack.response @ p), counts) + 1) / shots**2
     squares = sum(stack.change(move, p) ** 2 for move in own) / variances
-    return runs.shots / (1 + np.bincount(stack.run_of, squares))
+    return runs.independent / (1 + np.bincount(stack.run_of, squares))
 
 
 def _well_filled(stack: Stack, shots: Floats) -> tuple[Floats, Floats, NDArray[np.intp]]:

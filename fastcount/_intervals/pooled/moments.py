@@ -68,7 +68,7 @@ def pooled_source(experiment: Experiment, oddities: list[Finding], warned: set[s
     """Return that of all runs together, and warn of what is known before any solve."""
     source = with_carried(experiment.source, experiment.detector)
     warn_once(distorting(source.findings) + oddities, warned)
-    return source._replace(runs=(), of_runs=()).with_findings(*oddities)
+    return source._replace(runs=(), of_runs=(), widening=None).with_findings(*oddities)
 
 
 def moments_under(agreement: Agreement, level: float, source: Source) -> Moments:
@@ -167,7 +167,7 @@ def _with_assumption(
 
 def _estimated(agreement: Agreement, pilot: Floats, tail: _Tail, level: float) -> _Outcome:
     runs = agreement.stack.runs
-    shots = runs.shots / agreement.scatter
+    shots = runs.independent / agreement.scatter
     # Even a run without a count allows some light.
     mean = max(mean_and_g2(pilot)[0], 1 / shots.sum())
     envelope = chaotic(mean, tail.g2, len(pilot), runs.most_photons)

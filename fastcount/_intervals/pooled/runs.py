@@ -34,6 +34,7 @@ class Runs(NamedTuple):
     detectors: list[BaseDetector]
     names: list[str]
     moves: list[Move]  # the errors of the detectors
+    independent: Floats  # the shots of each, or fewer if they are not independent
 
     @property
     def shots(self) -> Floats:
@@ -79,7 +80,11 @@ def runs_of(experiment: Experiment, drop_strays: bool) -> tuple[Runs, list[Findi
     given = [run.detector for run in each]
     moves = moves_of(given, errors_of_each(experiment.errors, count, "run"))
     moves += [] if any(isinstance(x, Calibrated) for x in given) else _together(moves, count)
-    return Runs(histograms, list(map(as_detector, given)), list(names), moves), findings
+    widening = [1 if run.source.widening is None else run.source.widening.max() for run in each]
+    independent = np.array([x.sum() for x in histograms]) / np.square(widening)
+    return Runs(
+        histograms, list(map(as_detector, given)), list(names), moves, independent
+    ), findings
 
 
 def _together(moves: list[Move], count: int) -> list[Move]:

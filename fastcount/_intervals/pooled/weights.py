@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from fastcount._base.statistics import resized
 from fastcount._base.validation import Floats
 from fastcount._counts.scores import photon_scores
 from fastcount._intervals.pooled.runs import Stack
@@ -26,23 +27,33 @@ def exact_weights(stack: Stack, shots: Floats, p: Floats, moments: Floats) -> Fl
     runs = stack.runs
     if any(runs.saturated):
         return None
-    parts = []
+    parts, variances = [], []
     for histogram, detector, starts in zip(
         runs.histograms, runs.detectors, stack.starts, strict=True
     ):
-        if (scores := photon_scores(detector, ORDER, len(histogram) + 1)) is None:
+        expected = detector.forward(p)
+        bins = max(len(histogram) + 1, len(expected))
+        if (scores := photon_scores(detector, ORDER, bins)) is None:
             return None
-        counts = np.append(histogram, 0) + 1e-100  # so that an empty group has an average too
-        totals = np.add.reduceat(counts, starts)
-        parts.append(np.add.reduceat(scores[1:] * counts, starts, axis=1) / totals / _FACTORIALS)
-    weights = np.hstack(parts)
-    # Each run counts by how well it knows the mean and g2.
-    mean, pairs = moments[:2]
-    of_mean = weights[0] / mean - 1
-    of_g2 = 2 * (weights[1] - pairs - 2 * pairs * of_mean) / mean**2
-    expected = stack.response @ p + _RARE / shots[stack.run_of]
-    shares = shots / (np.bincount(stack.run_of, expected * (of_mean**2 + of_g2**2)) + 1e-100)
-    return weights * (shares / shares.sum())[stack.run_of]
+        scores = scores[1:] / _FACTORIALS
+        counts = resized(histogram, bins)
+        counts[starts] += 1e-100  # so that an empty group has an average too
+        parts.append(np.add.reduceat(scores * counts, starts, 1) / np.add.reduceat(counts, starts))
+        variances.append(_variance(scores, resized(expected, bins), *moments[:2]))
+    shares = shots / np.array(variances)
+    return np.hstack(parts) * (shares / shares.sum())[stack.run_of]
+
+
+def _variance(scores: Floats, expected: Floats, mean: float, pairs: float) -> float:
+    """Return what one shot leaves open of the mean and g2 together.
+
+    The run's own counts play no part, or the runs that chance left low would count for more.
+    """
+    of_mean = scores[0] / mean - 1
+    of_g2 = 2 * (scores[1] - pairs - 2 * pairs * of_mean) / mean**2
+    # Where no pair is expected, a run still counts by how many it could have seen.
+    of_laser = 2 * scores[1, 2] / mean**2
+    return float(expected @ (of_mean**2 + of_g2**2) + _RARE * abs(of_laser)) + 1e-100
 
 
 def chaotic(mean: float, g2: float, length: int, most_photons: int) -> Floats:
