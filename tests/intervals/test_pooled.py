@@ -82,6 +82,12 @@ def test_no_coincidence_is_no_certainty():
     assert found.g2.error > 0
 
 
+def test_runs_without_a_count_limit_the_mean():
+    with pytest.warns(fc.ReconstructionWarning, match="cannot be told from 0"):
+        found = fc.moments([[10_000, 0]] * 10, on_off(), pool=True)
+    assert 3 < found.mean.high * 10_000 * EFFICIENCIES.sum() < 10
+
+
 @pytest.mark.parametrize(
     ("efficiencies", "mean", "lacks"),
     [([0.3] * 3, 0.02, "give g2"), (EFFICIENCIES, 60, "the mean or g2")],

@@ -32,7 +32,7 @@ def exact_weights(stack: Stack, shots: Floats, p: Floats, moments: Floats) -> Fl
         runs.histograms, runs.detectors, stack.starts, strict=True
     ):
         expected = detector.forward(p)
-        bins = max(len(histogram) + 1, len(expected))
+        bins = max(len(histogram) + 1, len(expected), 3)
         if (scores := photon_scores(detector, ORDER, bins)) is None:
             return None
         scores = scores[1:] / _FACTORIALS
