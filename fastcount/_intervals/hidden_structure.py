@@ -19,9 +19,12 @@ from fastcount._detectors.base import BaseDetector, response_of
 from fastcount._intervals.estimates import normal_quantile
 
 MOST_GROUPS = 400  # of bins, in all; the time goes as its cube
-# These three were tuned on the families `TUNED` of bench/helpers/imperfect_pairs.py.
+# These were tuned on the families `TUNED` of bench/helpers/imperfect_pairs.py.
 _NEIGHBOURS = 0.6  # an entry counts as no smaller than this share of the average around it
 _SHARPNESS = 0.6  # an entry's error is at least this share of its distance from a smooth curve
+# Normal errors know nothing of p >= 0, so the entries beside a ridge could trade huge amounts. With
+# several axes, each part is held to so many times the entry, or _BESIDE times the average around it.
+_MOST_ROUGH, _MOST_SHARP, _BESIDE = 1.25, 0.6, 0.1
 _MOST_ROUGHNESS = 1.5
 _ROUGHNESSES = np.geomspace(1e-3, _MOST_ROUGHNESS, 64)
 _RULED_OUT = 3.84  # the rise in deviance that rejects a roughness, at 95%
@@ -85,8 +88,11 @@ class HiddenStructure:
         # The counts test the low photon numbers best, and say less and less about the tail.
         photons = sum(np.indices(p.shape, sparse=True))
         growth = np.maximum(1, (1 + photons) / (1 + float((photons * p).sum()))) * allowed
-        self._size = growth * np.maximum(p, _NEIGHBOURS * blurred(p))
-        self._sharp = growth * _SHARPNESS * _distance_from_smooth(p)
+        around = blurred(p)
+        self._size = growth * np.maximum(p, _NEIGHBOURS * around)
+        self._room = growth * np.maximum(p, _BESIDE * around) if p.ndim > 1 else math.inf
+        sharp = growth * _SHARPNESS * _distance_from_smooth(p)
+        self._sharp = np.minimum(sharp, _MOST_SHARP * self._room)
 
     def roughness(self, smooth: Floats, fitted: Sequence[Floats]) -> float:
         """Return the largest relative error of each entry of `smooth` that the counts allow.
@@ -140,7 +146,7 @@ class HiddenStructure:
 
     def _posterior(self, roughness: float) -> tuple[Floats, Floats]:
         """Return how far the counts move each entry of p, and its standard deviation."""
-        prior = (roughness * self._size) ** 2 + self._sharp**2
+        prior = np.minimum(roughness * self._size, _MOST_ROUGH * self._room) ** 2 + self._sharp**2
         covariance = self._of_counts(prior)
         covariance += np.diag(1 + _ROUNDING * np.diag(covariance))
         weights = np.linalg.inv(covariance) / np.outer(self._noise, self._noise)
