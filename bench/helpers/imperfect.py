@@ -1,6 +1,7 @@
 """Nonclassical light as a laboratory makes it: with some loss, background or extra modes.
 
-The intervals of p were tuned on `TUNED`. Nothing may be tuned on `HELD_OUT`. A release can run this.
+The intervals of p were tuned on `TUNED`. Nothing may be tuned on `HELD_OUT`.
+A release can run this too.
 """
 
 import warnings
@@ -45,7 +46,9 @@ def _spoilt(p: Floats, rng: Rng) -> Floats:
 
 def _squeezed(rng: Rng) -> Floats:
     r = rng.uniform(0.4, 1.3)
-    return np.convolve(states.squeezed_vacuum(r), states.squeezed_vacuum(r * spread(rng, 0.02, 0.7)))
+    return np.convolve(
+        states.squeezed_vacuum(r), states.squeezed_vacuum(r * spread(rng, 0.02, 0.7))
+    )
 
 
 def _heralded(rng: Rng) -> Floats:

@@ -45,7 +45,9 @@ def family(release: Side, name: str, label: str) -> Iterator[Row]:
         a.width[:RELEASED_RUNS].mean() / b.width.mean() for a, b in zip(ours, theirs, strict=True)
     ]
     goal = "<= 1.3" if name in imperfect.CLASSICAL else "<= 3"
-    yield Row("  width over the release's", np.mean(ratios), goal=goal, note=f"most {max(ratios):.1f}")
+    yield Row(
+        "  width over the release's", np.mean(ratios), goal=goal, note=f"most {max(ratios):.1f}"
+    )
 
 
 def factorial_moments() -> Iterator[Row]:
@@ -79,7 +81,11 @@ def rows() -> Iterator[Row]:
     warnings.simplefilter("ignore")
     release = Side(SETUP, RELEASE_0_2_0)
     yield from named(release)
-    groups = {"tuned": imperfect.TUNED, "held out": imperfect.HELD_OUT, "plain": imperfect.CLASSICAL}
+    groups = {
+        "tuned": imperfect.TUNED,
+        "held out": imperfect.HELD_OUT,
+        "plain": imperfect.CLASSICAL,
+    }
     for label, families in groups.items():
         for name in families:
             yield from family(release, name, label)

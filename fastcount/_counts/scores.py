@@ -59,9 +59,11 @@ def spelt_assumption(code: int, last: int) -> str:
     """Return what the kernels' code says of the light in the last bin."""
     if not code:
         return ""
+    g2 = abs(code) / 10
+    light = "laser light" if g2 == 1 else f"thermal-like light with g2 = {g2:.2g}"
     return (
         f"no rare bright bursts hide among the shots with {last} count{'s' * (last > 1)} or more"
-        f" (many photons are no likelier than in thermal-like light with g2 = {abs(code) / 10:.2g}"
+        f" (high photon numbers are no likelier than in {light}"
         + (", or in squeezed vacuum)" if code < 0 else ")")
     )
 

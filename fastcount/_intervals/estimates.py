@@ -34,8 +34,8 @@ from fastcount._reconstruction.methods.registry import PILOT, plan_for
 from fastcount._reconstruction.options import Options
 
 _FADING_TAIL = (
-    "no rare bright bursts hide among the shots in the last bin (many photons are no likelier than"
-    " in thermal light)"
+    "no rare bright bursts hide among the shots in the last bin (high photon numbers are no"
+    " likelier than in thermal light)"
 )
 _FEW_SHOTS = Finding(
     "few_shots", f"with fewer than {FEWEST_SHOTS} shots the intervals are too narrow", "use bounds"

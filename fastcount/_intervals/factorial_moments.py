@@ -78,7 +78,6 @@ def with_rare_counts(moments: FactorialMoments, run: Run) -> FactorialMoments:
     if reach < run.seen.last:  # expected counts get the errors of a usual run
         usual = moments_if_known(histogram[: reach + 1], run.detector, order) or moments
     unseen = unseen_errors(histogram, highest, run.detector, order)
-    unseen[:2] = 0  # the mean does not rest on rare counts
     return replace(moments, errors=np.hypot(usual.errors, unseen))
 
 

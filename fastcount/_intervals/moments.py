@@ -27,6 +27,7 @@ def moments(
     """Return the mean photon number, g2, g3, g4 and Mandel's Q, each with an error and an interval.
 
     They come straight from the counts, and so have none of a reconstruction's bias.
+    To plan a run, pass its expected probabilities with `shots`.
 
     Parameters
     ----------

@@ -53,9 +53,9 @@ class ProbabilityIntervals:
             from fastcount._intervals.few_photons import counting_intervals
 
             low, high = counting_intervals(self._plan, histogram, highest, _FEW + 3, self._level)
-            few = len(low)
-            down[:few] = np.maximum(down[:few], p[:few] - low)
-            up[:few] = np.maximum(up[:few], high - p[:few])
+            few = len(low)  # these assume nothing, and so need no allowance for the priors
+            down[:few] = np.maximum(0, p[:few] - low)
+            up[:few] = np.maximum(0, high - p[:few])
         if self._moved:
             from_detector = z * self._shift(p, histogram, poll)
             down, up = np.hypot(down, from_detector), np.hypot(up, from_detector)

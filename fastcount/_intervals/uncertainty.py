@@ -46,6 +46,7 @@ def uncertainty(
 
     ``reconstruct(..., intervals=True)`` gives them together with the result.
     Those of p assume smooth light, unless it has only a few photons. `bounds` assumes nothing.
+    To plan a run, pass its expected probabilities with `shots`.
 
     Parameters
     ----------

@@ -73,8 +73,8 @@ def test_a_cat_with_no_prior_does_not_look_sure():
     assert (even.high[9], even.parity) == (0, pytest.approx((1, 1)))
     assert even.low[0] <= p[0] <= even.high[0] < 0.01
     u = fc.uncertainty(counts, detector)
-    assert 2.5 < u.resolution < 5
-    assert "assume smooth light" in repr(u)
+    assert 4 < u.resolution < 6
+    assert "assume smooth light, which these counts cannot confirm" in repr(u)
 
 
 @pytest.mark.parametrize("detector", DETECTORS, ids=repr)

@@ -19,6 +19,16 @@ def test_factorial_moments_are_unbiased_with_the_right_errors(detector):
     assert np.std([f.g2 for f in found]) == pytest.approx(exact.g2_error, 0.15)
 
 
+@pytest.mark.parametrize("mean", [1, 5])
+def test_the_errors_of_high_moments_allow_for_counts_that_did_not_occur(mean):
+    chances = Detector(0.5).forward(states.thermal(mean))
+    runs = np.random.default_rng(0).multinomial(1000, chances / chances.sum(), 300)
+    found = fc.factorial_moments(runs, Detector(0.5))
+    misses, errors = np.abs(found.values[:, 4] - 24 * mean**4), found.errors[:, 4]
+    assert np.mean(misses < 1.96 * errors) > 0.88
+    assert 1.96 * np.median(errors) < 2.5 * np.quantile(misses, 0.95)
+
+
 def test_significance_of_antibunching():
     detector = Detector(0.1, 0.002)
 

@@ -1,6 +1,7 @@
 """Every name, parameter, flag and stored file that record.py found in each release."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -83,6 +84,9 @@ def test_stored_files_open_whole(path, tmp_path):
         assert_holds(as_chain["from_counts"], stored["from_counts"], "as a chain")
         for error in "mean_error", "g2_error":
             assert 1 < again["from_counts"][error] / stored["from_counts"].pop(error) < 1.01
+    if assumed := stored.get("from_counts", {}).get("assumption"):  # derived, and since reworded
+        del stored["from_counts"]["assumption"]
+        assert re.findall(r"\d+", again["from_counts"]["assumption"]) == re.findall(r"\d+", assumed)
     assert_holds(again, stored, "saved again")
 
     kind = stored.pop("format")

@@ -87,7 +87,7 @@ def _layout(result: WithEstimates, setting: Any) -> str:
 
 def _ends(result: WithEstimates) -> tuple[Ends | None, Ends | None]:
     u, b = result.uncertainty, result.bounds
-    caption = f"Intervals {u._smoothness()}" if u else ""
+    caption = f"Intervals {u._smoothness(is_brief=True)}" if u else ""
     return (
         Ends(u.low, u.high, f"{100 * u.level:g}% interval", caption) if u else None,
         Ends(b.low, b.high, f"{100 * b.level:g}% bounds, any light") if b else None,

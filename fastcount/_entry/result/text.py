@@ -37,7 +37,7 @@ def summary(result: WithEstimates) -> Lines:
         lines += assuming(assumption)
     if intervals:
         level = "" if is_one else f"{100 * intervals.level:g}% intervals "
-        lines.append(("intervals", f"{level}of p {intervals._caveat()}"))
+        lines.append(("intervals", f"{level}of p {intervals._smoothness()}"))
     for attached in filter(None, (result.bounds, result.nonclassicality)):
         lines += attached._summary()
     lines += about_the_fit(result) if is_one else []

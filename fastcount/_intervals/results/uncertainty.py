@@ -83,35 +83,29 @@ class Uncertainty(Figures, Indexed, Record):
         else:
             ends = {"mean": self.mean, "g2": self.g2, "Mandel Q": self.mandel_q}
             lines = [(label, f"{level} interval {spelt_interval(*x)}") for label, x in ends.items()]
-        return [*lines, *assuming(self.assumption), ("intervals", f"of p {self._caveat()}")]
+        return [*lines, *assuming(self.assumption), ("intervals", f"of p {self._smoothness()}")]
 
     def _table(self) -> Columns:
         return by_photon_number(self, {"p": self.p, "low": self.low, "high": self.high})
 
-    def _smoothness(self) -> str:
+    def _smoothness(self, is_brief: bool = False) -> str:
         """Say what the intervals of p assume; for a batch, what holds for all that were solved."""
         solved = ~np.isnan(self.resolution)
         if not solved.any():
             return "are unknown"
-        few = np.asarray(self.counted_below)[solved].min()
-        return f"assume smooth light above n = {few - 1}" if few else "assume smooth light"
-
-    def _caveat(self) -> str:
-        """Say that, with what the counts cannot show and what to do about it."""
-        assumed = self._smoothness()
-        solved = ~np.isnan(self.resolution)
-        if not solved.any():
-            return assumed
-        if np.asarray(self.counted_below)[solved].all():  # hardly any of the light lies above
-            return f"{assumed}. {_FOR_ANY_LIGHT}"
-        if (finest := np.nanmax(self.resolution)) <= 2:
-            return f"{assumed}. A weak ripple in p could still go unseen. {_FOR_ANY_LIGHT}"
-        period = "any period" if finest == math.inf else f"a period below {finest:,.1f} photons"
-        return (
-            f"{assumed}, which these counts cannot confirm: they would miss a 10% ripple in p with"
-            f" {period}. If the light may have one, as squeezed light and cat states do, use"
-            " fastcount.bounds (--bounds)"
-        )
+        assumed, advice = "assume smooth light", f". {_FOR_ANY_LIGHT}"
+        if few := np.asarray(self.counted_below)[solved].min():  # hardly any light lies above
+            assumed += f" above n = {few - 1}"
+        elif (finest := np.nanmax(self.resolution)) <= 2:
+            advice = f". A weak ripple in p could still go unseen{advice}"
+        else:
+            assumed += ", which these counts cannot confirm"
+            period = "any period" if finest == math.inf else f"a period below {finest:,.1f} photons"
+            advice = (
+                f": they would miss a 10% ripple in p with {period}. If the light may have one, as"
+                " squeezed light and cat states do, use fastcount.bounds (--bounds)"
+            )
+        return assumed if is_brief else assumed + advice
 
     @classmethod
     def _restored(cls, /, **values: Any) -> Self:

@@ -1,7 +1,7 @@
 # What the priors leave out: light that lies near one of them, but not in it.
 #
-# The evidence then picks that prior, whose few parameters give intervals that are too narrow. So each
-# p[n] is allowed an independent error, and the counts narrow those errors as far as they can.
+# The evidence then picks that prior, whose few parameters give intervals that are too narrow. So
+# each p[n] is allowed an independent error, and the counts narrow those errors as far as they can.
 from libc.math cimport fabs, log, sqrt
 from libc.string cimport memcpy
 
@@ -13,7 +13,7 @@ from fastcount._kernels.dispatch cimport padded, passes
 cdef extern from *:
     """
     /* Tuned for coverage and width on `TUNED` of bench/helpers/imperfect.py. */
-    #define OF_DEPARTURE 2.0 /* the error is at most this many times the distance from plain light */
+    #define OF_DEPARTURE 2.0 /* an error is at most this times the distance from plain light */
     #define OF_DEVIATION 5.0 /* and within that, this many standard deviations of the priors */
     #define OF_VALLEY 0.25 /* or this share of the depth of a comb's valleys */
     #define NEGLIGIBLE_ERROR 0.3 /* standard deviations, which would widen an interval by 4% */
@@ -28,12 +28,13 @@ cdef enum:
 
 cdef inline double around(const double* values, Py_ssize_t i, Py_ssize_t size) noexcept nogil:
     # Smooth over three nodes, so that no zero of a curve passes for certainty.
-    return (2 * values[i] + (values[i - 1] if i else 0) + (values[i + 1] if i + 1 < size else 0)) / 4
+    cdef double before = values[i - 1] if i else 0, after = values[i + 1] if i + 1 < size else 0
+    return (before + 2 * values[i] + after) / 4
 
 
 cdef inline void draw_plain_light(Shapes shapes, const double* p, double* plain) noexcept nogil:
-    # That is a laser, or thermal light in any number of modes, with moments as near to those of p as
-    # they can be. A saturating detector cuts both tails off, so aim again at what that took away.
+    # That is a laser, or thermal light in any number of modes, with nearly the moments of p.
+    # A saturating detector cuts the tail of both off, so aim again at what that took away.
     cdef Py_ssize_t i, _, size = shapes.grid.size
     cdef double wanted_mean, wanted_variance = shapes.variance_of(p, &wanted_mean)
     cdef double mean = wanted_mean, variance = wanted_variance, found_mean
@@ -62,7 +63,8 @@ cdef inline void find_errors(Shapes shapes, const double* p, const double* devia
         departure[i] = fabs(p[i] - plain[i])
         valley[i] = max(0.0, sqrt(p[i - 1] * p[i + 1]) - p[i]) if 0 < i < size - 1 else 0
     for i in range(count):
-        error = max(OF_DEVIATION * around(deviation, i, known), OF_VALLEY * around(valley, i, known))
+        error = OF_DEVIATION * around(deviation, i, known)
+        error = max(error, OF_VALLEY * around(valley, i, known))
         error = min(error, OF_DEPARTURE * around(departure, i, known))
         errors[i] = error * (1 - shapes.grid.n[i] / <double>SMOOTH_FROM)
 
@@ -74,7 +76,7 @@ cdef inline void allow_for_roughness(Shapes shapes, Fitter fitter, const double*
     cdef double[MOST_NODES] variances
     cdef Py_ssize_t[SMOOTH_FROM] nodes
     cdef Py_ssize_t a, i, count = 0
-    cdef double shift
+    cdef double shift, added
     while count < shapes.grid.size and shapes.grid.n[count] < <double>SMOOTH_FROM:
         count += 1
     if not count:
@@ -95,4 +97,7 @@ cdef inline void allow_for_roughness(Shapes shapes, Fitter fitter, const double*
     for a in range(shapes.model.size):
         i = nodes[a]
         shift = fitter.direction[a] * errors[i]  # how far the counts would move p[n]
-        deviation[i] = sqrt(deviation[i] * deviation[i] + variances[i] + shift * shift)
+        added = variances[i] + shift * shift
+        if not added < 1:  # from about 1e12 shots on, rounding can spoil the solve
+            added = errors[i] * errors[i]
+        deviation[i] = sqrt(deviation[i] * deviation[i] + added)

@@ -30,8 +30,8 @@ cdef inline void keep_possible(Figure* found, Lanes least) noexcept nogil:
 
 
 cdef inline void withhold_unknown(Figure* each, Lanes highest, Lanes given) noexcept nogil:
-    # The counts limit the orders up to `highest`, and give values up to `given`, which is higher only
-    # for fractions of a shot. Vacuum has no figure but its mean.
+    # The counts limit the orders up to `highest`, and give values up to `given`, which is higher
+    # only for fractions of a shot. Vacuum has no figure but its mean.
     cdef Lanes none = in_all(0), unknown = in_all(NAN), endless = in_all(INFINITY), order, valued
     cdef Lanes limited = if_below(none, each[<int>MEAN].low, highest, none)
     cdef Lanes if_lit = if_below(none, each[<int>MEAN].low, given, none)

@@ -4,7 +4,7 @@ from libc.math cimport M_LN2
 
 cdef extern from *:
     """
-    #define LIGHTEST_SHOT 1e-3 /* a real shot weighs more, even among shots that are not independent */
+    #define LIGHTEST_SHOT 1e-3 /* a real shot weighs more, even if shots are not independent */
     """
     const double LIGHTEST_SHOT
 
