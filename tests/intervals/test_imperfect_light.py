@@ -71,10 +71,10 @@ def test_no_result_reads_as_an_all_clear(p, efficiency, words):
         assert "fastcount.bounds" in text
 
 
-@pytest.mark.parametrize("shots", [10**13, 10**14, 10**15])
-@pytest.mark.parametrize("efficiency", [0.05, 0.5, 0.99])
-def test_rounding_at_very_many_shots_leaves_intervals(efficiency, shots):
-    detector = Detector(efficiency, 0.1, crosstalk=0.2)
-    for p in states.cat(6), states.squeezed_vacuum(1), heralded(1), states.fock(4):
-        u = fc.uncertainty(detector.forward(p), detector, shots=shots)
+@pytest.mark.parametrize("mean", [4, 8, 12, 16])
+def test_rounding_at_very_many_shots_leaves_intervals(mean):
+    p, detector = states.coherent(mean), Detector(0.5, 0.1)
+    p[np.arange(len(p)) % 3 > 0] = 0
+    for shots in 1e13, 1e14, 1e15:
+        u = fc.uncertainty(detector.forward(p / p.sum()), detector, shots=shots)
         assert ((u.low <= u.p) & (u.p <= u.high)).all()

@@ -26,7 +26,8 @@ def find_ends(Band band, cnp.ndarray estimate, double rare, cnp.ndarray down, cn
             high[band.photon_of[j]] = max(high[band.photon_of[j]], rare * peak)
         for n in range(band.cutoff):
             low[n] = max(0.0, p[n] - max(low[n], p[n] * rare * peak))
-            high[n] = min(high[n], max(p[n], 1.0))
+            if not high[n] < 1:  # or is NaN, as rounding can make it from about 1e12 shots on
+                high[n] = max(p[n], 1.0)
 
 
 def blur(Band band, cnp.ndarray estimate):

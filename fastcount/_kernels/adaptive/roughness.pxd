@@ -76,7 +76,7 @@ cdef inline void allow_for_roughness(Shapes shapes, Fitter fitter, const double*
     cdef double[MOST_NODES] variances
     cdef Py_ssize_t[SMOOTH_FROM] nodes
     cdef Py_ssize_t a, i, count = 0
-    cdef double shift, added
+    cdef double shift
     while count < shapes.grid.size and shapes.grid.n[count] < <double>SMOOTH_FROM:
         count += 1
     if not count:
@@ -97,7 +97,4 @@ cdef inline void allow_for_roughness(Shapes shapes, Fitter fitter, const double*
     for a in range(shapes.model.size):
         i = nodes[a]
         shift = fitter.direction[a] * errors[i]  # how far the counts would move p[n]
-        added = variances[i] + shift * shift
-        if not added < 1:  # from about 1e12 shots on, rounding can spoil the solve
-            added = errors[i] * errors[i]
-        deviation[i] = sqrt(deviation[i] * deviation[i] + added)
+        deviation[i] = sqrt(deviation[i] * deviation[i] + variances[i] + shift * shift)
