@@ -1,6 +1,7 @@
 """Nonclassical light as a laboratory makes it: with some loss, background or extra modes.
 
-The intervals of p were tuned on `TUNED`. Nothing may be tuned on `HELD_OUT`. A release can run this.
+The intervals of p were tuned on `TUNED`. Nothing may be tuned on `HELD_OUT`.
+A release can run this too.
 """
 
 import warnings

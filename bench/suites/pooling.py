@@ -100,4 +100,4 @@ def rows() -> Iterator[Row]:
                 yield from scored(f"{label}, {name}", [light], sized(100, 1))
         for kind in ("unsure", "two channels", "linear"):
             lights = [*TUNED.values(), *HELD_OUT.values()][: sized(None, 1)]
-            yield from scored(f"all, {kind}", lights, sized(15, 1), kind)
+            yield from scored(f"all, {kind}", lights, sized(50, 1), kind)

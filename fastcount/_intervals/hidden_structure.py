@@ -23,7 +23,7 @@ MOST_GROUPS = 400  # of bins, in all; the time goes as its cube
 _NEIGHBOURS = 0.6  # an entry counts as no smaller than this share of the average around it
 _SHARPNESS = 0.6  # an entry's error is at least this share of its distance from a smooth curve
 # Normal errors know nothing of p >= 0, so the entries beside a ridge could trade huge amounts. With
-# several axes, each part is held to so many times the entry, or _BESIDE times the average around it.
+# several axes each part is held to so many times the entry, or _BESIDE times its surroundings.
 _MOST_ROUGH, _MOST_SHARP, _BESIDE = 1.25, 0.6, 0.1
 _MOST_ROUGHNESS = 1.5
 _ROUGHNESSES = np.geomspace(1e-3, _MOST_ROUGHNESS, 64)

@@ -149,8 +149,8 @@ def _with_assumption(
 ) -> tuple[Moments, list[Finding]]:
     """Say what is assumed, and warn if antibunching rests on efficiencies that nobody doubted."""
     assumption = (
-        "the shots with several photons have a tail no heavier than in chaotic light of the same"
-        f" mean with g2 = {tail.g2:.2g}"
+        "no rare bright bursts hide among the clicks (many photons are no likelier than in"
+        f" thermal-like light with g2 = {tail.g2:.2g})"
     )
     if math.isnan(found.g2.value) or not all(map(runs.is_common, runs.moves)):
         return replace(found, assumption=assumption), []
