@@ -1,6 +1,7 @@
 """Joint histograms from the counts of each shot."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,7 +10,10 @@ from fastcount._base.locks import Lock
 from fastcount._base.pairs import bin_numbers
 from fastcount._base.tables import MOST_MODES, tabulated
 from fastcount._base.validation import numeric_array, whole_number
-from fastcount._kernels.tally import combined
+from fastcount._drift.modes import ModeDrifts, drifts_of_modes
+from fastcount._kernels.marks import joined
+from fastcount._kernels.tally import NO_MARKS, Counts, Marks, combined, marks_of_modes
+from fastcount._reading.measurement import Measurement
 
 
 def joint_histogram(*columns: ArrayLike) -> NDArray[np.int64]:
@@ -31,6 +35,11 @@ def joint_histogram(*columns: ArrayLike) -> NDArray[np.int64]:
     array([[1, 0],
            [1, 1]])
     """
+    return tabulated(_bins_of(columns)).astype(np.int64, copy=False)
+
+
+def _bins_of(columns: Sequence[Any]) -> list[NDArray[np.intp]]:
+    """Return each mode's count in every shot."""
     arrays = [_as_numbers(column) for column in columns]
     if len(arrays) == 1 and arrays[0].ndim == 2:
         arrays = list(arrays[0].T[: MOST_MODES + 1])
@@ -40,11 +49,10 @@ def joint_histogram(*columns: ArrayLike) -> NDArray[np.int64]:
         shapes = ", ".join(str(x.shape) for x in arrays)
         raise ValueError(f"each mode needs one count for every shot, got shapes {shapes}")
     if not len(arrays[0]):
-        return np.zeros([1] * len(arrays), np.int64)
-    bins = [
+        return [np.zeros(0, np.intp)] * len(arrays)
+    return [
         bin_numbers(x, f"a count of mode {mode}", "shot {}".format) for mode, x in enumerate(arrays)
     ]
-    return tabulated(bins).astype(np.int64, copy=False)
 
 
 def _as_numbers(column: Any) -> NDArray[Any]:
@@ -52,10 +60,22 @@ def _as_numbers(column: Any) -> NDArray[Any]:
     return np.asarray(column, np.uint8) if is_flag else numeric_array("the counts", column)
 
 
+class _Run(NamedTuple):
+    """It is replaced and never changed in place, so readers need no lock."""
+
+    totals: Counts
+    marks: tuple[Marks, ...]  # of each mode, and of each pair
+
+
+def _no_run(modes: int) -> _Run:
+    return _Run(np.zeros([1] * modes, np.int64), (NO_MARKS,) * (modes * (modes + 1) // 2))
+
+
 class JointAccumulator:
     """A joint histogram that grows as blocks of shots arrive.
 
     It pickles, and threads may share it: a reader sees each block whole or not at all.
+    Pass it in place of counts to get errors that allow for shots that are not independent.
 
     Parameters
     ----------
@@ -73,17 +93,22 @@ class JointAccumulator:
 
     def __init__(self, modes: int = 2) -> None:
         self._lock = Lock()
-        self._totals = np.zeros([1] * whole_number("modes", modes, 1, MOST_MODES), np.int64)
+        self._run = _no_run(whole_number("modes", modes, 1, MOST_MODES))
 
     @property
     def counts(self) -> NDArray[np.int64]:
         """A copy of the histogram, with an axis for each mode."""
-        return self._totals.copy()
+        return self._run.totals.copy()
 
     @property
     def shots(self) -> int:
         """The number of shots in the histogram."""
-        return int(self._totals.sum())
+        return int(self._run.totals.sum())
+
+    @property
+    def drift(self) -> ModeDrifts | None:
+        """The run by block of shots: a `Drift` for each mode. None if it has no shots."""
+        return drifts_of_modes(self._run.marks, self._run.totals)
 
     def add(self, *columns: ArrayLike) -> None:
         """Add a block of shots. No reference to it is kept, and a refused one adds nothing.
@@ -93,7 +118,10 @@ class JointAccumulator:
         *columns : array_like
             As in `joint_histogram`.
         """
-        self._absorb(joint_histogram(*columns))
+        table = tabulated(bins := _bins_of(columns))
+        with self._lock:
+            totals = self._totals_with(table)
+            self._run = _Run(totals, marks_of_modes(self._run.marks, bins, len(bins[0])))
 
     def merge(self, other: "JointAccumulator") -> None:
         """Add the shots that `other` holds, and leave `other` as it is.
@@ -104,27 +132,34 @@ class JointAccumulator:
         """
         if not isinstance(other, JointAccumulator):
             raise TypeError(f"other must be a JointAccumulator, got {type(other).__name__}")
-        self._absorb(other._totals)
+        table, marks = other._run
+        with self._lock:
+            totals = self._totals_with(table)
+            self._run = _Run(totals, tuple(map(joined, self._run.marks, marks)))
 
     def clear(self) -> None:
         """Forget every shot."""
         with self._lock:
-            self._totals = np.zeros([1] * self._totals.ndim, np.int64)
+            self._run = _no_run(self._run.totals.ndim)
 
     def __repr__(self) -> str:
-        return f"<JointAccumulator: {self.shots:,} shots of {self._totals.ndim} modes>"
+        return f"<JointAccumulator: {self.shots:,} shots of {self._run.totals.ndim} modes>"
 
-    def __getstate__(self) -> tuple[NDArray[np.int64]]:
-        return (self._totals,)
+    def __getstate__(self) -> _Run:
+        return self._run
 
-    def __setstate__(self, state: tuple[NDArray[np.int64]]) -> None:
+    def __setstate__(self, run: _Run) -> None:
         self._lock = Lock()
-        (self._totals,) = state
+        self._run = run
 
-    def _absorb(self, table: NDArray[np.int64]) -> None:
-        if table.ndim != self._totals.ndim:
-            raise ValueError(
-                f"this accumulator has {self._totals.ndim} modes, but got {table.ndim}"
-            )
-        with self._lock:  # replaced and never changed in place, so readers need no lock
-            self._totals = combined(self._totals, table)
+    def _measurement(self) -> Measurement:
+        totals, marks = self._run
+        shots = f"{totals.sum():,} shots in a JointAccumulator"
+        return Measurement(
+            totals.copy(), shots, is_joint=True, drift=drifts_of_modes(marks, totals)
+        )
+
+    def _totals_with(self, table: Counts) -> Counts:
+        if table.ndim != (modes := self._run.totals.ndim):
+            raise ValueError(f"this accumulator has {modes} modes, but got {table.ndim}")
+        return combined(self._run.totals, table)
