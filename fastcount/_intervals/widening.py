@@ -2,12 +2,14 @@
 
 import dataclasses
 import functools
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from fastcount._base.validation import Floats
+from fastcount._intervals.results.estimate import Estimate
 
 _FEWEST_SHOTS = 2
 # Which of the factors for the mean, g2 and Mandel's Q each figure takes. None takes the largest.
@@ -17,7 +19,6 @@ _FACTORS = {
     "mandel_q": 2,
     **dict.fromkeys(("low", "high", "errors", "multiphoton", "parity", "weighted"), None),
 }
-_OUTERMOST = {"low": np.minimum, "high": np.maximum}  # so that they still hold their p
 
 
 class _FewerShots:
@@ -43,7 +44,15 @@ def widened(found: Any, estimate: Callable[[Any], Any], run: Any, factors: Float
     for name in filter(functools.partial(hasattr, found), _FACTORS):
         factor = factors.max() if (own := _FACTORS[name]) is None else factors[own]
         if factor > 1:
-            figures[name] = getattr(with_factor(float(factor)), name)
-            if name in _OUTERMOST:
-                figures[name] = _OUTERMOST[name](figures[name], getattr(found, name))
+            figures[name] = _joined(name, getattr(found, name), getattr(with_factor(factor), name))
     return dataclasses.replace(found, **figures) if figures else found
+
+
+def _joined(name: str, plain: Any, wide: Any) -> Any:
+    """Keep the values, which fewer shots can shift a little, and the intervals around them."""
+    if isinstance(plain, Estimate):
+        low, high = min(wide.low, plain.low), max(wide.high, plain.high)
+        return plain if math.isnan(wide.low) else Estimate(plain.value, wide.error, low, high)
+    if name in ("low", "high"):
+        return (np.minimum if name == "low" else np.maximum)(plain, wide)
+    return plain if name == "g2" and isinstance(plain, float) else wide

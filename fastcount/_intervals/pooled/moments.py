@@ -152,7 +152,7 @@ def _with_assumption(
         "no rare bright bursts hide among the clicks (many photons are no likelier than in"
         f" thermal-like light with g2 = {tail.g2:.2g})"
     )
-    if math.isnan(found.g2.value) or not all(map(runs.is_common, runs.moves)):
+    if math.isnan(found.g2.value) or runs.has_unsure_ratios:
         return replace(found, assumption=assumption), []
     effect = f"errors of up to 1% in their ratios could move g2 by {leverage:.2g}"
     found = replace(
@@ -180,9 +180,8 @@ def _estimated(agreement: Agreement, pilot: Floats, tail: _Tail, level: float) -
     changes = np.reshape([stack.change(move, p) for move in runs.moves], (-1, len(stack.counts)))
     is_own = np.array([not runs.is_common(move) for move in runs.moves], bool)
     seen = stack.counts / runs.shots[stack.run_of]
-    if (
-        weights := exact_weights(stack, agreement.weights, p, np.maximum(centre, [mean, 0, 0, 0]))
-    ) is None:
+    weights = exact_weights(stack, agreement.weights, p, mean, centre[1])
+    if weights is None:
         weights, biases = fitted_weights(stack, shots, p, envelope, wanted, changes[is_own])
         estimates = centre + weights @ (seen - stack.response @ p)
     else:

@@ -14,6 +14,7 @@ from fastcount._detectors.base import BaseDetector, response_of
 from fastcount._detectors.calibrated import Calibrated, as_detector
 from fastcount._detectors.computed import check_size
 from fastcount._detectors.measured import MeasuredDetector
+from fastcount._detectors.parameters import parameter_values
 from fastcount._intervals.hidden_structure import group_starts, grouped_counts, grouped_response
 from fastcount._intervals.several_detectors import Move, errors_of_each, moves_of
 from fastcount._output.batches import run_names
@@ -49,6 +50,12 @@ class Runs(NamedTuple):
     @property
     def most_photons(self) -> int:
         return min(response_of(x).most_photons() for x in self.detectors)
+
+    @property
+    def has_unsure_ratios(self) -> bool:
+        """Whether any error moves the efficiency of some runs against that of the others."""
+        own = ((move, move.places[0]) for move in self.moves if not self.is_common(move))
+        return any(parameter_values(x.up[i])[0] != parameter_values(x.down[i])[0] for x, i in own)
 
     def is_common(self, move: Move) -> bool:
         """Tell whether an error moves all runs together, and so cannot make them disagree."""

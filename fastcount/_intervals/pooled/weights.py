@@ -22,8 +22,10 @@ _LONGEST = 8  # times the pilot's cutoff
 _FAR_ABOVE, _RARE = 10, 0.1  # times the pilot's shots in a bin; the fewest that it stands for
 
 
-def exact_weights(stack: Stack, shots: Floats, p: Floats, moments: Floats) -> Floats | None:
-    """Return a row for each order, if the runs have exact scores. `moments` are those of `p`."""
+def exact_weights(
+    stack: Stack, shots: Floats, p: Floats, mean: float, pairs: float
+) -> Floats | None:
+    """Return a row for each order, if the runs have exact scores. The moments are those of `p`."""
     runs = stack.runs
     if any(runs.saturated):
         return None
@@ -39,7 +41,7 @@ def exact_weights(stack: Stack, shots: Floats, p: Floats, moments: Floats) -> Fl
         counts = resized(histogram, bins)
         counts[starts] += 1e-100  # so that an empty group has an average too
         parts.append(np.add.reduceat(scores * counts, starts, 1) / np.add.reduceat(counts, starts))
-        variances.append(_variance(scores, resized(expected, bins), *moments[:2]))
+        variances.append(_variance(scores, resized(expected, bins), mean, pairs))
     shares = shots / np.array(variances)
     return np.hstack(parts) * (shares / shares.sum())[stack.run_of]
 
