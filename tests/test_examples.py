@@ -1,10 +1,10 @@
 """Runs examples/, and the Python and console blocks of the README and docs/."""
 
-import contextlib
 import re
 import shutil
 import subprocess
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -32,8 +32,7 @@ def test_the_docs_run(page, tmp_path, monkeypatch):
     names = {} if is_whole else {"fc": fc, "np": np}
     for language, code in BLOCK.findall(page.read_text("utf-8")):
         if language == "python":
-            expected = pytest.warns(fc.ReconstructionWarning) if "# warns" in code else None
-            with expected or contextlib.nullcontext():
+            with pytest.warns(fc.ReconstructionWarning) if "# warns" in code else nullcontext():
                 exec(compile(code, page.name, "exec"), names)
             continue
         commands = re.findall(r"^\$ fastcount (.*)", code, re.M)

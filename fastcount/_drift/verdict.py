@@ -11,7 +11,7 @@ from fastcount._drift.dependence import Powers, chance_of, excess_of
 DEPENDENT, SHORT_RUN = "dependent_shots", "few_correlation_times"
 ENOUGH_TIMES = 50  # correlation times in a run
 _FALSE_ALARMS = 0.009  # of independent runs
-_SHARE_OF_FIRST = 0.8  # of those; nearly all dependence shows in the mean
+_SHARE_OF_MEANS = 0.8  # of those; nearly all dependence shows in the mean
 _SUSPECT = 0.25  # the chance below which a figure is widened, once another has raised the alarm
 _NOTABLE = 1.05
 _MARGIN = 1.3  # the fitted number of correlation times is about so unsure
@@ -25,13 +25,12 @@ class Verdict(NamedTuple):
     findings: tuple[Finding, ...] = ()
 
 
-def verdict_on(tests: Mapping[str, Powers], shots: float, blocks: int) -> Verdict:
-    """Judge a run by the powers of some figures' scores. The first is the likeliest to show."""
+def verdict_on(tests: Mapping[str, Powers], shots: float, blocks: int, leading: int = 1) -> Verdict:
+    """Judge a run by the powers of some figures' scores. The `leading` ones are means."""
     chances = {name: chance_of(powers) for name, powers in tests.items()}
-    first, *others = chances.values()
-    if first >= _FALSE_ALARMS * _SHARE_OF_FIRST and min(others) * len(others) >= _FALSE_ALARMS * (
-        1 - _SHARE_OF_FIRST
-    ):
+    means, others = list(chances.values())[:leading], list(chances.values())[leading:]
+    groups = (means, _SHARE_OF_MEANS), (others, 1 - _SHARE_OF_MEANS)
+    if not any(x * len(group) < _FALSE_ALARMS * share for group, share in groups for x in group):
         return Verdict(dict.fromkeys(tests, 1.0))
     # From here a rare count is no excuse: it may share a figure with counts that do drift.
     excesses = {

@@ -17,7 +17,7 @@ from fastcount._output.saved import Format
 _FIGURE = numbers(null=math.nan)
 # A kind of coincidence that was not seen still has the error of one.
 _OF_ONE_EVENT = np.diag([0.0, 0, 4, 4, 1])
-_LABELS = {
+LABELS = {
     "g11": "g11",
     "noise_reduction": "the noise reduction",
     "klyshko_a": "the Klyshko efficiency of the first mode",
@@ -77,7 +77,7 @@ class JointMoments(Record):
         "fastcount-joint-moments",
         1,
         dict.fromkeys(("g11", "g11_error", "noise_reduction", "noise_reduction_error"), _FIGURE)
-        | {"significance": _FIGURE, "systematic": listed(words(among=_LABELS))}
+        | {"significance": _FIGURE, "systematic": listed(words(among=LABELS))}
         | dict.fromkeys(("klyshko", "klyshko_errors"), listed(_FIGURE, 2)),
     )
 
@@ -99,7 +99,7 @@ class JointMoments(Record):
 
     def _table(self) -> Columns:
         return {
-            "figure": list(_LABELS),
+            "figure": list(LABELS),
             "value": [self.g11, self.noise_reduction, *self.klyshko],
             "error": [self.g11_error, self.noise_reduction_error, *self.klyshko_errors],
         }
@@ -111,7 +111,7 @@ class JointMoments(Record):
 
 
 def _about_systematic(names: list[str]) -> str:
-    figures = [_LABELS[name] for name in names]
+    figures = [LABELS[name] for name in names]
     if {"klyshko_a", "klyshko_b"} <= set(names):
         figures[-2:] = ["both Klyshko efficiencies"]
     listing = " and ".join(filter(None, [", ".join(figures[:-1]), figures[-1]]))
@@ -128,11 +128,16 @@ def no_moments() -> JointMoments:
 
 
 def moments_of(
-    table: Floats, shots: float, scores: list[ModeScores], moves: list[list[list[ModeScores]]]
+    table: Floats,
+    shots: float,
+    scores: list[ModeScores],
+    moves: list[list[list[ModeScores]]],
+    widening: Any,
 ) -> JointMoments:
     """Return the moments of a table of two modes, with errors by the delta method.
 
     Each of `moves` has the scores with a parameter one standard error up, and one down.
+    `widening` has the factors on the errors from the shots.
     """
     y = table / table.sum()
     a, b = scores
@@ -147,12 +152,11 @@ def moments_of(
         covariance = of_shots + np.diag(
             (averages - _averages(y, *map(_without_guess, scores))) ** 2
         )
-    # The complex step gives each derivative, and plain numbers are faster here than arrays.
-    stepped = np.array([_figures(x, scores) for x in (averages + _COMPLEX_STEPS).tolist()]).T
-    values, slopes = stepped.real[:, 0], stepped.imag / _STEP
-    variances = ((slopes @ covariance) * slopes).sum(axis=1)
+    values, slopes = with_slopes(averages, a.noise + b.noise)
+    from_shots = ((slopes @ of_shots) * slopes).sum(axis=1)
+    variances = ((slopes @ covariance) * slopes).sum(axis=1) + (widening**2 - 1) * from_shots
     for move in moves:
-        up, down = (np.array(_figures(_averages(y, *x), x)) for x in move)
+        up, down = (np.array(_figures(_averages(y, *x), x[0].noise + x[1].noise)) for x in move)
         variances += ((up - down) / 2) ** 2
     errors = np.sqrt(np.maximum(variances, 1e-300))
     if not (a.knows_pairs and b.knows_pairs):
@@ -160,8 +164,8 @@ def moments_of(
     g11, reduction, *klyshko = values.tolist()
     g11_error, error, *klyshko_errors = errors.tolist()
     significance = (1 - reduction) / error
-    is_systematic = errors**2 > 2 * ((slopes @ of_shots) * slopes).sum(axis=1)
-    systematic = tuple(itertools.compress(_LABELS, is_systematic))
+    is_systematic = errors**2 > 2 * widening**2 * from_shots
+    systematic = tuple(itertools.compress(LABELS, is_systematic))
     return JointMoments(
         g11,
         g11_error,
@@ -195,13 +199,20 @@ def _without_guess(scores: ModeScores) -> ModeScores:
     return scores._replace(single=single, pairs=pairs)
 
 
-def _figures(averages: Any, scores: list[ModeScores]) -> list[Any]:
+def with_slopes(averages: Floats, noise: float) -> tuple[Floats, Floats]:
+    """Return the figures, and for each its derivatives by the five averages."""
+    # The complex step gives each derivative, and plain numbers are faster here than arrays.
+    stepped = np.array([_figures(x, noise) for x in (averages + _COMPLEX_STEPS).tolist()]).T
+    return stepped.real[:, 0], stepped.imag / _STEP
+
+
+def _figures(averages: Any, noise: float) -> list[Any]:
     """Return g11, the noise reduction factor and the two Klyshko efficiencies."""
     mean_a, mean_b, pairs_a, pairs_b, both = averages
     excess = pairs_a + pairs_b - 2 * both - (mean_a - mean_b) ** 2
     # For pairs, <a b> = e_a e_b <n^2> and <a (a - 1)> = e_a^2 (<n^2> - <n>).
     twins = both - (pairs_a * mean_b / mean_a + pairs_b * mean_a / mean_b) / 2
-    total = mean_a + mean_b + scores[0].noise + scores[1].noise
+    total = mean_a + mean_b + noise
     return [both / (mean_a * mean_b), 1 + excess / total, twins / mean_b, twins / mean_a]
 
 

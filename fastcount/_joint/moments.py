@@ -11,7 +11,7 @@ from fastcount._base.tables import MOST_MODES, summed_onto, two_modes
 from fastcount._base.validation import Floats
 from fastcount._base.warn import Finding, warn
 from fastcount._counts.experiment import as_inputs
-from fastcount._counts.histogram import one_histogram
+from fastcount._counts.histogram import as_it_stands, one_histogram
 from fastcount._counts.scores import photon_scores, tail_of
 from fastcount._detectors.base import BaseDetector, adjustable, full_count, is_on_off, response_of
 from fastcount._detectors.calibrated import as_detector
@@ -28,6 +28,7 @@ from fastcount._joint.counts import (
     marginals_of,
     without_strays,
 )
+from fastcount._joint.order import joint_widening
 from fastcount._output.saved import with_source
 from fastcount._output.source import Source
 from fastcount._reconstruction.diagnostics.review import SATURATION_ALARM
@@ -75,6 +76,7 @@ def joint_moments(
     3.0
     """
     given = None if detectors is None else checked_detectors(detectors)
+    counts = as_it_stands(counts)
     table, shots = as_joint_counts(counts, shots, given)
     if table.ndim < 2:
         raise ValueError(f"counts needs an axis for each of two modes, got shape {table.shape}")
@@ -95,10 +97,13 @@ def joint_moments(
             cause = f"mode {mode} saturates its detector, so its moments rest on a guess"
             findings.append(Finding("saturation", cause, "attenuate it"))
         scores.append(scores_of(histogram, detector))
+    widening = joint_widening(counts, pair)
+    findings += widening.findings
     carried = carried_by_modes(plain)
     warn(*distorting(carried), *findings)
     findings = carried + findings
-    found = moments_with_errors(table, shots, scores, [(detectors or plain)[i] for i in pair])
+    of_pair = [(detectors or plain)[i] for i in pair]
+    found = moments_with_errors(table, shots, scores, of_pair, widening.of_moments)
     return with_source(found, Source(inputs=as_inputs([counts, plain]), findings=tuple(findings)))
 
 
@@ -107,6 +112,7 @@ def moments_with_errors(
     shots: float,
     scores: list[ModeScores],
     detectors: Sequence[Any],
+    widening: Any,
     errors: Floats | None = None,
 ) -> JointMoments:
     """Return the moments of two modes, with the errors of any calibration and those stated."""
@@ -119,7 +125,7 @@ def moments_with_errors(
         [scores_with(up, places), scores_with(down, places)]
         for places, up, down in moves_of(detectors, errors)
     ]
-    found = moments_of(table, shots, scores, moves)
+    found = moments_of(table, shots, scores, moves, widening)
     if not (codes := [code for detector in detectors for code in distortions(detector)]):
         return found
     if NO_EMPTY_SHOTS in codes:

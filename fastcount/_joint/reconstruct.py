@@ -11,11 +11,11 @@ from fastcount._base.tables import corner
 from fastcount._base.validation import Floats, NDArray, checked_level, whole_number
 from fastcount._base.warn import Finding, merged, warn
 from fastcount._counts.experiment import as_inputs
-from fastcount._counts.histogram import is_measurement
-from fastcount._counts.order import drifts_of
+from fastcount._counts.histogram import as_it_stands, is_measurement
 from fastcount._counts.refusals import refuse
 from fastcount._detectors.base import BaseDetector, is_on_off
 from fastcount._detectors.carried import carried_by, distorting
+from fastcount._drift.verdict import DEPENDENT, SHORT_RUN
 from fastcount._intervals.several_detectors import errors_of_each, moves_of
 from fastcount._joint.allowance import Allowance
 from fastcount._joint.correlations import photon_covariance
@@ -32,6 +32,7 @@ from fastcount._joint.moments import (
     moments_with_errors,
     scores_of,
 )
+from fastcount._joint.order import joint_widening
 from fastcount._joint.result import JointResult
 from fastcount._joint.solving.iteration import Outcome
 from fastcount._joint.solving.marginals import Marginal, modes_alone
@@ -46,6 +47,7 @@ from fastcount._reconstruction.solution import Solution
 from fastcount._reconstruction.solving import solve
 
 _METHODS = ("auto", "em", "landweber")
+_NO_PROBLEMS = ("max_iterations", "dead_time", DEPENDENT, SHORT_RUN)
 
 
 def reconstruct_joint(
@@ -127,6 +129,7 @@ def reconstruct_joint(
     steps = checked_options(method, iterations=iterations, max_iterations=max_iterations)
     stated = efficiency_error, noise_error, crosstalk_error
     errors = _checked_errors(stated, calibrated, bool(intervals), level)
+    counts = as_it_stands(counts)
     whole, total = as_joint_counts(counts, shots, detectors)
     if not total and (iterations is None or intervals):
         refuse(Refusal.NO_NOISE_LEVEL, whole, 0, detectors[0], iterates=not intervals)
@@ -145,12 +148,9 @@ def reconstruct_joint(
         check=bool(check),
         drop_strays=bool(drop_strays),
     )
-    allowed = None
+    allowed, widening = None, joint_widening(counts)
     if errors is not None:
-        widening = max(
-            (x for drift in drifts_of(counts) for x in drift.widening.values()), default=1
-        )
-        allowed = Allowance(float(level), tuple(calibrated), errors, float(widening))
+        allowed = Allowance(float(level), tuple(calibrated), errors, widening.largest)
     if table.ndim == 1:
         alone = _one_mode(counts, table, total, detectors[0], options, progress)
         return _with_intervals(alone, allowed, progress)
@@ -170,6 +170,7 @@ def reconstruct_joint(
             covariance = photon_covariance(solved, scores, marginals)
             outcome = joint.by_accelerated_em(marginals, covariance, poll)
     findings += _findings(modes, detectors, outcome, options, bool(total)) if check else []
+    findings += widening.findings
     if outcome.status == "max_iterations":
         findings.append(at_the_cap(outcome.steps, "raise max_iterations"))
     carried = carried_by_modes(detectors)
@@ -189,7 +190,7 @@ def reconstruct_joint(
         shots=total,
         deviance=outcome.deviance,
         expected_deviance=outcome.usual,
-        moments=moments_with_errors(table, total, scores, calibrated, errors)
+        moments=moments_with_errors(table, total, scores, calibrated, widening.of_moments, errors)
         if has_moments
         else None,
     )
@@ -225,7 +226,7 @@ def _with_intervals(
 
 
 def _about(findings: Sequence[Finding]) -> dict[str, Any]:
-    problems = (x.code for x in findings if x.code not in ("max_iterations", "dead_time"))
+    problems = (x.code for x in findings if x.code not in _NO_PROBLEMS)
     return {"problem": next(problems, ""), "warnings": tuple(map(str, findings))}
 
 
@@ -327,10 +328,11 @@ def _one_mode(
 ) -> JointResult:
     own = checked_options(**options._asdict() | {"cutoff": options.cutoff[0]})
     alone = solve(Solution, table, shots or None, detector, own, set(), progress=progress)
+    warn(*(about_order := joint_widening(given).findings))
     pulls = np.zeros(0) if alone.pulls is None else alone.pulls
     return _result(
         given,
-        alone.findings,
+        alone.findings + about_order,
         p=alone.p,
         counts=table,
         detectors=(detector,),

@@ -118,7 +118,7 @@ def test_every_kind_of_error_widens_and_no_value_moves(tmp_path):
         more, less = (function(x, DETECTOR) for x in (run, run.counts))
         assert (more.high - more.low)[0] > 1.2 * (less.high - less.low)[0]
     errors = [fc.factorial_moments(x, DETECTOR).errors[1] for x in (run, run.counts)]
-    assert errors[0] == pytest.approx(factor * errors[1])
+    assert 1 <= errors[0] / (factor * errors[1]) < 1.3  # fewer shots also leave more tail unseen
     assert fc.nonclassicality(run, DETECTOR).chi2 == fc.nonclassicality(run.counts, DETECTOR).chi2
 
     fc.reconstruct(run, DETECTOR).save(tmp_path / "p.json")
@@ -192,3 +192,22 @@ def test_measured_runs(measured):
     drift = fc.read_counts(measured / "hbt/single_photons_t3.ptu").drift
     assert drift.widening["mean"] > 5
     assert drift.plot().get_xlim()[1] == pytest.approx(5, abs=0.01)  # seconds
+
+
+def test_the_correlations_of_twin_beams_from_a_wandering_pump():
+    rng = np.random.default_rng(14)
+    detectors, held, ratios = [fc.Detector(0.6)] * 2, [], []
+    for _ in range(100):
+        pairs = rng.poisson(0.5 * (1 + 0.2 * fading(rng, 200, 20_000)))
+        run, a, b = fc.JointAccumulator(), *rng.binomial(pairs, 0.6, (2, len(pairs)))
+        run.add(a, b)
+        found, plain = (fc.joint_moments(x, detectors) for x in (run, run.counts))
+        held.append([abs(x.g11 - 3.04) < 1.96 * x.g11_error for x in (found, plain)])
+        ratios.append(found.noise_reduction_error / plain.noise_reduction_error)
+    widened, unwidened = np.mean(held, axis=0)
+    assert unwidened < 0.8
+    assert widened > 0.85
+    assert np.median(ratios) == 1  # the pump cancels in the noise reduction
+    result = fc.reconstruct_joint(run, detectors, intervals=True)
+    assert "dependent_shots" in codes(result)
+    assert result.moments.g11_error == pytest.approx(found.g11_error)
