@@ -1,5 +1,6 @@
 """Whether the shots of several modes are independent, and how far their errors must widen."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ class JointWidening(NamedTuple):
     findings: tuple[Finding, ...] = ()
 
 
-def joint_widening(counts: Any, pair: tuple[int, int] = (0, 1)) -> JointWidening:
+def joint_widening(counts: Any, pair: Sequence[int] = (0, 1)) -> JointWidening:
     """Test the mean of every mode, and the correlations of this pair."""
     drifts: Any = drifts_of(counts)
     if not drifts or any(drift._is_sorted() for drift in drifts):
@@ -35,7 +36,7 @@ def joint_widening(counts: Any, pair: tuple[int, int] = (0, 1)) -> JointWidening
     return JointWidening(of_moments, max(widening.values()), findings)
 
 
-def _of_correlations(drifts: Any, table: Any, pair: tuple[int, int]) -> dict[str, Powers]:
+def _of_correlations(drifts: Any, table: Any, pair: Sequence[int]) -> dict[str, Powers]:
     """To first order each figure moves as a sum of a, b, a (a - 1), b (b - 1) and a b."""
     first, second = drifts[pair[0]], drifts[pair[1]]
     if not (first.sums.any() and second.sums.any()):
