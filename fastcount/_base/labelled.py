@@ -86,41 +86,53 @@ def refuse_pairs(name: str, given: Any, array: NDArray[Any], highest: int | None
                 )
 
 
+def _coordinates(array: Any, dim: Any) -> list[Any]:
+    return [key for key, value in array.coords.items() if value.dims == (dim,)]
+
+
+def _names_m(key: Any) -> bool:
+    return bool(_NAMES_M.fullmatch(str(key)))
+
+
+def coordinate_of_m(array: Any, dim: Any) -> Any:
+    """Name the coordinate of an xarray that gives m along `dim`; it need not be the index."""
+    along = _coordinates(array, dim)
+
+    def rank(key: Any) -> tuple[bool, ...]:
+        words = re.findall(r"[^\W\d_]+", str(key))  # of a mode's own name, like "m_signal"
+        is_own = any(_names_m(word) and not word.lower().startswith("bin") for word in words)
+        return not (_names_m(key) and key == dim), not is_own, not _names_m(key), key != dim
+
+    return min(along, key=rank, default=None)
+
+
 def _by_coordinate(name: str, array: Any) -> Any:
     """Read an xarray along its axis of m: the one named so, or else the last."""
     if not array.dims:
         return array.data
 
-    def coordinates(dim: Any) -> list[Any]:
-        return [key for key, value in array.coords.items() if value.dims == (dim,)]
-
-    def names_m(key: Any) -> bool:
-        return bool(_NAMES_M.fullmatch(str(key)))
-
-    named = [dim for dim in array.dims if any(map(names_m, [dim, *coordinates(dim)]))]
+    named = [dim for dim in array.dims if any(map(_names_m, [dim, *_coordinates(array, dim)]))]
     letter = "m" if name == "counts" else "n"
     named = [letter] if letter in named else named
     if len(named) > 1 and array.dims[-1] not in named:
         raise ValueError(f"{name} has several axes that could be m; transpose that one to the end")
     dim = named[-1] if named else array.dims[-1]
     values = array.transpose(..., dim).data
-    along = coordinates(dim)
-    keys = [key for key in along if names_m(key)] or [key for key in along if key == dim] or along
-    if not keys:
+    if (key := coordinate_of_m(array, dim)) is None:
         return values
     try:
-        m = numeric_array("it", array.coords[dim if dim in keys else keys[0]].values)
+        m = numeric_array("it", array.coords[key].values)
         length = len(histogram_from_pairs(m, m))
     except (ValueError, TypeError) as error:
         raise ValueError(
-            f"the coordinate {keys[0]!r} of {name} must give m: {error}; transpose the axis of m to"
+            f"the coordinate {key!r} of {name} must give m: {error}; transpose the axis of m to"
             " the end, or pass .values to number the bins from 0"
         ) from None
     if np.array_equal(m, np.arange(length)):
         return values
     if not named and (array.ndim > 1 or np.gcd.reduce(np.diff(m).astype(int)) > 1):
         raise ValueError(
-            f"the coordinate {keys[0]!r} of {name} may not be m; rename the axis of m to"
+            f"the coordinate {key!r} of {name} may not be m; rename the axis of m to"
             f" {letter!r}, or pass .values to number the last axis from 0"
         )
     if not is_lazy(values):

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fastcount._base.labelled import coordinate_of_m
 from fastcount._base.pairs import bin_numbers
 from fastcount._base.validation import NDArray, numeric_array, whole_number
 
@@ -48,7 +49,8 @@ def from_bins(name: str, columns: Sequence[Any], values: Any) -> NDArray[Any]:
 def by_labels(name: str, table: Any) -> NDArray[Any] | None:
     """Read a mapping, a pandas object or an xarray by its own labels; return None for others."""
     if hasattr(table, "dims") and hasattr(table, "coords") and not hasattr(table, "data_vars"):
-        axes = [table[dim].values for dim in table.dims]
+        keys = [coordinate_of_m(table, dim) or dim for dim in table.dims]
+        axes = [table[key].values for key in keys]
     elif hasattr(table, "iloc") and table.ndim == 2:
         axes = [table.index.to_list(), table.columns.to_list()]
         table = table.fillna(0)
@@ -62,12 +64,22 @@ def by_labels(name: str, table: Any) -> NDArray[Any] | None:
     elif isinstance(table, Mapping) or hasattr(table, "iloc"):
         if not len(table):
             raise ValueError(f"{name} is empty")
-        keys, values = zip(*table.items(), strict=True)
-        return from_bins(name, list(numeric_array(name, keys).reshape(len(keys), -1).T), values)
+        bins, values = zip(*table.items(), strict=True)
+        return from_bins(name, list(numeric_array(name, bins).reshape(len(bins), -1).T), values)
     else:
         return None
     grids = np.meshgrid(*axes, indexing="ij")
     return from_bins(name, [grid.ravel() for grid in grids], np.ravel(table.values))
+
+
+def columns_of_samples(samples: NDArray[Any]) -> list[NDArray[Any]]:
+    """Return each mode's counts, from an array with a row a shot or with a few long rows."""
+    if samples.ndim == 3 and 1 in samples.shape[1:]:  # as Strawberry Fields gives them
+        samples = samples.reshape(len(samples), -1)
+    if samples.ndim != 2:
+        return [samples]
+    is_turned = len(samples) <= MOST_MODES and samples.shape[1] >= _LONG_LIST
+    return list(samples if is_turned else samples.T[: MOST_MODES + 1])
 
 
 def is_list_of_shots(rows: NDArray[Any]) -> bool:

@@ -10,6 +10,9 @@ from fastcount._detectors.base import BaseDetector, response_of
 from fastcount._kernels.report import Problem, Refusal, Screening
 from fastcount._kernels.survey import HistogramSurvey
 
+MOST_SHOTS = 1e30  # as in the kernels' survey
+AS_COUNTED = f"and the limit is {MOST_SHOTS:g} in all; pass the shots as they were counted"
+
 
 def has_silent_counts(counts: Floats, silent: NDArray[np.intp] | None) -> Any:
     """Tell, for each histogram, whether it has counts in the bins `silent`."""
@@ -24,6 +27,8 @@ def refuse(
         raise ValueError("counts is all zero; shots that gave no count belong in counts[0]")
     if refusal == Refusal.NOT_A_COUNT:
         bad = np.flatnonzero(~np.isfinite(counts) | (counts < 0))
+        if not len(bad) and counts.max() > 1:
+            raise ValueError(f"counts holds {counts.max():.3g} shots in a bin, {AS_COUNTED}")
         if not len(bad):
             raise ValueError("the sum of counts is outside the range of a float")
         raise ValueError(

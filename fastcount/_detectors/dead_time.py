@@ -157,4 +157,6 @@ def _checked_profile(profile: Any) -> Floats:
         )
     if not shape.any():
         raise ValueError("profile is all zero")
+    if shape.max() > 1e300 / len(shape):
+        raise ValueError(f"profile reaches {shape.max():.3g}, too much to add up; scale it down")
     return shape

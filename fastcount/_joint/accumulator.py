@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from fastcount._base.locks import Lock
 from fastcount._base.pairs import bin_numbers
-from fastcount._base.tables import MOST_MODES, tabulated
+from fastcount._base.tables import MOST_MODES, columns_of_samples, tabulated
 from fastcount._base.validation import numeric_array, whole_number
 from fastcount._kernels.tally import combined
 
@@ -32,8 +32,8 @@ def joint_histogram(*columns: ArrayLike) -> NDArray[np.int64]:
            [1, 1]])
     """
     arrays = [_as_numbers(column) for column in columns]
-    if len(arrays) == 1 and arrays[0].ndim == 2:
-        arrays = list(arrays[0].T[: MOST_MODES + 1])
+    if len(arrays) == 1:
+        arrays = columns_of_samples(arrays[0])
     if not 1 <= len(arrays) <= MOST_MODES:
         raise ValueError(f"pass a column for each of 1 to {MOST_MODES} modes, with a row a shot")
     if len({x.shape for x in arrays}) > 1 or arrays[0].ndim != 1:

@@ -19,10 +19,17 @@ from fastcount._base.validation import Floats, NDArray, numeric_array
 from fastcount._base.warn import Finding
 from fastcount._counts.dead_time import dead_time_findings
 from fastcount._counts.histogram import is_measurement, stated_shots
-from fastcount._counts.refusals import check_open_bin, has_silent_counts, refuse
+from fastcount._counts.refusals import (
+    AS_COUNTED,
+    MOST_SHOTS,
+    check_open_bin,
+    has_silent_counts,
+    refuse,
+)
 from fastcount._counts.screening import screening_for
 from fastcount._detectors.base import BaseDetector, adjustable, response_of
 from fastcount._detectors.parameters import parameter_values
+from fastcount._joint.accumulator import joint_histogram
 from fastcount._kernels.report import Refusal
 from fastcount._kernels.survey import HistogramSurvey
 
@@ -53,6 +60,9 @@ def as_joint_counts(
         if not counts.is_joint and counts.counts.ndim > 1:
             raise TypeError("counts is a batch from read_counts; read the file with read_joint")
         shots = counts.shots if shots is None else shots
+        lasts = counts.max_counts if counts.is_joint else [counts.max_counts]
+        for axis, (last, detector) in enumerate(zip(lasts or (), detectors or (), strict=False)):
+            check_open_bin(last, np.moveaxis(counts.counts, axis, -1), detector)
     elif is_uhi(counts):
         table, overflows = by_axes("counts", counts)
         check_unweighted(counts)
@@ -62,6 +72,11 @@ def as_joint_counts(
     elif (labelled := by_labels("counts", counts)) is not None:
         counts = labelled
     array = np.asarray(numeric_array("counts", counts), np.float64)
+    samples = array.squeeze()
+    if samples.ndim == 2 and (array.ndim > 2 or len(detectors or ()) > 2):
+        rows = samples if len(samples) > samples.shape[1] else samples.T
+        if is_list_of_shots(rows):  # which cannot be meant as a table of so many modes
+            array = joint_histogram(rows).astype(np.float64)
     if detectors is not None and array.ndim != len(detectors):
         raise ValueError(
             f"counts has shape {array.shape}, but needs an axis for each of {len(detectors)}"
@@ -78,6 +93,8 @@ def as_joint_counts(
     if not highest:
         raise ValueError("counts is all zero; shots that gave no count belong in its first entry")
     total = array.sum()
+    if highest > MOST_SHOTS:
+        raise ValueError(f"counts holds {highest:.3g} shots, {AS_COUNTED}")
     stated = stated_shots(shots)
     is_whole = (array == np.floor(array)).all()
     if is_whole and 1 < total < stated and not array.flat[0]:  # the empty shots were left out

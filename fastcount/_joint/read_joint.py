@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -14,12 +13,17 @@ from fastcount._base.validation import NDArray
 from fastcount._kernels.tally import combined
 from fastcount._reading.formats.detection import open_table
 from fastcount._reading.formats.sources import open_source
-from fastcount._reading.layouts.heights import MAX_COUNT
+from fastcount._reading.layouts.accounting import check_factors, check_unused, mark_shares
+from fastcount._reading.layouts.ambiguity import refuse_bare_numbering
+from fastcount._reading.layouts.body import above_total, data_columns, rows_of, without_total
+from fastcount._reading.layouts.columns import named_heights, read_bins
+from fastcount._reading.layouts.heights import checked_heights
+from fastcount._reading.layouts.rows import bins_in_header
 from fastcount._reading.measurement import Measurement
-from fastcount._reading.names import BIN_ROLES, HEIGHT_ROLES, NUMBERING_ROLES, Role, numbered_head
+from fastcount._reading.names import HEIGHT_ROLES, Role
 from fastcount._reading.options import Progress, ReadOptions, flag
 from fastcount._reading.reader import finished, naming
-from fastcount._reading.table import Block, Table
+from fastcount._reading.table import Table
 from fastcount._timing.counts_per_gate import counts_per_gate
 from fastcount._timing.files.detection import is_tagger_file, open_recording
 from fastcount._timing.options import asks_for_tags, gating_among, with_modes
@@ -92,67 +96,62 @@ def read_joint(
             with open_recording(source, options) as recording:
                 found = counts_per_gate(recording, with_modes(gating, modes))
                 return finished(found, path, recording.findings)
-        with open_table(source, replace(options, m_column=False)) as table:
-            return finished(_read_table(table, layout, options), path, table.findings)
+        table = open_table(source, replace(options, as_columns=True))
+        return finished(_read_table(table, layout, options), path, table.findings)
 
 
 def _read_table(table: Table, layout: str | None, options: ReadOptions) -> Measurement:
     """Read in the given layout, or in the one that the names or the numbers settle."""
-    chosen = table.find_all(options.columns) if options.columns else None
-    columns = chosen or [c for c in table.candidates if table.roles[c] not in NUMBERING_ROLES]
-    blocks = table.blocks(range(table.width))
-    if (head := next(blocks, None)) is None:
-        raise ValueError("found no rows of numbers")
-    table.blocks = lambda _: chain([head], blocks)
-    is_short = 1 < (table.length or len(head)) <= MOST_MODES < len(table.numeric)
-    if is_short and layout in (None, "shots"):
-        whole = table.whole()
-        table.blocks = lambda _: iter([whole])
-        if layout or is_list_of_shots(np.nan_to_num(whole.values[:, table.numeric].T)):
-            return _read_table(table.transposed(whole, table.numeric)[0], "shots", options)
-    layout = layout or _layout(table, head, columns)
+    if layout in (None, "shots") and 1 < (table.length or len(table.head)) <= MOST_MODES:
+        cells = table.cells_of_rows(ReadOptions())
+        if len(cells) > MOST_MODES and (layout or is_list_of_shots(table.head.glance(cells).T)):
+            table, layout = table.transposed(cells), "shots"
+    mark_shares(table, table.head)
+    chosen = table.chosen(options)
+    columns = chosen or data_columns(table, table.candidates, 2)
+    layout = layout or _layout(table, columns)
     if layout == "table":
         options.refuse(["columns"], "each column of a table is a count")
-        counts, summary = _from_table(table, table.whole())
+        modes, heights = _table_columns(table)
+        rows = f"by {table.labels(modes)}" if modes else "from 0"
+        summary = f"the last mode along the header, and the rows {rows}"
     else:
-        modes = columns if layout == "shots" else columns[:-1]
+        heights = [] if layout == "shots" else (chosen or named_heights(table, columns))[-1:]
+        modes = [c for c in columns if c not in heights]
+        if heights and not chosen:
+            modes = [c for c in modes if table.roles[c] is not Role.PROBABILITY]
+        modes = modes if chosen else without_total(table, modes)
         if not 2 <= len(modes) <= MOST_MODES:
             raise ValueError(
                 f"found {table.labels(columns)}, but need 2 to {MOST_MODES} modes; choose them with"
                 f" {flag('columns')}"
             )
-        if layout == "shots":
-            counts = _from_shots(table, modes)
-        else:
-            *bins, heights = table.whole().numbers(columns).T
-            counts = from_bins("the file", bins, heights)
-        row = "shot" if layout == "shots" else "bin"
-        summary = f"one row a {row}, modes in {table.labels(modes)}"
-        if ignored := sorted(set(range(table.width)).difference(columns)):
-            summary += f"; ignored {table.labels(ignored)}"
-            if not chosen and set(ignored).intersection(table.unread):
-                cause = f"{table.labels(table.unread)} cannot be read as numbers"
-                table.add_finding("unread_column", cause)
-    counts, size = _checked(counts, options.shots)
-    shape = " x ".join(map(str, counts.shape))
-    description = "; ".join([f"joint histogram of {shape} bins, {size}", summary, *table.notes])
+        summary = f"one row a {'bin' if heights else 'shot'}, modes in {table.labels(modes)}"
+    if heights and layout != "table" and not chosen:
+        check_unused(table, above_total(table.head, max(modes)), modes, heights)
+    if not chosen and (unread := sorted(set(table.unread).difference(modes, heights))):
+        table.add_finding("unread_column", f"{table.labels(unread)} cannot be read as numbers")
+    if heights:
+        counts, last = _from_bins(table, modes, heights, is_table=layout == "table")
+    else:
+        counts, last = _from_shots(table, modes), None
+    size = _size(counts, options.shots)
+    summary = f"joint histogram of {' x '.join(map(str, counts.shape))} bins, {size}; {summary}"
     shots = options.shots if counts.dtype.kind == "f" else None
-    return Measurement(counts, description, shots, is_joint=True)
+    description = table.describe(summary, modes + heights)
+    return Measurement(counts, description, shots, max_counts=last, is_joint=True)
 
 
-def _layout(table: Table, head: Block, columns: list[int]) -> str:
-    roles = [table.roles[column] for column in columns]
+def _layout(table: Table, columns: list[int]) -> str:
+    named = [c for c in named_heights(table, columns) if table.roles[c] in HEIGHT_ROLES]
     if Role.SHOT in table.roles:
         return "shots"
-    if len(roles) > 2 and roles[-1] in HEIGHT_ROLES and not set(roles[:-1]) & set(HEIGHT_ROLES):
+    if len(columns) > 2 and len(named) == 1:
         return "histogram"
-    if len(columns) > 1 and is_list_of_shots(np.nan_to_num(head.values[:, columns])):
-        values = head.values[:, columns[:-1]]
-        if len(np.unique(values, axis=0)) < len(values):  # a list of bins repeats none
-            return "shots"
-    if _has_labels(table) and _heads(table, range(1, _used(table))):
-        return "table"
-    if not table.names and table.width > MOST_MODES + 1:
+    values = above_total(table.head, columns[0]).glance(table.numbered or columns)
+    if is_list_of_shots(values) and len(np.unique(values[:, :-1], axis=0)) < len(values):
+        return "shots"  # a list of bins repeats none
+    if table.numbered[:1] == [1] or (not table.names and min(values.shape) > MOST_MODES + 1):
         return "table"
     raise ValueError(
         f"a row could be a shot, a bin, or a line of a table of counts; pass {flag('layout')} as"
@@ -160,12 +159,26 @@ def _layout(table: Table, head: Block, columns: list[int]) -> str:
     )
 
 
+def _table_columns(table: Table) -> tuple[list[int], list[int]]:
+    """Return the columns that label the rows of a matrix, and those of its entries."""
+    if not table.names:
+        entries = without_total(table, list(range(max(table.numeric + table.unread) + 1)))
+        values = table.whole().glance(entries)
+        refuse_bare_numbering(values[0], "row", "m,0,1,2")
+        refuse_bare_numbering(values[:, 0], "column", "m,0,1,2")
+        return [], entries
+    if not table.numbered or bins_in_header(table, table.numbered, "header") is None:
+        raise ValueError("the columns of a table must be headed by their counts, or have no header")
+    labels = list(range(table.numbered[0]))
+    rest = [c for c in range(len(labels), table.width) if table.name(c) or c in table.numeric]
+    return labels, without_total(table, data_columns(table, rest, 1))
+
+
 def _from_shots(table: Table, modes: list[int]) -> NDArray[Any]:
     counts = np.zeros([1] * len(modes), np.int64)
-    for block in table.blocks(modes):
-        values = block.numbers(modes).T
+    for block, values in rows_of(table, modes, empty="lost"):
         bins = [
-            bin_numbers(x, "a count", block.place_in(c)) for x, c in zip(values, modes, strict=True)
+            bin_numbers(values[:, i], "a count", block.place_in(c)) for i, c in enumerate(modes)
         ]
         if any(len(x) > 20 and (np.diff(x) > 0).all() for x in bins):
             raise ValueError(f"a column numbers the shots; choose the modes with {flag('columns')}")
@@ -173,61 +186,33 @@ def _from_shots(table: Table, modes: list[int]) -> NDArray[Any]:
     return counts
 
 
-def _used(table: Table) -> int:
-    """Return the width, less the empty column that a separator at the end of each line makes."""
-    last = table.width - 1
-    return last + bool(table.name(last) or last in (*table.numeric, *table.unread))
+def _from_bins(
+    table: Table, modes: list[int], heights: list[int], *, is_table: bool
+) -> tuple[NDArray[Any], tuple[int | None, ...] | None]:
+    """Return the counts, and the last m of each mode if any is labelled as "m or more"."""
+    table.whole()
+    ((block, values),) = rows_of(table, heights, modes, empty="zero" if is_table else "error")
+    check_factors(table, heights)
+    values = checked_heights(values, table, block, heights, None, is_joint=True)
+    axes = [read_bins(block, column) for column in modes] or [read_bins(block, None)]
+    labels = [np.repeat(m, len(heights)) for m, _ in axes]
+    if is_table:
+        heads = bins_in_header(table, heights, "header" if table.names else False)
+        axes.append(
+            read_bins(heads.turned(), 0) if heads else (np.arange(float(len(heights))), None)
+        )
+        labels.append(np.tile(axes[-1][0], len(block)))
+    last = tuple(last for _, last in axes)
+    return from_bins("the file", labels, values.ravel()), last if any(last) else None
 
 
-def _heads(table: Table, columns: range) -> list[int] | None:
-    """Return the count that heads each column, if each has one."""
-    heads = [numbered_head(table.name(column)) for column in columns]
-    if not all(head and head[1].isdecimal() for head in heads):
-        return None
-    return [int(head[1]) for head in heads if head]
-
-
-def _has_labels(table: Table) -> bool:
-    """Tell whether the first column of a table with a header labels its rows."""
-    if not table.names or table.name(0).isdecimal() or table.width < 2:
-        return False
-    is_named = table.roles[0] in (*BIN_ROLES, Role.INDEX) or table.name(1) == "0"
-    return is_named or (_heads(table, range(1)) is None and table.name(1).isdecimal())
-
-
-def _from_table(table: Table, block: Block) -> tuple[NDArray[Any], str]:
-    """Read a matrix, by the labels of its rows and columns where it has them."""
-    has_labels = _has_labels(table)
-    columns = range(int(has_labels), _used(table))
-    across = _heads(table, columns) if table.names else list(range(len(columns)))
-    if across is None:
-        raise ValueError("the columns of a table must be headed by their counts, or have no header")
-    values = block.numbers(list(columns))
-    for line, name in ((values[0], "row"), (values[:, 0], "column")):
-        rest = line[1:] if len(line) > 3 or (len(line) == 3 and line[1] == 0) else line  # a corner
-        is_numbering = len(rest) > 1 and (np.diff(rest) == 1).all() and rest[0] <= 2
-        if is_numbering and not (has_labels if name == "column" else table.names):
-            raise ValueError(
-                f"the first {name} may number the bins; pass {flag('header')} for a header, or"
-                " begin the file with a line like m,0,1,2 and each row with its count, from 0"
-            )
-    down = block.numbers([0])[:, 0] if has_labels else np.arange(len(values))
-    grids = np.meshgrid(down, across, indexing="ij")
-    counts = from_bins("the file", [grid.ravel() for grid in grids], values.ravel())
-    return counts, f"mode 0 down the rows, {'by their labels' if has_labels else 'from 0'}"
-
-
-def _checked(counts: NDArray[Any], shots: int | None) -> tuple[NDArray[Any], str]:
-    total = float(counts.sum())
-    if counts.min() < 0 or counts.max() > MAX_COUNT or not total:
-        raise ValueError(f"the counts span {counts.min():g} to {counts.max():g}; give raw counts")
-    if (counts % 1 != 0).any():
-        if abs(total - 1) > 0.02:
-            raise ValueError(f"the entries are not whole counts, and add up to {total:.6g}, not 1")
-        return counts, f"probabilities from {shots:,} shots" if shots else "probabilities"
-    if shots and shots > total and not counts.flat[0]:  # the file leaves out the empty shots
+def _size(counts: NDArray[Any], shots: int | None) -> str:
+    """Describe the number of shots, after adding the empty ones if the file leaves them out."""
+    if counts.dtype.kind == "f":
+        return f"probabilities from {shots:,} shots" if shots else "probabilities"
+    total = float(counts.sum(dtype=float))
+    if shots and shots > total and not counts.flat[0]:
         counts.flat[0] = shots - total
-        total = shots
-    if shots not in (None, total):
+    elif shots not in (None, total):
         raise ValueError(f"the file has {total:,.0f} shots, not {shots:,}; drop {flag('shots')}")
-    return counts.astype(np.int64), f"{total:,.0f} shots"
+    return f"{shots or total:,.0f} shots"

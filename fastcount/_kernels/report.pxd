@@ -18,7 +18,7 @@ cpdef enum Refusal:
     # Why a histogram was not solved.
     ACCEPTED
     NO_SHOTS
-    NOT_A_COUNT  # NaN, infinite or negative
+    NOT_A_COUNT  # NaN, negative, or more shots than anyone has counted
     IMPOSSIBLE  # shots in a bin that the detector cannot fill
     NO_NOISE_LEVEL  # fractions, with no number of shots
     OTHER_TOTAL  # whole counts that do not sum to the given number of shots

@@ -45,7 +45,7 @@ cdef Survey survey(const double* counts, Py_ssize_t bins, double shots, bint nee
         total += x
     if seen.last < 0:
         seen.refusal = NO_SHOTS
-    elif not (valid and 1 / DBL_MAX < total <= DBL_MAX):
+    elif not (valid and 1 / DBL_MAX < total <= 1e30):
         seen.refusal = NOT_A_COUNT
     elif needs_shots and not shots and not whole:
         seen.refusal = NO_NOISE_LEVEL

@@ -8,9 +8,11 @@ import numpy as np
 from fastcount._base.digits import counted
 from fastcount._base.validation import Floats
 from fastcount._pulses.bins import regular_bins
-from fastcount._reading.names import HEIGHT_ROLES, NUMBERING_ROLES
+from fastcount._reading.layouts.accounting import check_factors
+from fastcount._reading.names import HEIGHT_ROLES, Role
 from fastcount._reading.options import ReadOptions, flag
-from fastcount._reading.series import is_even, numbers_in, plain_table
+from fastcount._reading.reader import plain_table
+from fastcount._reading.series import Series, is_even, is_sorted, series_in
 from fastcount._reading.table import Table
 
 _LONG_ROW = 10  # numbers
@@ -69,72 +71,66 @@ def read_pulses(
     Pulses
     """
     options = ReadOptions.among(dict(locals()))
-    with plain_table(path, options) as stored:
-        table = _upright(stored)
+    with plain_table(path, options) as table:
         values, centres, text = _contents(table, options)
-    origin = None if path == "-" else os.path.abspath(path)
-    return Pulses(values, centres, "; ".join([text, *table.notes]), origin)
-
-
-def _upright(table: Table) -> Table:
-    """Turn a few long rows, as ``np.save(path, [centres, pulses])`` writes them, into columns."""
-    if table.length not in (2, 3) or len(table.numeric) < _LONG_ROW:
-        return table
-    block = table.whole()
-    return table.transposed(block, table.cells_of_rows(block))[0]
+    return Pulses(values, centres, text, None if path == "-" else os.path.abspath(path))
 
 
 def _contents(table: Table, options: ReadOptions) -> tuple[Floats, Floats | None, str]:
     """Return the values, the centres of their bins if they have any, and a description."""
-    chosen, axis, layout = _columns(table, options)
-    numbers = numbers_in(table, [chosen, *axis])
-    values, marks = numbers[:, 0], numbers[:, 1:]
-    if len(axis) == 2 and not _are_edges(marks):
+    layout = options.layout if table.bins_given(options) is None else "histogram"
+    names_bins = any(table.roles[c] in HEIGHT_ROLES for c in table.chosen(options) or table.numeric)
+    is_list = layout == "shots" or (layout is None and not names_bins)
+    table, axis, columns = series = series_in(table, options, is_list=is_list)
+    if len(columns) > 1:
         raise _which(table)
-    if len(axis) == 1 and layout is None:
-        layout = _layout(table, chosen, axis[0], numbers)
-    if layout != "histogram" and len(axis) < 2:
-        return values, None, f"{len(values):,} pulses from {table.labels([chosen])}"
+    if is_list and (layout or options.column is not None or not axis):
+        series, layout = series._replace(axis=[]), "shots"
+    marks, numbers = series.numbers("lost" if layout == "shots" else "error")
+    values = numbers[:, 0]
+    if (layout or _layout(series, marks, values)) == "shots":
+        text = f"{len(values):,} pulses from {table.labels(columns)}"
+        return values, None, table.describe(text, columns)
+    series.check(options)
+    check_factors(table, columns)
     if axis:
-        listed = len(values)
         values, edges = regular_bins(values, marks.min(axis=1))
         centres = (edges[1:] + edges[:-1]) / 2
         if len(axis) == 2:  # those were left edges, as a mean of two would hide their rounding
             centres += (edges[1] - edges[0]) / 2
         along = f"{'centred on' if len(axis) == 1 else 'between'} {table.labels(axis)}"
-        if len(values) > listed:
-            table.notes.append(f"took {counted(len(values) - listed, 'unlisted bin')} for empty")
+        if len(values) > len(marks):
+            table.notes.append(
+                f"took {counted(len(values) - len(marks), 'unlisted bin')} for empty"
+            )
     else:
         centres, along = np.arange(float(len(values))), "numbered from 0"
-    text = f"a spectrum from {table.labels([chosen])}, in {len(values):,} bins {along}"
-    return values, centres, text
+    text = f"a spectrum from {table.labels(columns)}, in {len(values):,} bins {along}"
+    return values, centres, table.describe(text, axis + columns)
 
 
-def _are_edges(marks: Floats) -> bool:
-    """Tell whether two columns are the ends of equal bins, most of which touch."""
-    low, high = np.sort(np.sort(marks, axis=1), axis=0).T
-    widths = high - low
-    if len(widths) < 2 or (width := widths.mean()) <= 0:
-        return False
-    is_touching = np.abs(low[1:] - high[:-1]) < 0.1 * width
-    return bool(is_touching.mean() > 0.5 and np.abs(widths / width - 1).max() < 0.5)
-
-
-def _layout(table: Table, chosen: int, axis: int, numbers: Floats) -> str:
-    """Tell centres beside their pulses from an index beside values, or refuse to guess."""
-    values, marks = numbers.T
-    steps = np.diff(marks)
-    is_sorted = len(steps) > 0 and ((steps > 0).all() or (steps < 0).all())
+def _layout(series: Series, marks: Floats, values: Floats) -> str:
+    """Tell bins beside their pulses from an index beside values, or refuse to guess."""
+    table, axis, (column,) = series
     is_whole = (values % 1 == 0).all()
-    if is_sorted and is_whole:
-        if table.roles[chosen] in HEIGHT_ROLES or _is_like_a_spectrum(values):
-            return "histogram"
-        raise _open_layout(table)
-    if is_even(marks):
+    is_binned = len(axis) == 1 and is_whole and is_sorted(marks[:, 0])
+    is_named = table.roles[column] in HEIGHT_ROLES
+    if len(axis) == 2 or (is_binned and (is_named or _is_like_a_spectrum(values))):
+        return "histogram"
+    is_index = bool(axis) and table.roles[axis[0]] is Role.INDEX and not (marks % 1).any()
+    may_be_bins = is_binned and len(values) >= _FEWEST_BINS and _is_smooth(values, 1)
+    if is_index and not (is_named or may_be_bins):
+        return "shots"
+    if is_binned or is_named:
+        raise ValueError(
+            f"a row of {table.labels(table.numeric)} could be a bin or a pulse; pass"
+            f" {flag('layout', 'histogram')} or {flag('layout', 'shots')}, in Python to read_pulses"
+        )
+    if is_even(marks[:, 0]):
         return "shots"
     if is_whole and not table.names and (marks % 1 == 0).all() and values.min() >= 0:
         raise ValueError(
-            f"if a line like {marks[0]:.0f},{values[0]:.0f} is one number, pass"
+            f"if a line like {marks[0, 0]:.0f},{values[0]:.0f} is one number, pass"
             f" {flag('decimal', ',')}; if it is two, pass the one of the pulses as {flag('column')}"
         )
     raise _which(table)
@@ -144,36 +140,15 @@ def _is_like_a_spectrum(values: Floats) -> bool:
     """Tell whether they rise and fall smoothly but for shot noise, as a list of pulses cannot."""
     if len(values) < _FEWEST_BINS or not 0 <= values.min() < 0.05 * values.max():
         return False
-    roots = 2 * np.sqrt(values)  # whose shot noise is 1
-    steps = np.diff(roots)
+    steps = np.diff(2 * np.sqrt(values))  # of roots whose shot noise is 1
     bends = np.abs(np.diff(steps))[values[1:-1] > 0]
-    is_smooth = steps.var() < 0.2 * roots.var() and len(bends) and np.median(bends) < _MOST_BEND
+    is_smooth = _is_smooth(np.sqrt(values), 0.2) and len(bends) and np.median(bends) < _MOST_BEND
     return bool(is_smooth and steps.min() < 0 < steps.max())
 
 
-def _columns(table: Table, options: ReadOptions) -> tuple[int, list[int], str | None]:
-    """Return the column of the numbers, those that may be their axis, and the layout if known."""
-    layout = options.layout
-    columns = table.numeric
-    if options.m_column is not None and options.m_column is not False:
-        axis = table.find(options.m_column, "m_column")
-        layout = "histogram"
-        columns = [axis, *(c for c in columns if c != axis)]
-    elif layout != "histogram" and not set(HEIGHT_ROLES).intersection(table.roles):
-        columns = [c for c in columns if table.roles[c] not in NUMBERING_ROLES] or columns
-    if options.column is None and options.m_column is None:
-        columns = sorted(columns, key=lambda c: table.roles[c] in HEIGHT_ROLES)  # the pulses last
-    if options.column is not None:
-        chosen = table.find(options.column)
-        has_axis = layout == "histogram" and columns[0] != chosen
-        columns = [columns[0], chosen] if has_axis else [chosen]
-    if len(columns) == 3 and table.length != 1 and layout != "shots" and options.m_column is None:
-        return columns[2], columns[:2], layout
-    if not 0 < len(columns) <= 2 and table.length != 1:
-        raise _which(table)
-    if len(columns) == 1 and layout is None and table.roles[columns[0]] in HEIGHT_ROLES:
-        raise _open_layout(table)
-    return columns[-1], columns[:1] if len(columns) == 2 else [], layout
+def _is_smooth(values: Floats, most: float) -> bool:
+    """Tell whether steps have under `most` times the variance of values. Pulses have twice."""
+    return bool(np.diff(values).var() < most * values.var())
 
 
 def _which(table: Table) -> ValueError:
@@ -181,11 +156,4 @@ def _which(table: Table) -> ValueError:
     return ValueError(
         f"which of {table.labels(table.numeric)} holds the pulses? Pass it as {flag('column')}"
         + (". If each row is a trace, use pulse_heights (--traces)" if is_wide else "")
-    )
-
-
-def _open_layout(table: Table) -> ValueError:
-    return ValueError(
-        f"a row of {table.labels(table.numeric)} could be a bin or a pulse; pass"
-        f" {flag('layout', 'histogram')} or {flag('layout', 'shots')}, in Python to read_pulses"
     )

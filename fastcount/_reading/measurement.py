@@ -32,8 +32,8 @@ class Measurement:
         The number of shots behind probabilities, if it was given. None for counts.
     runs : tuple of str
         The names of the runs; empty for one histogram.
-    max_counts : int or None
-        The last m, if the file labels that bin as "m or more".
+    max_counts : int, tuple or None
+        The last m, if the file labels that bin as "m or more". A joint one has an entry a mode.
     path : str or None
         The file, which a result of these counts refuses to be saved over.
     dead_times : tuple
@@ -47,7 +47,7 @@ class Measurement:
     description: str
     shots: int | None = None
     runs: tuple[str, ...] = ()
-    max_counts: int | None = None
+    max_counts: Any = None
     path: str | None = None
     dead_times: tuple[DeadTime | None, ...] = ()
     is_joint: bool = False

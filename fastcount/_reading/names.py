@@ -37,7 +37,7 @@ _NAMES = {
     "|freq|frequency|frequencies|hist|histogram",
     Role.PROBABILITY: "p[mnk]?|probs?|probability|probabilities|fraction|proportion"
     "|percent(age)?|rel(ative)?freq(uency)?|normali[sz]ed(counts?)?",
-    Role.INDEX: r"|index|idx|row|unnamed\d+",
+    Role.INDEX: r"|index|idx|row|(unnamed|dim)\d+",
     Role.SHOT: f"(shot|pulse|trigger|trial){_NUMBER}",
     Role.TIME: "(t|times?|(time)?(stamp|tag)s?)(in)?([pnuµμm]?s)?|date|datetime",
     Role.CHANNEL: f"(ch|chan|channels?|detectors?){_NUMBER}",
@@ -49,18 +49,18 @@ _DERIVED_WORDS = re.compile(
 _TOTAL = re.compile(r"((grand )?totals?|sum|all|summe|gesamt|somme|σ)( counts| shots)?")  # noqa: RUF001
 _SECONDS = {"ps": 1e-12, "ns": 1e-9, "us": 1e-6, "μs": 1e-6, "ms": 1e-3, "s": 1.0}
 _SPELT_OUT = {"pico": "ps", "nano": "ns", "micro": "us", "milli": "ms", "": "s"}
-_PHYSICAL_UNIT = re.compile(r"(^|[(\[/_ ])([pnuµμm]?s|[muµμk]?V|[pn]?V ?s|[kM]?eV|nm|pC)[)\]]?$")
-_FACTOR = re.compile(
+# Headings like "t (ns)", "count (x1000)" and "log(count)", under which are no plain counts.
+PHYSICAL_UNIT = re.compile(r"(^|[(\[/_ ])([pnuµμm]?s|[muµμk]?V|[pn]?V ?s|[kM]?eV|nm|pC)[)\]]?$")
+FACTOR = re.compile(
     r"(?<![a-z\d])[x\N{MULTIPLICATION SIGN}*/\N{DIVISION SIGN}] ?10"
     r"|\b10 ?(\^|\*\*|[²³⁴⁵⁶⁹])|\b1e[+-]?\d|thousand|million"
     r"|(?<!^.)[(\[]k[)\]]|\b[km](counts|cts)\b",
     re.IGNORECASE,
 )
-_TRANSFORMED = re.compile(r"cumul|cumsum|\bcdf\b|\blog_?(10|2)|\b(log|ln) ?\(", re.IGNORECASE)
-_LOST = re.compile(r"miss|lost|drop|overflow|overrun", re.IGNORECASE)
+TRANSFORMED = re.compile(r"cumul|cumsum|\bcdf\b|\blog_?(10|2)|\b(log|ln) ?\(", re.IGNORECASE)
 _RUN = re.compile(rf"(run|file|scan|pixel|sample|label|id){_NUMBER}")
 # With a number of its own, as in "laser (10 kHz)", a rate describes the run.
-_RATE = re.compile(r"/ ?(s|sec|ms|min)\b|per second|(?<!\d )\b[km]?(cps|hz)\b", re.IGNORECASE)
+RATE = re.compile(r"/ ?(s|sec|ms|min)\b|per second|(?<!\d )\b[km]?(cps|hz)\b", re.IGNORECASE)
 
 
 @functools.lru_cache(4096)
@@ -95,6 +95,18 @@ def numbers_a_bin(name: str) -> bool:
     )
 
 
+def word_for_bins(name: str) -> str:
+    """Return the word that means m in a name like "m", "m2" or "photons A", if there is one."""
+    words = re.findall(r"[^\W\d_]+", name)
+    found = [word for word in words if role_of(word) in BIN_ROLES]
+    if (role := role_of(name)) is not Role.UNKNOWN:
+        return next(iter(found), name) if role in BIN_ROLES else ""
+    # "n=5", "2 photons", "N_dark" and "counts of m" name runs.
+    if re.search(r"=|^\d|\d\.\d|^N(?![a-z])", name):
+        return ""
+    return "" if any(role_of(word) in HEIGHT_ROLES for word in words) else next(iter(found), "")
+
+
 def is_percentage(name: str) -> bool:
     """Tell whether `name` gives per cent as the unit."""
     return bool(re.search(r"(?<![\d\s])\s*%|^%|percent", name, re.IGNORECASE))
@@ -113,34 +125,9 @@ def unit_of_time(name: str) -> float | None:
     return float(found[1]) * _SECONDS[found[2]] if is_factor else None
 
 
-def has_physical_unit(name: str) -> bool:
-    """Tell whether `name` ends in a unit such as ns or mV, which no number of counts has."""
-    return bool(_PHYSICAL_UNIT.search(name.strip()))
-
-
-def has_factor(name: str) -> bool:
-    """Tell whether a name like "count (x1000)" says that the counts have been scaled."""
-    return bool(_FACTOR.search(name))
-
-
-def is_transformed(name: str) -> bool:
-    """Tell whether a name says that these are running sums or logarithms."""
-    return bool(_TRANSFORMED.search(name))
-
-
-def tells_of_loss(name: str) -> bool:
-    """Tell whether `name` is like "missed_events"."""
-    return bool(_LOST.search(name))
-
-
 def labels_runs(name: str) -> bool:
     """Tell whether `name` is like "run" or "pixel_id"."""
     return bool(_RUN.fullmatch(_words(name).replace(" ", "")))
-
-
-def is_rate(name: str) -> bool:
-    """Tell whether a name like "counts/s" says that they have been divided by a time."""
-    return bool(_RATE.search(name))
 
 
 def is_total(label: str) -> bool:
@@ -148,14 +135,9 @@ def is_total(label: str) -> bool:
     return bool(_TOTAL.fullmatch(_words(label)))
 
 
-def is_more(label: str) -> bool:
-    """Tell whether `label` is that of Excel's row for everything above the last bin."""
-    return label.casefold() == "more"
-
-
-def mentions_counts(name: str) -> bool:
-    """Tell whether `name` is like "counts_2" or "dark counts"."""
-    return "count" in name.casefold()
+def mentions_total(name: str) -> bool:
+    """Tell whether `name` is like "All" or "n_total"."""
+    return is_total(name) or bool(re.search(r"\b(total|sum)\b", _words(name)))
 
 
 def _words(name: str) -> str:

@@ -77,6 +77,7 @@ class ReadOptions:
     time_column: str | int | None = None
     channel_column: str | int | None = None
     time_unit: float | None = None
+    as_columns: bool | None = None  # set by readers that take arrays beside each other as one table
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():

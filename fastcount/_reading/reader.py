@@ -35,24 +35,31 @@ def read_table(source: Source, options: ReadOptions) -> tuple[Measurement, list[
         options.refuse(["columns"], f"{flag('column')} is given")
     if options.layout is None and options.m_column is not None:
         options = replace(options, layout="histogram")
-    with open_table(source, options) as table:
-        if options.layout == "shots" or (options.layout is None and _numbers_its_shots(table)):
-            options.refuse(["m_column", "scale"], "each row is a shot")
-            return read_shots(table, options), table.findings
-        names_counts = not {Role.M, *HEIGHT_ROLES}.isdisjoint(table.roles)
-        names_tags = {Role.TIME, Role.CHANNEL} <= set(table.roles)
-        if options.layout is None and names_tags and not names_counts:
-            raise ValueError(
-                f"these are time tags, which need gates: pass either {flag('window')}, or"
-                f" {flag('trigger')} and {flag('width')}"
-            )
-        return read_histogram(table, options), table.findings
+    table = open_table(source, options)
+    roles = set(table.roles)
+    has_pairs = Role.M in roles and not roles.isdisjoint(HEIGHT_ROLES)
+    if options.layout == "shots" or (not options.layout and Role.SHOT in roles and not has_pairs):
+        options.refuse(["m_column", "scale"], "each row is a shot")
+        return read_shots(table, options), table.findings
+    if not options.layout and {Role.TIME, Role.CHANNEL} <= roles and not table.names_counts:
+        raise ValueError(
+            f"these are time tags, which need gates: pass either {flag('window')}, or"
+            f" {flag('trigger')} and {flag('width')}"
+        )
+    return read_histogram(table, options), table.findings
+
+
+@contextmanager
+def plain_table(path: str | os.PathLike[str], options: ReadOptions) -> Iterator[Table]:
+    """Open a table that has no column of m. Errors and warnings name the file."""
+    with naming(path), open_source(path) as source:
+        yield (table := open_table(source, replace(options, as_columns=True)))
+    warn_of(path, table.findings)
 
 
 def read_matrix(path: str | os.PathLike[str], *, array: str | None = None) -> Floats:
     """Read a matrix of numbers, leaving out a header row and an index column."""
-    options = ReadOptions(array=array, m_column=False)
-    with naming(path), open_source(path) as source, open_table(source, options) as table:
+    with plain_table(path, ReadOptions(array=array)) as table:
         return matrix_of(table)
 
 
@@ -64,12 +71,6 @@ def warn_of(path: str | os.PathLike[str], findings: list[Finding]) -> None:
 
 def _name_of(path: str | os.PathLike[str]) -> str:
     return "standard input" if path == "-" else os.fspath(path)
-
-
-def _numbers_its_shots(table: Table) -> bool:
-    roles = set(table.roles)
-    has_pairs = Role.M in roles and not roles.isdisjoint(HEIGHT_ROLES)
-    return Role.SHOT in roles and not has_pairs
 
 
 @contextmanager

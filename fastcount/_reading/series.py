@@ -1,66 +1,125 @@
-"""Files of plain numbers that are not counts, such as the profile of a pulse."""
+"""Tables of numbers along an axis that is not m: a profile, a spectrum or a histogram of delays."""
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from fastcount._base.validation import Floats
-from fastcount._reading.formats.detection import open_table
-from fastcount._reading.formats.sources import open_source
-from fastcount._reading.layouts.totals import ends_with_total
-from fastcount._reading.names import NUMBERING_ROLES
-from fastcount._reading.options import ReadOptions
-from fastcount._reading.reader import naming
+from fastcount._reading.layouts.accounting import check_positions, check_unused, mark_shares
+from fastcount._reading.layouts.body import above_total, data_columns, rows_of, without_total
+from fastcount._reading.layouts.columns import named_heights
+from fastcount._reading.layouts.rows import turned_upright
+from fastcount._reading.names import HEIGHT_ROLES, NUMBERING_ROLES, Role
+from fastcount._reading.numerals import is_number
+from fastcount._reading.options import ReadOptions, flag
+from fastcount._reading.reader import plain_table
 from fastcount._reading.table import MAX_CELLS, Table
 
 _EVEN = 0.02  # the share by which the steps of an axis may differ
+_LONG_ROW = 8  # numbers
 
 
-def read_profile(path: str | os.PathLike[str]) -> Floats:
-    """Read a column of intensities, alone or after a column of times in equal steps."""
-    with plain_table(path, ReadOptions()) as table:
-        numbers = numbers_in(table, table.numeric)
-        if 1 in numbers.shape:
-            if table.roles[table.numeric[0]] in NUMBERING_ROLES:
-                raise ValueError(f"found {table.labels(table.numeric)}, but no intensities")
-            return numbers.ravel()
-        if numbers.shape[1] > 2 or not is_even(numbers[:, 0]):
-            raise ValueError(
-                "a profile is one column of intensities, alone or after a column of times in equal"
-                f" steps; this file has {table.labels(table.numeric)}"
-            )
-        return numbers[:, 1]
+class Series(NamedTuple):
+    """The columns of the numbers, and those of their axis: none, one, or both edges of each bin."""
+
+    table: Table
+    axis: list[int]
+    columns: list[int]
+
+    def numbers(self, empty: str = "error") -> tuple[Floats, Floats]:
+        """Return all rows of the axis and of the columns."""
+        parts, cells = [], 0
+        for block, values in rows_of(self.table, self.columns, self.axis, empty=empty):
+            parts.append((block.numbers(self.axis), values))
+            if (cells := cells + values.size) > MAX_CELLS:
+                raise ValueError(f"the file is past the limit of {MAX_CELLS:,} numbers; bin them")
+        marks, numbers = zip(*parts, strict=True)
+        return np.concatenate(marks), np.concatenate(numbers)
+
+    def check(self, options: ReadOptions, remedy: str = "") -> None:
+        """Account for the rest of a table in which each row is a bin."""
+        table, axis, columns = self
+        head = above_total(table.head, min(columns), axis)
+        if not axis:
+            check_positions(table, head, columns)
+        if not table.chosen(options):
+            check_unused(table, head, axis, columns, remedy or f"choose with {flag('column')}")
 
 
-@contextmanager
-def plain_table(path: str | os.PathLike[str], options: ReadOptions) -> Iterator[Table]:
-    """Open a table that has no column of m. An error names the file."""
-    options = replace(options, m_column=False)
-    with naming(path), open_source(path) as source, open_table(source, options) as table:
-        yield table
+def series_in(table: Table, options: ReadOptions, *, is_list: bool = False) -> Series:
+    """Find the axis and the numbers. In what may be a list of values, times are no axis."""
+    table = _upright(table)
+    mark_shares(table, table.head)
+    chosen = table.chosen(options)
+    others = [column for column in table.numeric if column not in chosen]
+    others = data_columns(table, others, 1, (Role.SHOT, Role.TIME) if is_list else ())
+    others.sort(key=lambda c: (table.roles[c] is not Role.TIME, table.roles[c] in HEIGHT_ROLES))
+    if (given := table.bins_given(options)) is not None:
+        axis, others = [given], [column for column in others if column != given]
+    else:
+        axis = [] if table.steps else _take_axis(table, others, spare=not chosen)
+    if not (columns := chosen or without_total(table, data_columns(table, others, 1))):
+        raise ValueError(f"found only {table.labels(axis)}, and no numbers beside it")
+    return Series(table, axis, chosen or named_heights(table, columns))
 
 
-def numbers_in(table: Table, columns: list[int]) -> Floats:
-    """Return all rows of `columns`."""
-    if table.length == 1 and table.width > 2:  # all in one row
-        return table.whole().numbers(table.numeric).T
-    parts = []
-    rows = 0
-    for block in table.blocks(columns):
-        if ends_with_total(block, min(columns)):
-            raise ValueError(f"{block.place(len(block) - 1, 0)}: remove this row of totals")
-        parts.append(block.numbers(columns))
-        if (rows := rows + len(block)) * len(columns) > MAX_CELLS:
-            raise ValueError(f"the file is past the limit of {MAX_CELLS:,} numbers; bin them first")
-    if not parts:
-        raise ValueError("found no rows of numbers")
-    return np.concatenate(parts)
+def _upright(table: Table) -> Table:
+    """Turn a few long rows, as ``np.save(path, [centres, pulses])`` writes them, into columns."""
+    is_one_row = table.length == 1 and len(table.numeric) > 2
+    if is_one_row and len(table.numbered) > 2 and is_number(table.name(table.numbered[0])):
+        return turned_upright(table, ReadOptions())
+    if is_one_row or (table.length in (2, 3) and len(table.numeric) >= _LONG_ROW):
+        return table.transposed(table.cells_of_rows(ReadOptions()))
+    return table
+
+
+def _take_axis(table: Table, columns: list[int], spare: int) -> list[int]:
+    """Remove the axis, and any index before it, from `columns`, of which `spare` must remain."""
+    while len(columns) > spare + 1:
+        marks = above_total(table.head, max(columns), columns[:1]).glance(columns[:2])
+        if _are_edges(marks):
+            return [columns.pop(0), columns.pop(0)]
+        role = table.roles[columns[0]]
+        is_counting = role is not Role.TIME and (np.diff(marks[:, 0]) == 1).all()
+        if not ((is_counting or role is Role.INDEX) and is_sorted(marks[:, 1])):
+            break
+        del columns[0]
+    return [columns.pop(0)] if len(columns) > spare else []
+
+
+def _are_edges(marks: Floats) -> bool:
+    """Tell whether two columns are the ends of equal bins, most of which touch."""
+    low, high = np.sort(np.sort(marks, axis=1), axis=0).T
+    widths = high - low
+    if len(widths) < 2 or (width := widths.mean()) <= 0:
+        return False
+    is_touching = np.abs(low[1:] - high[:-1]) < 0.1 * width
+    return bool(is_touching.mean() > 0.5 and np.abs(widths / width - 1).max() < 0.5)
+
+
+def is_sorted(axis: Floats) -> bool:
+    """Tell whether it rises, or falls, at every step."""
+    return len(axis) > 1 and bool((axis[1:] > axis[:-1]).all() or (axis[1:] < axis[:-1]).all())
 
 
 def is_even(axis: Floats) -> bool:
     """Tell whether it rises in equal steps."""
     steps = np.diff(axis)
     return bool(len(steps) and steps.min() > 0 and np.ptp(steps) <= 2 * _EVEN * steps.mean())
+
+
+def read_profile(path: str | os.PathLike[str]) -> Floats:
+    """Read a column of intensities, alone or after a column of times in equal steps."""
+    with plain_table(path, options := ReadOptions()) as stored:
+        table, axis, columns = series = series_in(stored, options)
+        if table.roles[columns[0]] in NUMBERING_ROLES:
+            raise ValueError(f"found {table.labels(table.numeric)}, but no intensities")
+        times, intensities = series.numbers()
+        if len(columns) > 1 or (axis and not is_even(times[:, 0])):
+            raise ValueError(
+                "a profile is one column of intensities, alone or after a column of times in equal"
+                f" steps; this file has {table.labels(table.numeric)}"
+            )
+        series.check(options, "keep only the times and the intensities in the file")
+        return intensities[:, 0]

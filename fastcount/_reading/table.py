@@ -2,10 +2,11 @@
 
 import re
 from bisect import bisect_right
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import accumulate
+from itertools import accumulate, chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from fastcount._reading.names import (
     BIN_ROLES,
     HEIGHT_ROLES,
     Role,
+    is_total,
     labels_runs,
     numbered_head,
     numbers_a_bin,
@@ -42,12 +44,21 @@ class Block:
     def __len__(self) -> int:
         return len(self.values)
 
-    def numbers(self, columns: Sequence[int], stop: int | None = None) -> Floats:
-        """Return the first `stop` rows of `columns`, or name a cell that is not a number."""
-        values = self.values[:stop, columns]
+    def numbers(self, columns: Sequence[int]) -> Floats:
+        """Return `columns`, or name a cell that is not a number."""
+        values = self.values[:, columns]
         if not (is_read := np.isfinite(values)).all():
             for row, position in zip(*np.nonzero(~is_read), strict=True):
                 values[row, position] = self.number(int(row), columns[position])
+        return values
+
+    def glance(self, columns: Sequence[int]) -> Floats:
+        """Return `columns` with 0 for each bad cell, which is named only if it gets used."""
+        values = self.values[:, columns]
+        for row, position in np.argwhere(~np.isfinite(values)).tolist():
+            values[row, position] = 0
+            with suppress(ValueError):
+                values[row, position] = self.number(row, columns[position])
         return values
 
     def number(self, row: int, column: int) -> float:
@@ -80,6 +91,19 @@ class Block:
         """Return a function that names a row of `column`."""
         return lambda row: self.place(row, column)
 
+    def part(self, rows: Sequence[int], columns: Sequence[int]) -> "Block":
+        """Return some of the cells."""
+        return self._view(self.values[np.ix_(rows, columns)], lambda r, c: (rows[r], columns[c]))
+
+    def turned(self) -> "Block":
+        """Return the rows as columns."""
+        return self._view(self.values.T, lambda row, column: (column, row))
+
+    def _view(self, values: Floats, cell: Callable[[int, int], tuple[int, int]]) -> "Block":
+        """Each `cell` keeps its text, and its place in the file."""
+        text, place = (lambda *at: self.text(*cell(*at)), lambda *at: self.place(*cell(*at)))
+        return Block(values, text, place, self.decimal)
+
 
 class Clock(NamedTuple):
     """What a file stores about its time tags. Times are in seconds."""
@@ -111,6 +135,17 @@ class Table:
     unread: list[int] = field(default_factory=list)  # columns like numbers that cannot be read
     first_line: int | None = None  # of a text in which no header was found
     clock: Clock | None = None
+    has_fill: bool = False  # whether the format has a mark for values that are missing
+    steps: list[float] = field(default_factory=list)  # each column's nanoseconds from row to row
+
+    @cached_property
+    def head(self) -> Block:
+        """The first rows, which `blocks` will still yield."""
+        rest = self.blocks(self.numeric)
+        if (head := next(rest, None)) is None:
+            raise ValueError("found no rows of numbers")
+        self.blocks = lambda _: chain([head], rest)
+        return head
 
     @cached_property
     def roles(self) -> list[Role]:
@@ -130,20 +165,29 @@ class Table:
     @cached_property
     def numbered(self) -> list[int]:
         """The columns from the first headed like 7 or N0; those before it label the rows."""
-        for i, column in enumerate(self.numeric):
-            name = self.name(column)
-            if is_number(name) or re.fullmatch(r"\D+0\D?", name) or numbers_a_bin(name):
+        names = [self.names[column] for column in self.numeric] if self.names else []
+        are_plain = any(map(is_number, names))  # beside those, "row_0" is no bin
+        for i, name in enumerate(names):
+            is_bin = re.fullmatch(r"\D+0\D?", name) or numbers_a_bin(name)
+            if is_number(name) if are_plain else is_bin:
                 series = (numbered_head(name) or [None])[0]  # which may count down to its 0
                 start = i
-                while start and (head := numbered_head(self.name(self.numeric[start - 1]))):
+                while start and (head := numbered_head(names[start - 1])):
                     if head[0] != series:
                         break
                     start -= 1
                 rest = self.numeric[start:]
-                while self.roles[rest[-1]] is Role.DERIVED and len(rest) > 1:
+                while len(rest) > 1 and (
+                    self.roles[rest[-1]] is Role.DERIVED or is_total(self.name(rest[-1]))
+                ):
                     rest.pop()
                 return rest if all(re.search(r"\d", self.name(c)) for c in rest) else []
         return []
+
+    @property
+    def names_counts(self) -> bool:
+        """Whether a column is named like m, or like the shots in a bin."""
+        return not {Role.M, *HEIGHT_ROLES}.isdisjoint(self.roles)
 
     def add_finding(self, code: str, cause: str, remedy: str = "") -> None:
         """Note something that the caller will be warned of."""
@@ -169,6 +213,16 @@ class Table:
         """Name `columns` in a message."""
         noun = "column" if len(columns) == 1 else "columns"
         return f"{noun} {listing([self.label(column) for column in columns])}"
+
+    def remarks(self, used: Iterable[int | None]) -> list[str]:
+        """Return what a description says of the columns that were not `used`, and the notes."""
+        filled = {*self.numeric, *(column for column, name in enumerate(self.names) if name)}
+        ignored = sorted(filled.difference(used))
+        return [f"ignored {self.labels(ignored)}", *self.notes] if ignored else self.notes
+
+    def describe(self, summary: str, used: Iterable[int | None]) -> str:
+        """Follow `summary` with those remarks."""
+        return "; ".join([summary, *self.remarks(used)])
 
     def find(self, column: str | int, option: str = "column") -> int:
         """Return the index of the column that the user asked for."""
@@ -203,23 +257,28 @@ class Table:
                 )
         if not blocks:
             raise ValueError("found no rows of numbers")
-        return _joined(blocks)
-
-    def find_all(self, columns: Sequence[str | int]) -> list[int]:
-        """Do as `find`, for the option `columns`."""
-        found = [self.find(column, "columns") for column in columns]
-        if len(set(found)) < len(found):
-            raise ValueError(f"{flag('columns')} names a column twice")
-        return found
+        whole = _joined(blocks)
+        self.blocks = lambda _: iter([whole])
+        return whole
 
     def chosen(self, options: ReadOptions) -> list[int]:
         """Return the columns of counts that the user asked for, if any."""
-        if options.column is not None:
-            return [self.find(options.column)]
-        return self.find_all(options.columns or [])
+        found = [self.find(column, "columns") for column in options.columns or ()]
+        if len(set(found)) < len(found):
+            raise ValueError(f"{flag('columns')} names a column twice")
+        return found if options.column is None else [self.find(options.column)]
 
-    def cells_of_rows(self, block: Block) -> list[int]:
+    def bins_given(self, options: ReadOptions) -> int | None:
+        """Return the column of m, if the format or the user names it."""
+        if self.bins is not None or options.m_column is None or options.m_column is False:
+            return self.bins
+        return self.find(options.m_column, "m_column")
+
+    def cells_of_rows(self, options: ReadOptions) -> list[int]:
         """Return the columns that hold the data if each row is a run. Those before label it."""
+        if options.columns:
+            return self.chosen(replace(options, column=None))
+        block = self.whole()
         first = self.numeric[0]
         has_index = self.roles[first] is Role.INDEX or labels_runs(self.name(first))
         start = self.numbered[0] if self.numbered else first + (has_index and len(self.numeric) > 1)
@@ -230,22 +289,27 @@ class Table:
             stop = max([stop, *(c + 1 for c in range(stop, self.width) if block.text(0, c))])
         return list(range(start, stop))
 
-    def transposed(self, block: Block, cells: list[int]) -> tuple["Table", Block]:
-        """Turn the columns `cells`, given `block` with all rows. Row labels become the names."""
-        label = min(cells) - 1
+    def holding(self, block: Block, names: list[str]) -> "Table":
+        """Return a table of `block`, which was made from this one and shares what is noted."""
+        columns = list(range(block.values.shape[1]))
+        table = Table(len(columns), names, columns, lambda _: iter([block]), len(block))
+        return replace(table, notes=self.notes, findings=self.findings, has_fill=self.has_fill)
+
+    def transposed(self, cells: list[int], heads: Block | None = None) -> "Table":
+        """Turn the columns `cells` into rows. The labels of the rows become the names.
+
+        A row of `heads` becomes the column of m. It is the last, so the runs keep their indices.
+        """
+        block, label = self.whole(), min(cells) - 1
         names = [block.text(row, label) for row in range(len(block))] if label >= 0 else []
-        turned = Block(
-            block.values[:, cells].T,
-            lambda row, column: block.text(column, cells[row]),
-            lambda row, column: block.place(column, cells[row]),
-            block.decimal,
-        )
-        names = names if any(names) else []
-        numeric = list(range(len(block)))
-        table = Table(len(block), names, numeric, lambda _: iter([turned]), length=len(turned))
-        table.notes = [*self.notes, "rows read as columns"] if len(block) > 1 else self.notes
-        table.findings = self.findings
-        return table, turned
+        part = block.part(range(len(block)), cells)
+        if len(block) > 1:
+            self.notes.append("rows read as columns")
+        table = self.holding(part.turned(), names if any(names) else [])
+        if heads is None:
+            return table
+        names = [*table.run_names(table.numeric), "header"]
+        return replace(self.holding(_joined([part, heads]).turned(), names), bins=len(block))
 
 
 def _joined(blocks: list[Block]) -> Block:

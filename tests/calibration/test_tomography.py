@@ -84,7 +84,7 @@ def test_the_command(run, tmp_path):
     assert (status, "determined" in messages, (tmp_path / "d.png").exists()) == (0, True, True)
     np.testing.assert_array_equal(fc.load("d.json").means, MEANS)
     assert run("simulate coherent 0.1 --detector d.json --shots 100")[0] == 0
-    (tmp_path / "probes.csv").write_text("\n".join(["mean,N2,N1,N0", *lines]))
+    (tmp_path / "probes.csv").write_text("\n".join(["mean,N1,N2,N3", *lines]))
     assert "0, 1, 2" in run("tomography probes.csv")[2]
     (tmp_path / "probes.csv").write_text(",\n".join(["mean,0,1,2", *lines, ""]))
     assert run("tomography probes.csv --output d.json")[0] == 0

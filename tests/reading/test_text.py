@@ -216,7 +216,7 @@ def test_open_last_bin(write, label):
         ("m,count\n0,663,767\n1,7,274\n", {}, "expected 2 cells, found 3"),
         ("m count\n0 663 767\n1 7 274\n", {}, "expected 2 cells, found 3"),
         ("a b c\n0 1 2\n1 2\n0 1 1\n", SHOTS | {"column": 1}, "line 3: expected 3 cells"),
-        (CLEAN + CLEAN, {}, "line 6, column 0"),
+        (CLEAN + CLEAN, {}, "line 6, column 1"),
         ("m,count\n0,5\n1,3\n0,2\n", {}, "line 4, column 0: m = 0 is repeated"),
         ("m,count\n0,5\n1e12,3\n", {}, "line 3, column 0: .* past the limit of 9,999,999"),
         ("m,count\n-1,5\n0,3\n", {}, "line 2, column 0: m must be a whole number"),

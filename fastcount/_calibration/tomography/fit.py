@@ -20,6 +20,7 @@ from fastcount._calibration.tomography.probes import (
 from fastcount._calibration.tomography.result import FAINT, Tomography
 from fastcount._counts.experiment import as_inputs
 from fastcount._counts.histogram import as_counts, is_measurement, stacked
+from fastcount._counts.refusals import AS_COUNTED, MOST_SHOTS
 from fastcount._detectors.linear import Detector
 from fastcount._output.saved import with_source
 from fastcount._output.source import Source
@@ -115,6 +116,8 @@ def _checked(means: Any, counts: Any) -> tuple[Floats, Floats]:
     if len(bad := np.argwhere(~np.isfinite(table) | (table < 0) | (table != np.floor(table)))):
         i, m = bad[0]
         raise ValueError(f"counts[{i}, {m}] is {table[i, m]:g}; give whole numbers of shots")
+    if table.max(initial=0) > MOST_SHOTS:
+        raise ValueError(f"counts holds {table.max():.3g} shots in a bin, {AS_COUNTED}")
     if not table.any(axis=1).all():
         raise ValueError(f"row {table.any(axis=1).argmin()} of counts has no shots")
     outcomes = int(np.flatnonzero(table.any(axis=0))[-1]) + 1

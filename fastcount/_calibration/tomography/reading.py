@@ -1,15 +1,22 @@
 """Files of laser probes."""
 
 import os
+import re
+from dataclasses import replace
 
 import numpy as np
 
 from fastcount._base.validation import Floats
+from fastcount._reading.layouts.ambiguity import refuse_bare_numbering
+from fastcount._reading.layouts.body import data_columns, rows_of, without_total
+from fastcount._reading.layouts.histograms import read_histogram
 from fastcount._reading.measurement import Measurement
 from fastcount._reading.names import Role, numbered_head
-from fastcount._reading.options import ReadOptions, flag
-from fastcount._reading.reader import finished
-from fastcount._reading.series import numbers_in, plain_table
+from fastcount._reading.options import ReadOptions
+from fastcount._reading.reader import finished, plain_table
+from fastcount._reading.table import Table
+
+_MEAN = re.compile(r"(?<![a-z])(means?|average|n_?bar|mu)(?![a-z])|<n>|μ", re.IGNORECASE)
 
 
 def read_probes(
@@ -33,21 +40,46 @@ def read_probes(
     counts : Measurement
         A batch with a row for each probe. Pass both to `tomography`.
     """
-    options = ReadOptions.among(dict(locals()))
-    with plain_table(path, options) as table:
-        first = table.numeric[0] + (table.roles[table.numeric[0]] is Role.INDEX)
-        columns = list(range(first, table.numeric[-1] + 1))
-        numbers = numbers_in(table, columns)
-        heads = [numbered_head(table.name(column)) for column in columns]
-        labels = [head[1].strip(">≥=+") if head else "" for head in heads[1:]]
-        if not table.names and numbers[0, 1:2].sum() < 2 and (np.diff(numbers[0, 1:]) == 1).all():
-            raise ValueError(f"the first row may be a header; if so, pass {flag('header')} as 1")
-        if len(columns) < 3 or (any(labels) and labels != [str(m) for m in range(len(labels))]):
-            raise ValueError(
-                "each row must hold a mean, and then the shots with 0, 1, 2, ... counts and nothing"
-                f" else; this file has {table.labels(columns)}"
-            )
-    read = f"means from {table.labels(columns[:1])}, and shots from {table.labels(columns[1:])}"
-    return numbers[:, 0], finished(
-        Measurement(numbers[:, 1:], "; ".join([read, *table.notes])), path, []
+    with plain_table(path, ReadOptions.among(dict(locals()))) as table:
+        table.whole()
+        mean, outcomes = _columns(table)
+        ((block, values),) = rows_of(table, outcomes, [mean], empty="zero")
+        means = block.numbers([mean])[:, 0]
+        if not table.names:
+            refuse_bare_numbering(values[0], "row", "mean,0,1,2")
+        if not values.any(axis=1).all():
+            raise _wrong_columns(table)
+        has_labels = any(numbered_head(table.name(column)) for column in outcomes)
+        m_column = "header" if has_labels else False
+        options = ReadOptions("histogram", runs="rows", columns=outcomes, m_column=m_column)
+        counts = read_histogram(table.holding(block, table.names), options)
+        # If the shots with no count were taken for the means, the counts would fall with those.
+        rows = np.atleast_2d(counts.counts)
+        seen = rows @ np.arange(rows.shape[1]) / rows.sum(axis=1)
+        if rows.shape[1] != len(outcomes) or seen[means.argmax()] < seen[means.argmin()]:
+            raise _wrong_columns(table)
+    read = f"means from {table.labels([mean])}, and shots from {table.labels(outcomes)}"
+    counts = replace(counts, description=table.describe(read, [mean, *outcomes]))
+    return means, finished(counts, path, [])
+
+
+def _columns(table: Table) -> tuple[int, list[int]]:
+    """Return the column of the means, which is the first unless another is named so."""
+    columns = list(range(table.numeric[0], table.numeric[-1] + 1))
+    has_index = not (table.head.glance(columns[:1]) % 1).any()  # an index may hold the means
+    columns = data_columns(table, columns, 3, [Role.TIME, Role.INDEX] if has_index else [Role.TIME])
+    mean = next((c for c in columns if _MEAN.search(table.name(c))), columns[0])
+    outcomes = [c for c in columns if c > mean] or columns[:-1]
+    shots = [c for c in outcomes if table.roles[c] is Role.FREQUENCY]
+    outcomes = without_total(table, outcomes, shots if len(shots) == 1 else [])
+    is_mixed = len({not numbered_head(table.name(c)) for c in outcomes}) > 1
+    if len(outcomes) < 2 or is_mixed or table.name(mean).isdecimal():
+        raise _wrong_columns(table)
+    return mean, outcomes
+
+
+def _wrong_columns(table: Table) -> ValueError:
+    return ValueError(
+        "each row must hold a mean, and then the shots with 0, 1, 2, ... counts; this file has"
+        f" {table.labels(table.numeric)}"
     )

@@ -15,9 +15,10 @@ import numpy as np
 from fastcount._base.validation import Floats, numeric_array
 from fastcount._reading.formats.detection import open_table
 from fastcount._reading.formats.sources import open_source
+from fastcount._reading.layouts.body import data_columns
 from fastcount._reading.names import NUMBERING_ROLES, Role, numbered_head
 from fastcount._reading.numerals import is_missing
-from fastcount._reading.options import ReadOptions, flag
+from fastcount._reading.options import ReadOptions
 from fastcount._reading.reader import naming
 from fastcount._reading.series import is_even
 from fastcount._reading.table import Block, Table
@@ -121,18 +122,16 @@ def _mapped(path: str, options: ReadOptions) -> Any:
 
 def _rows(path: str, options: ReadOptions, notes: list[str]) -> Iterator[Floats]:
     """Yield the samples in a table, without what numbers its rows or its columns."""
-    options = replace(options, m_column=False)
-    with open_source(path) as source, open_table(source, options) as table:
+    with open_source(path) as source:
+        table = open_table(source, replace(options, m_column=False))
         columns = table.chosen(options) or _named_like_samples(table)
         _check_shape((table.length or 1, len(columns)))
         blocks = (_samples(block, columns) for block in table.blocks(columns))
         head = np.empty((0, len(columns)))
         while len(head) <= _RISING and (block := next(blocks, None)) is not None:
             head = np.concatenate([head, block])
-        notes[:] = table.notes
         first = 0 if options.columns else _rising_columns(head[1:])
-        if skipped := sorted(set(table.numeric).difference(columns[first:])):
-            notes.append(f"left out {table.labels(skipped)}")
+        notes[:] = table.remarks(columns[first:])
         if len(head) > 1 and is_even(head[0, first:]):
             notes.append("took the first row for the times of the samples")
             head = head[1:]
@@ -142,12 +141,9 @@ def _rows(path: str, options: ReadOptions, notes: list[str]) -> Iterator[Floats]
 
 def _named_like_samples(table: Table) -> list[int]:
     """Return the columns that may hold a sample, in the order of time."""
-    labels = (*NUMBERING_ROLES, Role.CHANNEL)
-    found = [c for c in table.numeric if not (table.name(c) and table.roles[c] in labels)]
-    if table.name(0) and not table.name(found[-1] if found else 0):  # a title, and no names
-        found = table.numeric
-    if not found:
-        raise ValueError(f"found no samples; pass their columns as {flag('columns')}")
+    found = table.numeric
+    if table.name(found[-1]):  # and not just a title
+        found = data_columns(table, found, 1, (*NUMBERING_ROLES, Role.CHANNEL))
     columns = list(range(found[0], found[-1] + 1))
     # Names that were sorted as text come as s0, s1, s10.
     heads = [numbered_head(table.name(c)) or ("", "") for c in columns]

@@ -39,7 +39,7 @@ def decoded_chunks(source: Source, options: ReadOptions) -> Iterator[str]:
                 f"export it as CSV, or name a text's encoding with {flag('encoding')}"
             )
         lines, line_feed, unfinished = text.rpartition("\n")
-        if len(unfinished) > MAX_LINE:
+        if max(len(unfinished), text.find("\n")) > MAX_LINE:
             raise ValueError(f"a line is past the limit of {MAX_LINE:,} characters; use a column")
         if line_feed:
             yield lines + line_feed

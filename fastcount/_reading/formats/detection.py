@@ -1,8 +1,7 @@
 """Tells the format of a table from its first bytes. Plain text imports no other format's reader."""
 
 import re
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from importlib import import_module
 
 from fastcount._reading.formats.decoding import decoded_chunks
 from fastcount._reading.formats.foreign import refuse_foreign
@@ -11,9 +10,13 @@ from fastcount._reading.formats.text import text_table
 from fastcount._reading.options import ReadOptions, flag
 from fastcount._reading.table import Table
 
-Opener = Callable[[Source, ReadOptions], AbstractContextManager[Table]]
-
-_BINARY_SUFFIXES = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".xlsx")
+_MODULES = {
+    ".npy": "numpy_files",
+    ".npz": "numpy_files",
+    ".mat": "matlab",
+    ".h5": "hdf5",
+    ".xlsx": "workbooks",
+}
 _WORKBOOK_PARTS = (b"[Content_Types].xml", b"_rels/", b"docProps/", b"xl/")
 
 
@@ -31,20 +34,7 @@ def _binary_format(head: bytes, suffix: str) -> str | None:
         return ".xlsx" if is_workbook else ".npz"
     if suffix == ".mat" and b"\0" not in head:  # MATLAB's "save -ascii" writes text under any name
         return None
-    return suffix if suffix in _BINARY_SUFFIXES else None
-
-
-def _opener(kind: str) -> Opener:
-    from fastcount._reading.formats import hdf5, matlab, numpy_files, workbooks
-
-    return {
-        ".npy": numpy_files.open_npy,
-        ".npz": numpy_files.open_npz,
-        ".mat": matlab.open_mat,
-        ".h5": hdf5.open_hdf5,
-        ".hdf5": hdf5.open_hdf5,
-        ".xlsx": workbooks.open_xlsx,
-    }[kind]
+    return ".h5" if suffix == ".hdf5" else suffix if suffix in _MODULES else None
 
 
 def _is_json(head: bytes) -> bool:
@@ -53,20 +43,17 @@ def _is_json(head: bytes) -> bool:
     return bool(re.match(rb'\s*(\{\s*"|\[\s*[\d\[{])', text))
 
 
-@contextmanager
-def open_table(source: Source, options: ReadOptions) -> Iterator[Table]:
-    """Yield the table in `source`."""
+def open_table(source: Source, options: ReadOptions) -> Table:
+    """Return the table in `source`, which can be read for as long as that is open."""
     kind = _binary_format(source.head, source.suffix)
     if options.header is not None and kind not in (None, ".xlsx"):
         raise ValueError(f"this format has no lines; leave out {flag('header')}")
     if kind is None and _is_json(source.head):
         from fastcount._reading.formats.json_files import json_table
 
-        yield json_table(decoded_chunks(source, options), options)
-    elif options.array is not None and kind in (None, ".npy"):
+        return json_table(decoded_chunks(source, options), options)
+    if options.array is not None and kind in (None, ".npy"):
         raise ValueError(f"this format has no named arrays or sheets; leave out {flag('array')}")
-    elif kind is None:
-        yield text_table(decoded_chunks(source, options), options)
-    else:
-        with _opener(kind)(source, options) as table:
-            yield table
+    if kind is None:
+        return text_table(decoded_chunks(source, options), options)
+    return import_module(f"fastcount._reading.formats.{_MODULES[kind]}").table_in(source, options)

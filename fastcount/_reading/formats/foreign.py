@@ -14,7 +14,13 @@ _FORMATS: tuple[tuple[str, str, tuple[bytes, ...], tuple[str, ...]], ...] = (
     ),
     ("an old PicoHarp file (.pt2, .pt3, .phd)", _TO_PTU, (b"PicoHarp 300\0",), (".pt2", ".pt3")),
     ("an old HydraHarp file (.ht2, .ht3, .hhd)", _TO_PTU, (b"HydraHarp\0",), (".ht2", ".ht3")),
-    ("a PicoQuant histogram of arrival times (.phu)", "record time tags", (b"PQHISTO",), (".phu",)),
+    (
+        "a PicoQuant histogram of delays (.phu)",
+        "for g2 or a profile, export it as text (.dat) with PicoQuant's software and pass that;"
+        " photon numbers need time tags (.ptu)",
+        (b"PQHISTO",),
+        (".phu",),
+    ),
     (
         "a Swabian Instruments .ttbin file, whose format is not public",
         "read it with their FileReader and save the times and channels, or record with Dump",

@@ -1,9 +1,8 @@
-"""HDF5 files, among them MATLAB's from version 7.3."""
+"""HDF5 files, among them NetCDF 4, those of pandas, and MATLAB's from version 7.3."""
 
 import math
 import posixpath
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,9 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastcount._base.extras import require
-from fastcount._reading.formats.arrays import Stored, chosen_table, squeezed
+from fastcount._reading.formats.arrays import Stored, squeezed
+from fastcount._reading.formats.conventions import netcdf_variable, pandas_frame, text_of
 from fastcount._reading.formats.matlab import NOT_PLAIN
 from fastcount._reading.formats.photon_hdf5 import photon_table
+from fastcount._reading.formats.siblings import chosen_table
 from fastcount._reading.formats.sources import Source, reporting_damage
 from fastcount._reading.options import ReadOptions
 from fastcount._reading.table import Table
@@ -25,18 +26,15 @@ _MOST_BYTES = 2**30  # that are read at a time
 _VIRTUAL_BYTES = 2**26  # at a time, as the chunks of a virtual dataset's parts are not known
 
 
-@contextmanager
-def open_hdf5(source: Source, options: ReadOptions) -> Iterator[Table]:
-    """Yield the chosen dataset as a table."""
+def table_in(source: Source, options: ReadOptions) -> Table:
+    """Return the chosen dataset as a table."""
     h5py = require("h5py", "reading HDF5 and MATLAB 7.3 files")
     # Only by its path can the library find the other files that this one draws on.
     file = source.path or source.rewound()
     with reporting_damage("HDF5"):
         root = h5py.File(file, "r", **({"locking": False} if source.path else {}))
-    with root:
-        with reporting_damage("HDF5"):
-            arrays = dict(_members(h5py, root, "", set(), source.path))
-        yield photon_table(root, arrays, options) or chosen_table(arrays, options)
+        arrays = dict(_members(h5py, source.stack.enter_context(root), "", set(), source.path))
+    return photon_table(root, arrays, options) or chosen_table(arrays, options)
 
 
 def _members(
@@ -50,8 +48,7 @@ def _members(
         if is_lost or (item := group.get(key)) is None:
             yield name, Stored.unreadable("a link to something that is missing")
             continue
-        kind = item.attrs.get("MATLAB_class", "")
-        kind = kind.decode() if isinstance(kind, bytes) else str(kind)
+        kind = text_of(item.attrs.get("MATLAB_class", ""))
         if name.startswith("#") or kind in _MATLAB_TEXT or "MATLAB_empty" in item.attrs:
             continue
         if "MATLAB_sparse" in item.attrs:
@@ -59,17 +56,21 @@ def _members(
         elif kind and not kind.startswith(("struct", *_MATLAB_NUMBERS)):
             yield name, Stored.unreadable(NOT_PLAIN.format(kind))
         elif isinstance(item, h5py.Group) and item.id not in above | {group.id}:
-            yield from _members(h5py, item, f"{name}/", above | {group.id}, path)
+            members = dict(_members(h5py, item, f"{name}/", above | {group.id}, path))
+            if "pandas_type" in item.attrs:
+                yield name, (frame := pandas_frame(item))
+                parts = {} if frame.obstacle else members
+                members = {x: replace(y, identity=frame.identity) for x, y in parts.items()}
+            yield from members.items()
         elif isinstance(item, h5py.Dataset) and item.shape:
             if item.is_virtual and (part := _missing_part(h5py, item, path)):
                 yield name, Stored.unreadable(f"virtual, and its part in {part!r} is missing")
                 continue
-            home = None
+            home = ""
             if isinstance(link, h5py.SoftLink):
                 home = posixpath.normpath(posixpath.join("/", prefix, link.path)).strip("/")
-            scales = tuple(scale.name.strip("/") for axis in item.dims for scale in axis.values())
-            stored = _stored(item, bool(kind))
-            yield name, replace(stored, identity=item.id, home=home, scales=scales)
+            if stored := netcdf_variable(item, _stored(item, bool(kind))):
+                yield name, replace(stored, identity=item.id, home=home)
 
 
 def _missing_part(h5py: Any, dataset: Any, path: str | None) -> str | None:

@@ -15,7 +15,7 @@ from fastcount._reading.numerals import (
 )
 from fastcount._reading.options import flag
 
-_UNIT_CELL = re.compile(r"[(\[]?([pnuµμm]?s|-*|#)[)\]]?")
+_UNIT_CELL = re.compile(r"[(\[].*[)\]]|[pnuµμm]?(s|V|Vs|W|C)|a\.? ?u\.?|arb.*|-*|#|%")
 
 
 @dataclass(frozen=True)
@@ -60,13 +60,20 @@ def find_header(lines: list[Line], delimiter: str, comments: dict[int, str]) -> 
     body = lines[start:]
     above = {i: _fitted(lines[i].text, delimiter, width, body) for i in range(start)[:-4:-1]}
     for i, names in above.items():
-        is_known = _is_known_header(names, width) or _heads_tags(names, lines[i + 1 : start], width)
+        is_known = _is_known_header(names, width) or _heads_units(
+            names, lines[i + 1 : start], width
+        )
         if (i == start - 1 or not _value_columns(lines[i])) and is_known:
             end = i + 1
             while end < start and not _holds_value(lines[end]):
                 end += 1
             return Header(names, len(names), end, end - 1, _units(lines[i + 1 : end], len(names)))
     names = above.get(start - 1, [])
+    # Under a lone word, a line like "about 0.5" is a bad cell, and not a second name.
+    if width == 1 < start and lines[start - 2].text.strip().isalpha():
+        is_bad_cell = _holds_value(lines[start - 1]) and not re.search("[=:]", names[0])
+        if is_bad_cell and lines[start].number - lines[start - 2].number == 2:
+            return Header(above[start - 2], width, start - 1, start - 2)
     if len(names) >= width and _names_all(names, columns):
         return Header(names, len(names), start, start - 1)
 
@@ -166,36 +173,34 @@ def _is_known_header(names: list[str], width: int) -> bool:
     return not is_title and not _is_detail(names) and any(map(is_telling, filled))
 
 
-def _heads_tags(names: list[str], below: list[Line], width: int) -> bool:
-    """Tell whether these name time tags. A time alone may be a title, unless units follow it."""
-    roles = set(map(role_of, names))
+def _heads_units(names: list[str], below: list[Line], width: int) -> bool:
+    """Tell whether these names stand above units, or are a time and a channel."""
     cells = [cell for line in below for cell in line.cells]
-    has_units = bool(cells) and all(_UNIT_CELL.fullmatch(cell) for cell in cells)
-    return len(names) == width and Role.TIME in roles and (Role.CHANNEL in roles or has_units)
+    has_units = any(map(_UNIT_CELL.fullmatch, filter(None, cells))) and all(names[1:])
+    return len(names) == width and (
+        has_units or {Role.TIME, Role.CHANNEL} <= {*map(role_of, names)}
+    )
 
 
 def _numbers_the_columns(line: Line, below: Line) -> bool:
-    """Tell whether `line` is a header like ",0,1,2" or "power,7,8,9", and not data."""
-    spelt = "".join(
-        "v" if _is_value(cell) else "w" if cell[:1].isalpha() else " " for cell in line.cells
-    )
-    if (run := re.fullmatch("w+(v{3,})w*", spelt)) and not any(map(is_missing, line.cells)):
-        numbers = line.cells[run.start(1) : run.end(1)]  # between labels and totals
-        if numbers == [str(m) for m in range(len(numbers))] and spelt.count("w") > 1:
-            return _is_value(below.cell(run.start(1) - 1)) or _is_value(below.cell(run.end(1)))
-    corner, *heads = line.cells
-    if heads and not heads[-1] and not below.cell(len(heads)):  # each line ends with a separator
-        heads.pop()
-    is_corner = not _is_value(corner) if len(heads) > 1 else not corner
-    first = int(heads[0]) if len(heads) > 2 and re.fullmatch(r"\d{1,9}", heads[0]) else 0
-    is_numbered = bool(heads) and heads == [str(first + i) for i in range(len(heads))]
-    # Above m = 0, an empty corner cannot be a lost m.
-    if not corner and below.cell(0) == "0" and len(set(heads)) == len(heads) > 1:
-        is_numbered = all(map(is_number, heads))
-    elif corner[:1].isalpha() and not is_missing(corner) and len(set(heads)) == len(heads) > 2:
-        is_numbered |= heads[0] == "0" and all(map(_is_value, heads))  # as 0,2,4 or 0,1,2+
-    has_row_labels = bool(below.cell(0)) and (not corner or _is_value(below.cell(0)))
-    return is_corner and is_numbered and has_row_labels
+    """Tell whether `line` is a header like ",0,1,2" or "power,7,8,9,Total", and not data."""
+    spelt = "".join("v" if _is_value(cell) else "w" if cell else "_" for cell in line.cells)
+    if not (run := re.fullmatch("[w_]+(v+)[w_]*", spelt)):
+        return False
+    start, stop = run.span(1)
+    corner, heads, label = line.cell(start - 1), line.cells[start:stop], below.cell(start - 1)
+    if len(set(heads)) < len(heads) or any(map(is_missing, filter(None, line.cells[stop:]))):
+        return False
+    whole = (re.fullmatch(r"\D?\D?(\d{1,9})([.,]0+|\+)?", head) for head in heads)
+    m = sorted(int(found[1]) for found in whole if found)
+    is_gapless = len(m) == len(heads) and m[-1] - m[0] == len(m) - 1
+    if not corner:  # above m = 0, an empty corner cannot be a lost m
+        is_numbered = is_gapless and (m[0] == 0 or len(m) > 2)
+        return start == 1 and bool(label) and (is_numbered or (label == "0" and len(heads) > 1))
+    is_word = corner[:1].isalpha() and not is_missing(corner)
+    has_gaps = is_word and len(m) > 2 and (m[0] == 0 or len(m) == len(heads) > (m[-1] - m[0]) / 2)
+    is_numbered = has_gaps or (is_gapless and len(m) > (2 if m[0] else 1))
+    return is_numbered and (_is_value(label) or _is_value(below.cell(stop)))
 
 
 def _is_damaged_row(line: Line, below: Line, columns: list[int], width: int) -> bool:

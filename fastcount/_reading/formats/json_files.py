@@ -1,19 +1,23 @@
-"""JSON: an object from m to the count, a list, or an object that holds some of those."""
+"""JSON and JSON Lines: lists, objects from m to the count, and the tables that pandas writes."""
 
 import json
+import re
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from fastcount._reading.formats.arrays import Stored, array_table, chosen_table
+from fastcount._reading.formats.arrays import Stored, array_table
+from fastcount._reading.formats.siblings import chosen_table
 from fastcount._reading.formats.text import text_table
 from fastcount._reading.names import BIN_ROLES, role_of
-from fastcount._reading.numerals import is_number
 from fastcount._reading.options import ReadOptions
 from fastcount._reading.table import Table
 
 _MOST_CHARACTERS = 2**28
+_LABEL = re.compile(r"[-+>=≥(), \d.e]*\d[+)]?|All|Total")  # like "3", "3+" or "(1, 0)"
 
 
 class _Object(list[tuple[str, Any]]):
@@ -27,53 +31,102 @@ def json_table(chunks: Iterator[str], options: ReadOptions) -> Table:
         parts.append(chunk)
         if (size := size + len(chunk)) > _MOST_CHARACTERS:
             raise ValueError(f"JSON is limited to {_MOST_CHARACTERS:,} characters; save it as CSV")
+    text = "".join(parts)
+    if re.match(r"\s*[\[{].*[\]}][ \t]*\n\s*[\[{]", text):  # a value on each line
+        text = "[" + ",\n".join(filter(str.strip, text.split("\n"))) + "]"
     try:
-        data = json.loads("".join(parts), object_pairs_hook=_Object)
+        data = json.loads(text, object_pairs_hook=_Object)
     except (ValueError, RecursionError) as error:
         if parts[0].lstrip().startswith("{"):
             raise ValueError(f"this JSON is damaged or cut short: {error}") from None
         return text_table(iter(parts), options)
-    arrays = dict(_arrays(data, ""))
-    return array_table(arrays[""], options) if "" in arrays else chosen_table(arrays, options)
+    arrays = dict(_arrays(data, "", options))
+    if "" not in arrays or (options.array is not None and len(arrays) > 1):
+        return chosen_table(arrays, options)
+    table = array_table(arrays[""], options)
+    if options.as_columns and len(arrays) > 1 and len(table.numbered) > 1:
+        cause = "the outer keys were read as the columns of the table, as pandas writes them"
+        table.add_finding("json_orientation", cause, 'to settle that, save with orient="split"')
+    return table
 
 
-def _arrays(value: Any, name: str) -> Iterator[tuple[str, Stored]]:
-    if isinstance(value, _Object) and value and all(is_number(key) for key, _ in value):
-        yield name, _stored([(key, count) for key, count in value], ["m", "count"])
-    elif isinstance(value, _Object) and (columns := _pandas_columns(value)):
-        yield name, _stored(list(zip(*columns.values(), strict=True)), list(columns))
-    elif isinstance(value, _Object):
-        if len(dict(value)) < len(value):
-            raise ValueError("an object of this JSON has the same key twice; rename one")
-        for key, member in value:
-            yield from _arrays(member, f"{name}.{key}" if name else key or "''")
-    elif isinstance(value, list) and value and all(isinstance(row, _Object) for row in value):
-        keys = [key for key, cell in value[0] if isinstance(cell, int | float)]
-        yield name, _stored([tuple(dict(row).get(key) for key in keys) for row in value], keys)
-    elif isinstance(value, list) and value and not all(isinstance(cell, str) for cell in value):
-        yield name, _stored(value, [])
+def _arrays(value: Any, name: str, options: ReadOptions) -> Iterator[tuple[str, Stored]]:
+    def inside(key: str) -> str:
+        return f"{name}.{key}" if name else key or "''"
+
+    if not isinstance(value, list) or not value:
+        return
+    if not isinstance(value, _Object):
+        if all(isinstance(row, _Object) for row in value):
+            yield name, _frame(_columns_of(value), [], options)
+        elif not all(isinstance(cell, str) for cell in value):
+            yield name, _stored(value)
+        return
+    keys, members = map(list, zip(*value, strict=True))
+    found = dict(value)
+    if all(map(_LABEL.fullmatch, keys)) and not any(isinstance(x, list) for x in members):
+        is_open = options.as_columns and "(" not in keys[0]  # to these readers it may be a list
+        index, column = ("index", "values") if is_open else ("m", "count")
+        yield name, _frame({column: members}, keys, options, index)
+        return
+    if len(found) < len(keys):
+        raise ValueError("an object of this JSON has the same key twice; rename one")
+    if _is_split(found):
+        rows = found["data"]
+        columns = {str(found.get("name") or "data"): rows}
+        if "columns" in found:
+            columns = dict(zip(map(str, found["columns"]), zip(*rows, strict=False), strict=False))
+        yield inside("data"), _frame(columns, found.get("index", []), options)
+        return
+    frame = None
+    if all(isinstance(member, _Object) and member for member in members):
+        inner = _columns_of(members)
+        if all(map(_LABEL.fullmatch, inner)):
+            cells = zip(*inner.values(), strict=True)
+            frame = _frame(dict(zip(keys, cells, strict=True)), list(inner), options)
+        elif all(map(_LABEL.fullmatch, keys)) and inner:
+            frame = _frame(inner, keys, options)
+    if frame is not None and (len(members) > 1 or options.as_columns):
+        yield name, frame
+    for key, member in value:
+        for each, array in _arrays(member, inside(key), options) if key != "schema" else ():
+            yield each, replace(array, identity=frame and frame.identity)
 
 
-def _pandas_columns(value: _Object) -> dict[str, list[Any]]:
-    """Return the columns of a table in pandas' default form, if one of them is m."""
-    if not any(role_of(key) in BIN_ROLES for key, _ in value):
-        return {}
-    if not all(isinstance(member, _Object) and member for _, member in value):
-        return {}
-    if len({tuple(row for row, _ in member) for _, member in value}) > 1:
-        return {}
-    columns = {key: [cell for _, cell in member] for key, member in value}
-    return {key: cells for key, cells in columns.items() if not isinstance(cells[0], str)}
+def _is_split(found: dict[str, Any]) -> bool:
+    """Tell whether an object is what pandas writes with orient="split"."""
+    is_named = (
+        "data" in found and len(found) > 1 and {*found} <= {"name", "columns", "index", "data"}
+    )
+    lists = (found.get(key, []) for key in ("columns", "index", "data"))
+    return is_named and all(type(each) is list for each in lists)
 
 
-def _stored(rows: list[Any], fields: list[str]) -> Stored:
-    try:
-        if not fields:
-            array = np.array(rows)  # whole numbers stay so, since times need all 64 bits
-            return Stored.of(array if array.dtype.kind in "iuf" else array.astype(float))
-        columns = [np.array(column) for column in zip(*rows, strict=True)]
-        columns = [x if x.dtype.kind in "iuf" else x.astype(float) for x in columns]
-        dtype = np.dtype([(name, x.dtype) for name, x in zip(fields, columns, strict=True)])
-        return Stored.of(np.rec.fromarrays(columns, dtype))
-    except (ValueError, TypeError, OverflowError):
+def _columns_of(rows: list[_Object]) -> dict[str, Any]:
+    """Return the cells under each key that holds no lists. A missing one is None."""
+    records = list(map(dict, rows))
+    keys = {key: None for row in rows for key, cell in row if not isinstance(cell, list)}
+    return {key: [record.get(key) for record in records] for key in keys}
+
+
+def _frame(
+    columns: dict[str, Any], index: list[Any], options: ReadOptions, name: str = "index"
+) -> Stored:
+    """Put the levels of the index, if it says anything, before the columns."""
+    labels = [x if isinstance(x, list) else re.findall(r"[^(), ]+", str(x)) for x in index]
+    is_needless = options.layout == "shots" or any(role_of(key) in BIN_ROLES for key in columns)
+    is_default = labels == [[str(row)] for row in range(len(labels))]
+    levels = [] if is_default and is_needless else list(zip(*labels, strict=False))
+    named = [(f"level_{i}" if levels[1:] else name, x) for i, x in enumerate(levels)]
+    vectors = [(key or "index", _stored(cells, str)) for key, cells in [*named, *columns.items()]]
+    if not vectors or {vector.shape for _, vector in vectors} != {(vectors[0][1].size,)}:
         return Stored.unreadable("not a list or a table of numbers")
+    return replace(Stored.frame(vectors), has_fill=True)
+
+
+def _stored(cells: Any, otherwise: type = float) -> Stored:
+    for kind in (None, float, otherwise):  # whole numbers stay so, since times need all 64 bits
+        with suppress(ValueError, TypeError, OverflowError):
+            if (array := np.array(cells, kind)).dtype.kind in "iuf" or kind is str:
+                return Stored.of(array)
+    return Stored.unreadable("not a list or a table of numbers")

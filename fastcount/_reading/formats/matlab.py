@@ -5,12 +5,12 @@ import struct
 import warnings
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
-from fastcount._reading.formats.arrays import Stored, chosen_table
+from fastcount._reading.formats.arrays import Stored
+from fastcount._reading.formats.siblings import chosen_table
 from fastcount._reading.formats.sources import Source, reporting_damage
 from fastcount._reading.options import ReadOptions
 from fastcount._reading.table import MAX_CELLS, Table
@@ -23,9 +23,8 @@ _MATRIX, _COMPRESSED = 14, 15
 _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 
 
-@contextmanager
-def open_mat(source: Source, options: ReadOptions) -> Iterator[Table]:
-    """Yield the chosen variable as a table. A struct's fields are named like "data.counts"."""
+def table_in(source: Source, options: ReadOptions) -> Table:
+    """Return the chosen variable as a table. A struct's fields are named like "data.counts"."""
     from scipy.io import loadmat
 
     file = source.rewound()
@@ -36,7 +35,7 @@ def open_mat(source: Source, options: ReadOptions) -> Iterator[Table]:
             _check_types(memoryview(file.read()), order)
         file.seek(0)
         variables = loadmat(file, simplify_cells=True)
-    yield chosen_table(dict(_arrays(variables, "")), options)
+    return chosen_table(dict(_arrays(variables, "")), options)
 
 
 def _check_types(data: memoryview, order: str) -> None:

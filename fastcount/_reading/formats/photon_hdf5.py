@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fastcount._reading.formats.arrays import Stored, choose, side_by_side
+from fastcount._reading.formats.arrays import Stored, array_table, choose
 from fastcount._reading.options import ReadOptions, flag
 from fastcount._reading.table import Clock, Table
 
@@ -36,7 +36,7 @@ def photon_table(root: Any, arrays: dict[str, Stored], options: ReadOptions) -> 
     names = [name for name in (f"{spot}/{x}" for x in _VECTORS) if name in arrays]
     if any(not arrays[x].is_vector or arrays[x].shape != arrays[names[0]].shape for x in names):
         raise ValueError(f"the vectors of {spot!r} must have a number for each tag")
-    table = side_by_side({name: arrays[name] for name in names}, options)
+    table = array_table(Stored.frame([(x.rpartition("/")[2], arrays[x]) for x in names]), options)
     table.clock = _clock(root[spot])
     return table
 

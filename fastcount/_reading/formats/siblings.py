@@ -1,52 +1,187 @@
-"""Finds m in the arrays that are stored beside the counts."""
+"""Chooses among the arrays of a file, and joins one to those beside it that give its bins."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from fastcount._base.tables import MOST_ENTRIES, MOST_MODES
 from fastcount._base.validation import Floats, NDArray
-from fastcount._reading.names import BIN_ROLES, role_of
+from fastcount._reading.formats.arrays import Stored, array_table, choose
+from fastcount._reading.names import BIN_ROLES, HEIGHT_ROLES, role_of, word_for_bins
+from fastcount._reading.options import ReadOptions, flag, listing
+from fastcount._reading.table import Table
+
+Arrays = dict[str, Stored]
 
 _VALUES = re.compile(r"(unique_?)?(values?|vals)|uniques?|(bin_?)?cent(er|re)s", re.IGNORECASE)
 _EDGES = re.compile(r"bins|(bin_?)?edges", re.IGNORECASE)
 
 
-def leaf(name: str) -> str:
+def chosen_table(arrays: Arrays, options: ReadOptions) -> Table:
+    """Return the table of the chosen array, with the m that is stored beside it, if any."""
+    if options.as_columns and (vectors := _columns(arrays, options)):
+        return array_table(Stored.frame(vectors), options)
+    name = _chosen_name(arrays, options)
+    array = arrays[name]
+    if array.obstacle:
+        raise ValueError(f"{name!r} is {array.obstacle}")
+    home = array.home if array.home in arrays and not _stored_bins(arrays, name, options) else name
+    if options.as_columns:
+        table = _with_coordinates(arrays, array, options)
+    elif partners := _stored_bins(arrays, home, options):
+        table = _with_bins(name, array, {each: arrays[each] for each in partners}, options)
+    else:
+        table = array_table(array, options)
+        is_sought = options.m_column is None and options.layout != "shots"
+        if beside := _beside(arrays, home) if is_sought else []:
+            table.notes.append(f"ignored {listing([*map(repr, beside)])}, which could hold m")
+        if shifted := [each for each in beside if _would_move_bins(arrays[each].whole())]:
+            table.add_finding(
+                "unused_m",
+                f"m is counted from 0, though {shifted[0]!r} beside the counts rises like m",
+                f"pass its name as {flag('m_column')} if it is, and False (none) if it is not",
+            )
+    table.notes.insert(0, f"array {name!r}")
+    return table
+
+
+def _leaf(name: str) -> str:
     """Return `name` without its group or struct."""
     return name.replace(".", "/").rpartition("/")[2]
 
 
-def possible_bins(
-    name: str, shape: tuple[int, ...], lengths: dict[str, int], scales: tuple[str, ...] = ()
-) -> list[str]:
-    """Return the vectors beside `name` whose `lengths` suit its m or the edges of its bins."""
+def _usable(arrays: Arrays) -> list[str]:
+    """Name the arrays that may hold the data. Single numbers are settings, like the efficiency."""
+    usable = [name for name, a in arrays.items() if a.is_real or a.dtype.names]
+    scales = {scale for array in arrays.values() for axis in array.scales for scale in axis}
+    usable = [name for name in usable if arrays[name].size > 1 and name not in scales] or usable
+    by_identity: dict[object, str] = {}  # further names add nothing
+    for name in sorted(usable, key=lambda name: bool(arrays[name].home)):
+        by_identity.setdefault(arrays[name].identity or name, name)
+    return list(by_identity.values())
+
+
+def _chosen_name(arrays: Arrays, options: ReadOptions) -> str:
+    blocked = [name for name, a in arrays.items() if a.obstacle]
+    if options.array is not None:
+        names = [name for name, a in arrays.items() if a.is_real or a.dtype.names]
+        return choose(names + blocked, options.array, "array")
+    usable = _usable(arrays)
+    heights = [name for name in usable if role_of(_leaf(name)) in HEIGHT_ROLES]
+    paired = [name for name in heights if len(_stored_bins(arrays, name, options)) == 1]
+    if len(usable) == 2 and paired and not options.as_columns:
+        usable = paired
+    if heights:  # those are taken for settings too, unless they are named like counts
+        blocked = [name for name in blocked if role_of(_leaf(name)) in HEIGHT_ROLES]
+    return choose(usable + blocked, wanted=None, kind="array")
+
+
+def _beside(arrays: Arrays, name: str) -> list[str]:
+    """Return the vectors beside `name` whose lengths suit its bins or their edges."""
+    shape, group = arrays[name].shape, name.removesuffix(_leaf(name))
+    scales = {scale for axis in arrays[name].scales for scale in axis}
     return [
         other
-        for other, length in lengths.items()
+        for other, vector in arrays.items()
         if other != name
-        and (other in scales or other.removesuffix(leaf(other)) == name.removesuffix(leaf(name)))
-        and (length in shape or length - 1 in shape)
+        and (other in scales or other.removesuffix(_leaf(other)) == group)
+        and vector.is_vector
+        and (vector.size in shape or vector.size - 1 in shape)
     ]
 
 
-def stored_bins(
-    name: str, shape: tuple[int, ...], lengths: dict[str, int], scales: tuple[str, ...] = ()
-) -> list[str]:
-    """Return those of the possible vectors whose names say most clearly that they give m."""
-    beside = possible_bins(name, shape, lengths, scales) if len(shape) <= 2 else []
-    equal = [other for other in beside if lengths[other] in shape]
-    named = [other for other in beside if role_of(leaf(other)) in BIN_ROLES]
+def _stored_bins(arrays: Arrays, name: str, options: ReadOptions) -> list[str]:
+    """Return those of the vectors beside `name` whose names say most clearly that they give m."""
+    shape = arrays[name].shape
+    has_m = options.m_column is not False and options.layout != "shots"
+    beside = _beside(arrays, name) if has_m and arrays[name].is_real and len(shape) <= 2 else []
+    if asked := [other for other in beside if options.m_column in (other, _leaf(other))]:
+        return asked
+    equal = [other for other in beside if arrays[other].size in shape]
+    named = [other for other in beside if role_of(_leaf(other)) in BIN_ROLES]
+    edges = [other for other in beside if other in named or _EDGES.fullmatch(_leaf(other))][:1]
     if len(shape) == 2:  # "values" may as well be those of the setting that the runs differ in
-        return [other for other in beside if other in named or _EDGES.fullmatch(leaf(other))][:1]
-    return (
-        [other for other in named if other in equal]
-        or [other for other in equal if _VALUES.fullmatch(leaf(other))][:1]
-        or [other for other in beside if _EDGES.fullmatch(leaf(other)) or other in named][:1]
-    )
+        return edges
+    values = [other for other in equal if _VALUES.fullmatch(_leaf(other))][:1]
+    return [other for other in named if other in equal] or values or edges
 
 
-def would_move_bins(vector: NDArray[Any]) -> bool:
+def _with_bins(name: str, array: Stored, partners: Arrays, options: ReadOptions) -> Table:
+    """Put the vectors of m beside the counts, which are a vector or a batch."""
+    counts, bins = array.whole(), [vector.whole() for vector in partners.values()]
+    first, notes = next(iter(partners)), []
+    if counts.ndim == 2:
+        fits = [len(bins[0]) - length in (0, 1) for length in counts.shape]
+        fits = along if any(along := [first in axis for axis in array.scales]) else fits
+        if all(fits) and options.runs is None:
+            raise ValueError(
+                f"{first!r} could run along either axis of {name!r}; pass"
+                f" {flag('runs', 'columns')} or {flag('runs', 'rows')} for what one run is"
+            )
+        counts = counts.T if (options.runs == "rows" if all(fits) else fits[1]) else counts
+    names = [_leaf(x) if options.m_column in (x, _leaf(x)) else _heading(x) for x in partners]
+    if len(edges := bins[0]) > len(counts):
+        bins, names = [_bins_between(edges.astype(np.float64), first)], ["m"]
+        if counts[-1].any() and edges[-1] % 1 == 0:  # NumPy and MATLAB close the last bin
+            notes.append(f"assumed no shot on the last edge, {edges[-1]:.0f}")
+    if counts.ndim == 2:  # the runs keep their indices
+        names = [*map(str, range(counts.shape[1])), *names]
+        table = _stacked([counts, *bins], names, array, options)
+        table.bins = counts.shape[1]
+    else:
+        table = _stacked([*bins, counts], [*names, _leaf(name)], array, options)
+        table.bins = 0 if options.m_column in (first, _leaf(first)) else None
+    table.notes += notes if _leaf(first) in names else [f"m from array {first!r}", *notes]
+    return table
+
+
+def _columns(arrays: Arrays, options: ReadOptions) -> list[tuple[str, Stored]]:
+    """Return the vectors that make one table, such as times and channels, if there are several."""
+    usable = _usable(arrays) if options.array is None else [_chosen_name(arrays, options)]
+    usable = [name for name in usable if not _EDGES.fullmatch(_leaf(name))]
+    name = max(usable, key=lambda name: arrays[name].size, default="")
+    if not usable or not arrays[name].is_vector:
+        return []
+    size, beside = arrays[name].size, _beside(arrays, name)
+    if options.array is not None and role_of(_leaf(name)) not in HEIGHT_ROLES:
+        scales = [scale for axis in arrays[name].scales for scale in axis]
+        beside = scales + [x for x in _stored_bins(arrays, name, options) if x not in scales]
+    names = [x for x in arrays if x == name or (x in beside and arrays[x].size == size)]
+    names.sort(key=lambda x: x in usable and not _VALUES.fullmatch(_leaf(x)))  # the axis first
+    vectors = [(_leaf(x), arrays[x]) for x in names]
+    edges = [x for x in beside if arrays[x].size > size and _EDGES.fullmatch(_leaf(x))]
+    if edges and not _VALUES.fullmatch(vectors[0][0]):
+        marks = arrays[edges[0]].whole().astype(np.float64)
+        vectors.insert(0, (f"the middle of {edges[0]}", Stored.of((marks[1:] + marks[:-1]) / 2)))
+    return vectors if len(vectors) > 1 else []
+
+
+def _with_coordinates(arrays: Arrays, array: Stored, options: ReadOptions) -> Table:
+    """Lay out an array like a crosstab: its last axis labels the columns, the others the rows."""
+    has_labels = any(array.scales) and options.layout != "shots" and options.columns is None
+    is_table = array.is_real and array.size <= MOST_ENTRIES
+    if not (is_table and (1 if has_labels else 2) < len(array.shape) <= MOST_MODES):
+        return array_table(array, options)
+    names, labels = [], []
+    for axis, length in enumerate(array.shape):
+        found = [x for x in (array.scales[axis] if array.scales else ()) if arrays[x].is_vector]
+        found.sort(key=lambda name: word_for_bins(_leaf(name)).casefold() in ("", "bin"))
+        names.append(_leaf(found[0]) if found else f"dim_{axis}")
+        labels.append(arrays[found[0]].whole() if found else np.arange(length))
+    rows = [grid.ravel() for grid in np.meshgrid(*labels[:-1], indexing="ij")]
+    names[-1:] = [f"{label:.15g}" for label in labels[-1]]
+    return _stacked([*rows, array.whole().reshape(-1, array.shape[-1])], names, array, options)
+
+
+def _stacked(parts: list[Any], names: list[str], like: Stored, options: ReadOptions) -> Table:
+    stacked = np.column_stack(parts)
+    array = Stored(stacked.shape, stacked.dtype, lambda a, b: stacked[a:b], has_fill=like.has_fill)
+    return replace(array_table(array, options), names=names)
+
+
+def _would_move_bins(vector: NDArray[Any]) -> bool:
     """Tell whether a vector rises like m, and would give other m than 0, 1, 2, ..."""
     m = vector.astype(np.float64)
     if len(m) < 3 or not (np.isfinite(m).all() and m[0] >= 0 and (m == np.floor(m)).all()):
@@ -55,14 +190,14 @@ def would_move_bins(vector: NDArray[Any]) -> bool:
     return bool(steps.min() >= 1 and np.median(steps) <= 2 and m[-1] != len(m) - 1)
 
 
-def heading(name: str) -> str:
+def _heading(name: str) -> str:
     """Head the column made of a vector of m. "bins" may just number them."""
-    if role_of(leaf(name)) in BIN_ROLES:
-        return leaf(name)
-    return "bin" if leaf(name).casefold() == "bins" else "m"
+    if role_of(_leaf(name)) in BIN_ROLES:
+        return _leaf(name)
+    return "bin" if _leaf(name).casefold() == "bins" else "m"
 
 
-def bins_between(edges: Floats, name: str) -> Floats:
+def _bins_between(edges: Floats, name: str) -> Floats:
     """Return the one whole number in each bin, which includes its left edge."""
     m = np.ceil(edges)
     if not (np.isfinite(m).all() and (np.diff(m) == 1).all()):

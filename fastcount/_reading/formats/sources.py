@@ -6,7 +6,7 @@ import io
 import os
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -65,9 +65,9 @@ def open_source(path: str | os.PathLike[str]) -> Iterator[Source]:
         is_plain = path != "-" and file.seekable()
         for module, signature in _COMPRESSED.items():
             if re.match(signature, head):
-                packed = io.BufferedReader(_Rejoined(head, file))
+                packed = io.BufferedReader(_Chained(io.BytesIO(head).read, file.read))
                 unpacked = stack.enter_context(importlib.import_module(module).open(packed))
-                file = io.BufferedReader(_Unpacked(unpacked))
+                file = io.BufferedReader(_Chained(reporting_damage("compressed")(unpacked.read)))
                 is_plain = False
                 head = file.read(HEAD_BYTES)
                 break
@@ -79,33 +79,19 @@ def open_source(path: str | os.PathLike[str]) -> Iterator[Source]:
         yield Source(head, file, suffix, path=plain_path, size=size, stack=stack)
 
 
-class _Rejoined(io.RawIOBase):
-    """A stream with its first bytes put back."""
+class _Chained(io.RawIOBase):
+    """A stream of what each of `reads` gives, one after the other."""
 
-    def __init__(self, head: bytes, rest: IO[bytes]) -> None:
-        self._head, self._rest = io.BytesIO(head), rest
+    def __init__(self, *reads: Callable[[int], bytes]) -> None:
+        self._reads = reads
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
-        data = self._head.read(len(buffer)) or self._rest.read(len(buffer))
+        data = next(filter(None, (read(len(buffer)) for read in self._reads)), b"")
         buffer[: len(data)] = data
         return len(data)
-
-
-class _Unpacked(io.RawIOBase):
-    """A decompressor whose failures are all one error."""
-
-    def __init__(self, file: Any) -> None:
-        self._file = file
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        with reporting_damage("compressed"):
-            return self._file.readinto(buffer)
 
 
 @contextmanager

@@ -18,7 +18,7 @@ from fastcount._reading.formats.splitting import (
     split,
     without_comments,
 )
-from fastcount._reading.numerals import find_decimal, is_number, is_unread_number
+from fastcount._reading.numerals import find_decimal, is_number, is_unread_number, parse_number
 from fastcount._reading.options import ReadOptions
 from fastcount._reading.table import MAX_CELLS, Block, Table
 
@@ -28,6 +28,7 @@ HEAD_CHARACTERS = 2**16
 
 _FILLED_LINE = re.compile(r'^[ \t,;"]*[^\s,;"].*|^""$', re.MULTILINE)
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*(?=\n)', re.IGNORECASE)
+_HARP_HEADER = re.compile(r"(?:.*\n){0,40}?#\w+Harp.*\n(?:.*\n){0,20}?#ns/\w+\s+(.+)\s+#counts")
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,8 @@ def text_table(
     if (declared := _SEPARATOR_LINE.match(head)) and declared[1] in (*DELIMITERS, ":"):
         delimiter = declared[1]
         head = head[declared.end() :]
+    if harp := _HARP_HEADER.match(head):  # its settings stand on lines of their own, like data
+        head = "\n" * harp[0].count("\n") + head[harp.end() :]
     bare = without_comments(head)
     numbered = list(islice(_filled_lines(bare), HEAD_LINES + 1))
     is_complete &= len(numbered) <= HEAD_LINES
@@ -59,6 +62,11 @@ def text_table(
     opening = head.split("\n", lines[-1].number)[:-1]
     filled = {line.number for line in lines}
     comments = {number: text for number, text in enumerate(opening, 1) if number not in filled}
+    if not is_complete and ((options.header or 0) >= lines[-1].number or _are_words(lines, bare)):
+        raise ValueError(
+            f"the numbers must begin within the first {len(lines) - 1:,} {line_word}s of text;"
+            " remove the text above the header, or begin each of its lines with #"
+        )
     if options.header is None:
         header = find_header(lines, delimiter, comments)
     else:
@@ -95,10 +103,19 @@ def text_table(
     others = sorted(set(range(header.width)).difference(numeric))
     table = Table(header.width, header.names, numeric, blocks, length, notes=notes, gap=gap)
     table.units = header.units
+    if harp:
+        table.steps = [parse_number(x, ",."["." in x]) for x in harp[1].split()] * header.width
     table.unread = [c for c in others if is_unread_number(body[0].cell(c))]
     if options.header is None and not header.names:
         table.first_line = body[0].number
     return table
+
+
+def _are_words(lines: list[Line], text: str) -> bool:
+    """Tell whether the last of `lines` are still above the data, which may come later in `text`."""
+    if not any(is_number(cell) for line in lines[-20:] for cell in line.cells):
+        return True
+    return all(line.text[0].isalpha() for line in lines) and bool(re.search(r"\n\d", text))
 
 
 def _take_head(chunks: Iterator[str]) -> tuple[str, bool]:

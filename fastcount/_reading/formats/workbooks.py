@@ -5,7 +5,6 @@ import io
 import re
 import warnings
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
 from itertools import islice
 from typing import Any
 
@@ -24,23 +23,21 @@ _UNCALCULATED = re.compile(
 )
 
 
-@contextmanager
-def open_xlsx(source: Source, options: ReadOptions) -> Iterator[Table]:
-    """Yield the chosen sheet as a table."""
+def table_in(source: Source, options: ReadOptions) -> Table:
+    """Return the chosen sheet as a table."""
     openpyxl = require("openpyxl", "reading .xlsx files")
     file = source.rewound()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
-        with reporting_damage(".xlsx"):
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-        with closing(book):
-            with reporting_damage(".xlsx"):
-                names = [sheet.title for sheet in book.worksheets if _holds_numbers(sheet)]
-            name = choose(names, options.array, "sheet")
-            table = text_table(_chunks(book[name], options), options, "\t", "row")
-            table.names = [re.sub(r"(?<=\.\d{3})e0$", "", head) for head in table.names]
-            table.notes.insert(0, f"sheet {name!r}")
-            yield table
+    source.stack.enter_context(warnings.catch_warnings())
+    warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
+    with reporting_damage(".xlsx"):
+        book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+        source.stack.callback(book.close)
+        names = [sheet.title for sheet in book.worksheets if _holds_numbers(sheet)]
+    name = choose(names, options.array, "sheet")
+    table = text_table(_chunks(book[name], options), options, "\t", "row")
+    table.names = [re.sub(r"(?<=\.\d{3})e0$", "", head) for head in table.names]
+    table.notes.insert(0, f"sheet {name!r}")
+    return table
 
 
 def _holds_numbers(sheet: Any) -> bool:

@@ -1,20 +1,13 @@
 """The reader's rule: all in a table is used, or provably harmless, or gets a warning or refusal."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
 from fastcount._base.validation import Floats
 from fastcount._reading.layouts.columns import is_like_bins
-from fastcount._reading.names import (
-    HEIGHT_ROLES,
-    Role,
-    has_factor,
-    has_physical_unit,
-    is_rate,
-    is_transformed,
-    mentions_counts,
-)
+from fastcount._reading.names import FACTOR, HEIGHT_ROLES, PHYSICAL_UNIT, RATE, TRANSFORMED, Role
 from fastcount._reading.options import flag
 from fastcount._reading.table import Block, Table
 
@@ -27,7 +20,7 @@ def mark_shares(table: Table, block: Block) -> None:
     """Set aside each column that is another one in per cent or as a fraction."""
     if not 2 < len(table.numeric) <= _MOST_COMPARED or len(block) < 3:
         return
-    values = np.nan_to_num(block.values)
+    values = block.glance(range(table.width))
     whole = [c for c in table.numeric if (values[:, c] % 1 == 0).all() and values[:, c].any()]
     for column in set(table.numeric).difference(whole):
         shares = [values[:, c] / values[:, c].sum() for c in whole if values[:, c].sum() > 1]
@@ -44,7 +37,7 @@ def mark_shares(table: Table, block: Block) -> None:
 def check_bins(table: Table, bins: int, m: Floats) -> None:
     """Refuse a column that was taken for m, but does not give a bin to each count."""
     remedy = f"if it is m all the same, name it in {flag('m_column')}"
-    if has_physical_unit(table.name(bins)) or has_physical_unit(table.unit(bins)):
+    if any(PHYSICAL_UNIT.search(text.strip()) for text in (table.name(bins), table.unit(bins))):
         raise ValueError(
             f"{table.labels([bins])} has a physical unit, so this is not a histogram with a bin for"
             f" each number of counts; {remedy}"
@@ -62,53 +55,49 @@ def check_bins(table: Table, bins: int, m: Floats) -> None:
         table.add_finding("pooled_bins", cause, remedy)
 
 
-def check_factors(table: Table, columns: list[int]) -> None:
+def check_factors(table: Table, columns: list[int], remedy: str = "save the raw counts") -> None:
     """Mind a heading which says that the numbers are not shots."""
-    remedy = f"pass {flag('scale')} with what turns the numbers into shots, or 1 if they are shots"
     for column in columns:
         heading = f"{table.name(column)} {table.unit(column)}".strip()
-        if is_transformed(heading):
+        if TRANSFORMED.search(heading):
             raise ValueError(
-                f"the heading {heading[:40]!r} is not that of shots in a bin; save those, or pass"
-                f" {flag('scale')} as 1 if they are"
+                f"the heading {heading[:40]!r} is not that of shots in a bin; {remedy}"
             )
         # Beside a column named k, "counts[k]" is an index.
-        if has_factor(re.sub(r"[(\[]k[)\]]", "", heading) if "k" in table.names else heading):
+        if FACTOR.search(re.sub(r"[(\[]k[)\]]", "", heading) if "k" in table.names else heading):
             cause = f"the heading {heading[:40]!r} gives a factor"
-            if table.roles[column] is not Role.UNKNOWN or mentions_counts(heading):
+            if table.roles[column] is not Role.UNKNOWN or "count" in heading.casefold():
                 raise ValueError(f"{cause}; {remedy}")
             table.add_finding("scaled_counts", cause, remedy)  # it may name a run, as in "ND x10"
-        if is_rate(heading):  # the shape is right, but not the noise level
+        if RATE.search(heading):  # the shape is right, but not the noise level
             table.add_finding("count_rate", f"the heading {heading[:40]!r} gives a rate", remedy)
 
 
-def check_positions(table: Table, block: Block, columns: list[int], values: Floats) -> None:
+def check_positions(table: Table, block: Block, columns: list[int]) -> None:
     """Mind what would shift every m that is counted by position."""
     if table.gap:
         remedy = "if it is a bin, write 0 there, or every later m is too low"
         table.add_finding("empty_row", f"{table.gap} is empty and was skipped", remedy)
     heads = [block.text(0, column) for column in columns]
     line = table.first_line
-    is_pandas = line and heads == [str(i) for i in range(len(heads))] and len(values) > 2
-    if is_pandas and (values[1].max() >= _SHARP_EDGE or values[1].max() % 1):
+    is_pandas = line and heads == [str(i) for i in range(len(heads))] and len(block) > 2
+    if is_pandas and ((second := block.glance(columns)[1].max()) >= _SHARP_EDGE or second % 1):
         table.add_finding(
             "possible_header",
-            f"line {line} was read as m = 0",
-            f"if it is the header that pandas writes, pass header={line} (--header {line}), and"
-            " otherwise header=False (--header none)",
+            f"line {line} was read as the first row of numbers",
+            f"if it is the header that pandas writes, remove it or pass header={line} (--header"
+            f" {line}); if it is not, write names above it or pass header=False (--header none)",
         )
 
 
-def check_beside_bins(
-    table: Table, block: Block, bins: int, columns: list[int], stop: int
-) -> list[int]:
+def check_beside_bins(table: Table, block: Block, bins: int, columns: list[int]) -> list[int]:
     """Return the columns of counts without a copy of m; refuse one that is like another m."""
     first = columns[0]
-    if len(columns) < 2 or table.roles[first] is not Role.UNKNOWN or stop < 3:
+    if len(columns) < 2 or table.roles[first] is not Role.UNKNOWN or len(block) < 3:
         return columns
-    if np.array_equal(block.values[:stop, first], block.values[:stop, bins]):
+    if np.array_equal(block.values[:, first], block.values[:, bins]):
         return columns[1:]
-    if is_like_bins(block, first, stop) and table.roles[bins] in (Role.UNKNOWN, Role.INDEX):
+    if is_like_bins(block, first) and table.roles[bins] in (Role.UNKNOWN, Role.INDEX):
         raise _either_could_be_m(table, bins, first)
     return columns
 
@@ -120,30 +109,30 @@ def _either_could_be_m(table: Table, *columns: int) -> ValueError:
     )
 
 
-def _is_left_edge(table: Table, block: Block, column: int, bins: int, stop: int) -> bool:
+def _is_left_edge(table: Table, block: Block, column: int, bins: int) -> bool:
     """Tell whether `bins`, which no name marks as m, is `column` plus one."""
     is_open = table.roles[bins] is table.roles[column] is Role.UNKNOWN
-    return is_open and np.array_equal(block.values[:stop, column] + 1, block.values[:stop, bins])
+    return is_open and np.array_equal(block.values[:, column] + 1, block.values[:, bins])
 
 
 def check_unused(
-    table: Table, block: Block, bins: int | None, columns: list[int], used: Floats
+    table: Table, block: Block, bins: Sequence[int], columns: list[int], remedy: str = ""
 ) -> None:
     """Account for each column that the reader left out by its own choice."""
-    stop = len(used)
+    used = block.glance(columns)
     numeric, unread = set(table.numeric), set(table.unread)
-    choose = f"pass {flag('columns')} with all the columns of counts"
+    choose = remedy or f"pass {flag('columns')} with all the columns of counts"
     runs = []
     made = _made_from(used)
     total = None if (used % 1 == 0).all() else float(used[:, 0].sum()) or 1.0
-    for column in sorted(set(range(table.width)).difference(columns, [bins])):
+    for column in sorted(set(range(table.width)).difference(columns, bins)):
         if column in numeric:
-            if bins is not None and _is_left_edge(table, block, column, bins, stop):
-                raise _either_could_be_m(table, bins, column)
-            if _could_be_a_run(np.nan_to_num(block.values[:stop, column]), made, total):
+            if bins and _is_left_edge(table, block, column, bins[0]):
+                raise _either_could_be_m(table, bins[0], column)
+            if _could_be_a_run(block.glance([column])[:, 0], made, total):
                 runs.append(column)
-        elif bins is None and table.roles[column] is not Role.TIME:
-            _check_labels(table, block, column, stop)
+        elif not bins and table.roles[column] is not Role.TIME:
+            _check_labels(table, block, column)
         elif column in unread:
             text = block.text(0, column)[:20]
             cause = f"{table.labels([column])} was left out, as {text!r} cannot be read as a number"
@@ -166,12 +155,13 @@ def check_columns_of_shots(table: Table, columns: list[int]) -> None:
         )
 
 
-def check_labels_of_rows(table: Table, block: Block, cells: list[int]) -> None:
+def check_labels_of_rows(table: Table, cells: list[int]) -> None:
     """Account for the columns beside those of runs that lie in rows."""
-    values = np.nan_to_num(block.values[:, cells])
+    block = table.whole()
+    values = block.glance(cells)
     totals = values.sum(axis=1)
     for column in (c for c in table.numeric if c > cells[-1]):
-        if not np.allclose(np.nan_to_num(block.values[:, column]), totals):
+        if not np.allclose(block.glance([column])[:, 0], totals):
             cause = f"left out {table.labels([column])}, which is not the sum of its row"
             remedy = f"to confirm the columns of counts, pass {flag('columns')}"
             table.add_finding("unused_column", cause, remedy)
@@ -183,10 +173,11 @@ def check_labels_of_rows(table: Table, block: Block, cells: list[int]) -> None:
         )
 
 
-def _check_labels(table: Table, block: Block, column: int, stop: int) -> None:
+def _check_labels(table: Table, block: Block, column: int) -> None:
     """Mind a column of text beside counts that have no m: it may hold either."""
-    texts = [text for row in range(min(stop, 100)) if (text := block.text(row, column))]
-    if 2 * len(texts) < min(stop, 100) or len(set(texts)) < 2:  # remarks, or a constant
+    rows = range(min(len(block), 100))
+    texts = [text for row in rows if (text := block.text(row, column))]
+    if 2 * len(texts) < len(rows) or len(set(texts)) < 2:  # remarks, or a constant
         return
     cause = f"{table.labels([column])} cannot be read as numbers, such as {texts[0][:20]!r}"
     confirm = f"pass {flag('columns')} and m_column=False (--m-column none) to count m from 0"

@@ -3,7 +3,8 @@
 import numpy as np
 
 from fastcount._base.validation import Floats
-from fastcount._reading.layouts.columns import height_columns, likely_bins
+from fastcount._reading.layouts.accounting import check_beside_bins, check_bins, check_positions
+from fastcount._reading.layouts.columns import Pairs, height_columns, likely_bins
 from fastcount._reading.names import BIN_ROLES, HEIGHT_ROLES, Role, numbers_a_bin, role_of
 from fastcount._reading.options import ReadOptions, flag
 from fastcount._reading.table import Block, Table
@@ -31,10 +32,27 @@ def lies_along_rows(table: Table, block: Block, options: ReadOptions) -> bool:
     ends_in_step = is_counting and block.values[0, first + width - 1] == width - 1
     if not (ends_in_step or (is_counting and width > 3)):
         return False
-    return likely_bins(table, block, len(block), []) is None
+    return likely_bins(table, block, []) is None
 
 
-def refuse_row_numbers(table: Table, bins: int | None, m: Floats) -> None:
+def check_m(pairs: Pairs, options: ReadOptions, *, is_named: bool, is_open: bool) -> None:
+    """Mind all that suggests that m is not what it was taken for."""
+    table, block, bins, columns, m, _, values = pairs
+    if options.layout is None:
+        _refuse_row_numbers(table, bins, m)
+        if _could_be_shots(pairs, is_named):
+            raise open_layout(table)
+    if bins is None:
+        _refuse_bare_mistakes(table, block, columns, values)
+        if is_open:
+            _refuse_hidden_bins(table, columns, values)
+        if options.m_column is None:
+            check_positions(table, block, columns)
+    elif options.m_column is None:
+        check_bins(table, bins, m)
+
+
+def _refuse_row_numbers(table: Table, bins: int | None, m: Floats) -> None:
     """Refuse 1, 2, 3, ... under a name that need not mean m: it would shift the histogram."""
     if bins is None or not np.array_equal(m, np.arange(1, len(m) + 1)):
         return
@@ -47,10 +65,20 @@ def refuse_row_numbers(table: Table, bins: int | None, m: Floats) -> None:
         )
 
 
-def could_be_shots(
-    table: Table, bins: int | None, is_named: bool, columns: list[int], m: Floats, values: Floats
-) -> bool:
+def refuse_bare_numbering(cells: Floats, line: str, example: str) -> None:
+    """Refuse the first row or column of a table without labels, if it counts up like labels."""
+    has_corner = len(cells) > 3 or (len(cells) == 3 and cells[1] == 0)
+    rest = cells[1:] if has_corner else cells
+    if len(rest) > 1 and (np.diff(rest) == 1).all() and rest[0] <= 2:
+        raise ValueError(
+            f"the first {line} may number the bins; pass {flag('header')} for a header, or begin"
+            f" the file with a line like {example} that names every column"
+        )
+
+
+def _could_be_shots(pairs: Pairs, is_named: bool) -> bool:
     """Tell whether the rows could be shots, and what was taken for m their numbers."""
+    table, _, bins, columns, m, _, values = pairs
     roles = {table.roles[column] for column in columns}
     if roles == {Role.PROBABILITY} or (values != np.floor(values)).any():
         return False
@@ -113,7 +141,7 @@ def runs_are_rows(values: Floats, options: ReadOptions) -> bool:
     return by_rows
 
 
-def refuse_bare_mistakes(table: Table, block: Block, columns: list[int], values: Floats) -> None:
+def _refuse_bare_mistakes(table: Table, block: Block, columns: list[int], values: Floats) -> None:
     """Catch what a column of m would have shown."""
     if table.name(columns[0]).casefold() == "m":
         raise ValueError(
@@ -127,7 +155,7 @@ def refuse_bare_mistakes(table: Table, block: Block, columns: list[int], values:
         )
 
 
-def refuse_hidden_bins(table: Table, columns: list[int], values: Floats) -> None:
+def _refuse_hidden_bins(table: Table, columns: list[int], values: Floats) -> None:
     """Refuse to count m by position while a column that might hold it is left out or misused."""
     unused = [c for c in sorted({*table.numeric} - {*columns}) if table.roles[c] is Role.UNKNOWN]
     sums = values.sum(axis=0)
@@ -139,7 +167,22 @@ def refuse_hidden_bins(table: Table, columns: list[int], values: Floats) -> None
         )
 
 
-def refuse_second_bins(table: Table, block: Block, bins: int, last: int) -> None:
+def columns_of_counts(
+    table: Table, block: Block, options: ReadOptions, bins: int | None, chosen: list[int]
+) -> list[int]:
+    """Return the columns of counts, and refuse one that is more like m."""
+    if bins in chosen:
+        raise ValueError(f"{table.labels([bins or 0])} cannot hold both m and the counts")
+    if not (columns := chosen or height_columns(table, bins)):
+        raise ValueError(f"found no column of counts; choose one with {flag('column')}")
+    if options.runs is None and options.m_column is None:
+        if bins is not None and not chosen:
+            columns = check_beside_bins(table, block, bins, columns)
+        _refuse_second_bins(table, block, bins or 0, columns[-1])
+    return columns
+
+
+def _refuse_second_bins(table: Table, block: Block, bins: int, last: int) -> None:
     """Refuse a column between m and counts that rises like the m of another run."""
     for column in table.numeric:
         if bins + 1 < column < last and table.roles[column] in (Role.UNKNOWN, *BIN_ROLES):

@@ -15,24 +15,34 @@ SUM_TOLERANCE = 0.02  # probabilities are often printed with two or three digits
 
 
 def checked_heights(
-    values: Floats, table: Table, block: Block, columns: list[int], shots: int | None
+    values: Floats,
+    table: Table,
+    block: Block,
+    columns: list[int],
+    shots: int | None,
+    *,
+    is_joint: bool = False,
 ) -> NDArray[Any]:
-    """Return `values`, of shape (rows, columns), as int64 counts or float64 probabilities."""
+    """Return `values`, of shape (rows, columns), as int64 counts or float64 probabilities.
+
+    Each column is a run, unless they make one joint histogram.
+    """
 
     def first(is_bad: NDArray[np.bool_]) -> str:
         row, run = np.argwhere(is_bad)[0].tolist()
         return f"{block.place(row, columns[run])}: {values[row, run]:.15g}"
 
+    choose = "give raw counts" if is_joint else f"choose another column with {flag('column')}"
     if values.min() < 0:
         raise ValueError(
             f"{first(values < 0)} is negative; counts must not be background-corrected"
         )
     if values.max() > MAX_COUNT:
         raise ValueError(f"{first(values > MAX_COUNT)} is past the limit of {MAX_COUNT:,}")
-    sums = values.sum(axis=0)
+    sums = np.full(len(columns), values.sum()) if is_joint else values.sum(axis=0)
     if not sums.all():
         empty = table.labels([columns[int(sums.argmin())]])
-        raise ValueError(f"{empty} holds only zeros; choose another with {flag('column')}")
+        raise ValueError(f"{empty} holds only zeros; {choose}")
     if all(is_percentage(table.name(c)) for c in columns) and _add_up_to(100, sums):
         return values / 100
 
@@ -44,9 +54,10 @@ def checked_heights(
         run = int(is_fraction.any(axis=0).argmax())
         if _add_up_to(1, sums[run]):
             run = int(np.abs(sums - 1).argmax())
-        remedy = f"choose a column with {flag('column')}" if len(columns) > 1 else "give raw counts"
+        remedy = choose if len(columns) > 1 else "give raw counts"
+        summed = "the table" if is_joint else table.labels([columns[run]])
         raise ValueError(
-            f"{first(is_fraction)} is not a whole count, and {table.labels([columns[run]])} adds "
+            f"{first(is_fraction)} is not a whole count, and {summed} adds "
             f"up to {sums[run]:.6g}, not to 1 as probabilities do; {remedy}"
         )
     if is_declared:

@@ -33,7 +33,7 @@ def _holds_entries(table: Table, block: Block, column: int) -> bool:
     role = table.roles[column]
     if role not in (*BIN_ROLES, Role.INDEX) and column != first:
         return True
-    labels, _ = read_bins(block, column, len(block))
+    labels, _ = read_bins(block, column)
     if role not in (*BIN_ROLES, Role.INDEX):
         return not (len(labels) > 2 and _counts_from(0, labels))
     if _counts_from(0, labels) or (role is Role.INDEX and _counts_from(1, labels)):

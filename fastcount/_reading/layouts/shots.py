@@ -6,7 +6,7 @@ import numpy as np
 
 from fastcount._base.pairs import bin_numbers, check_batch
 from fastcount._reading.layouts.accounting import check_columns_of_shots
-from fastcount._reading.layouts.totals import check_total, ends_with_total
+from fastcount._reading.layouts.body import rows_of
 from fastcount._reading.measurement import Measurement
 from fastcount._reading.names import NUMBERING_ROLES, Role
 from fastcount._reading.options import ReadOptions, flag
@@ -20,9 +20,7 @@ def read_shots(table: Table, options: ReadOptions) -> Measurement:
     """Count how often each m occurs in the chosen column, or in each column of a batch."""
     is_one_row = table.length == 1 and not table.names and options.column is None
     if options.runs == "rows" or is_one_row:
-        whole = table.whole()
-        cells = table.find_all(options.columns) if options.columns else table.cells_of_rows(whole)
-        table = table.transposed(whole, cells)[0]
+        table = table.transposed(table.cells_of_rows(options))
         options = replace(options, columns=None)
     columns = _chosen_columns(table, options)
     if options.column is None and options.columns is None:
@@ -30,20 +28,15 @@ def read_shots(table: Table, options: ReadOptions) -> Measurement:
     counts = np.zeros((len(columns), 1), np.int64)
     numbering = [c for c in table.numeric if table.roles[c] is Role.SHOT and c not in columns][:1]
     has_gaps = False
-    for block in table.blocks(sorted(columns + numbering) if numbering else columns):
+    for block, values in rows_of(table, columns, numbering, empty="lost"):
         steps = np.diff(block.values[:, numbering], axis=0)
         has_gaps |= bool(steps.size and steps.min() == 1 and np.mean(steps > 1) > _GAPS)
-        has_total = ends_with_total(block, min(columns))
-        values = block.numbers(columns, len(block) - has_total)
-        for run, column in enumerate(columns if len(values) else []):
+        for run, column in enumerate(columns):
             seen = np.bincount(bin_numbers(values[:, run], "a count", block.place_in(column)))
             if len(seen) > counts.shape[1]:
                 check_batch(len(columns), len(seen))
                 counts = np.pad(counts, ((0, 0), (0, len(seen) - counts.shape[1])))
             counts[run, : len(seen)] += seen
-        if has_total:
-            check_total(block, columns, counts @ np.arange(counts.shape[1], dtype=np.float64))
-            table.notes.append("skipped the total row")
 
     if has_gaps:
         cause = f"{table.labels(numbering)} skips numbers, so shots are missing"
@@ -54,9 +47,7 @@ def read_shots(table: Table, options: ReadOptions) -> Measurement:
             f"the file has {shots:,} shots, not {options.shots:,}; drop {flag('shots')}"
         )
     summary = f"one row a shot, {table.labels(columns)}, {shots:,} shots"
-    if ignored := sorted(set(table.numeric).difference(columns)):
-        summary += f"; ignored {table.labels(ignored)}"
-    description = "; ".join([summary, *table.notes])
+    description = table.describe(summary, columns)
     if len(columns) == 1:
         return Measurement(counts[0], description)
     return Measurement(counts, description, runs=table.run_names(columns))

@@ -1,6 +1,5 @@
 """Runs that lie side by side, each with its own column of m."""
 
-import re
 from bisect import bisect_left
 from dataclasses import replace
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from fastcount._base.pairs import check_batch
 from fastcount._reading.measurement import Measurement
-from fastcount._reading.names import BIN_ROLES, HEIGHT_ROLES, Role, role_of
+from fastcount._reading.names import Role, role_of, word_for_bins
 from fastcount._reading.options import flag
 from fastcount._reading.table import Block, Table
 
@@ -16,7 +15,7 @@ from fastcount._reading.table import Block, Table
 def own_bins(table: Table) -> list[int]:
     """Return the columns of m if the header names one for each of several runs, else none."""
     columns = [c for c in table.candidates if table.roles[c] is not Role.INDEX]
-    words = {c: word for c in columns if (word := _word_for_bins(table.name(c)))}
+    words = {c: word for c in columns if (word := word_for_bins(table.name(c)))}
     # The runs repeat one word; under another, such as N beside n, stand their counts.
     first = next(iter(words.values()), "")
     bins = [c for c, word in words.items() if word == first]
@@ -29,7 +28,7 @@ def own_bins(table: Table) -> list[int]:
     return bins
 
 
-def cut_out(table: Table, block: Block, start: int, stop: int) -> tuple[Table, Block]:
+def cut_out(table: Table, block: Block, start: int, stop: int) -> Table:
     """Return the columns from `start` to `stop`, less the rows that only other runs fill."""
     values = block.values[:, start:stop]
     first, last = (bisect_left(table.numeric, column) for column in (start, stop))
@@ -40,18 +39,10 @@ def cut_out(table: Table, block: Block, start: int, stop: int) -> tuple[Table, B
     rows = np.flatnonzero(is_filled).tolist()
     if not rows:
         raise ValueError(f"{table.labels([start])} is empty; remove that run")
-    part = Block(
-        values[rows],
-        lambda row, column: block.text(rows[row], start + column),
-        lambda row, column: block.place(rows[row], start + column),
-        block.decimal,
-    )
-    names = table.names[start:stop]
-    run = Table(len(names), names, numeric, lambda _: iter([part]), length=len(rows))
-    run.findings = table.findings
-    run.units = table.units[start:stop]
-    run.roles[0] = role_of(_word_for_bins(names[0]))  # so that "m2" is as good as "m"
-    return run, part
+    run = table.holding(block.part(rows, range(start, stop)), table.names[start:stop])
+    run.numeric, run.units, run.notes = numeric, table.units[start:stop], []
+    run.roles[0] = role_of(word_for_bins(run.names[0]))  # so that "m2" is as good as "m"
+    return run
 
 
 def joined(parts: list[Measurement], names: list[str]) -> Measurement:
@@ -73,15 +64,3 @@ def joined(parts: list[Measurement], names: list[str]) -> Measurement:
         description=f"{len(rows):,} histograms side by side: {description}",
         runs=tuple(names),
     )
-
-
-def _word_for_bins(name: str) -> str:
-    """Return the word that means m in a name like "m", "m2" or "photons A", if there is one."""
-    words = re.findall(r"[^\W\d_]+", name)
-    found = [word for word in words if role_of(word) in BIN_ROLES]
-    if (role := role_of(name)) is not Role.UNKNOWN:
-        return next(iter(found), name) if role in BIN_ROLES else ""
-    # "n=5", "2 photons", "N_dark" and "counts of m" name runs.
-    if re.search(r"=|^\d|\d\.\d|^N(?![a-z])", name):
-        return ""
-    return "" if any(role_of(word) in HEIGHT_ROLES for word in words) else next(iter(found), "")

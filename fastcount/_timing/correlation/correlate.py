@@ -116,12 +116,13 @@ def correlate(
             with open_recording(file, options) as recording:
                 found = _of_tags(recording, arguments, known, source)
         else:
-            with open_table(file, replace(options, m_column=False, layout=None)) as table:
-                delays, counts, read = histogram_in(table, options)
+            table = open_table(file, replace(options, as_columns=True, layout=None))
+            delays, counts, read = histogram_in(table, options)
             for name in ("channels", *_FOR_TAGS, "time_column", "channel_column", "time_unit"):
                 if arguments[name] is not None:
                     raise ValueError(f"this is a histogram of delays, so leave out {flag(name)}")
-            curve, source = curve_from(delays, counts), source._replace(description=read)
+            curve = curve_from(delays, counts)
+            source = source._replace(description=read, findings=tuple(table.findings))
             found = correlation_of(curve, reading_of(curve, known), "given", source)
     warn_of(path, list(found.findings))
     return found

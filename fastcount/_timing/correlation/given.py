@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from fastcount._base.validation import Floats, numeric_array
+from fastcount._reading.layouts.accounting import check_factors
 from fastcount._reading.options import ReadOptions, flag
-from fastcount._reading.series import numbers_in
+from fastcount._reading.series import is_sorted, series_in
 from fastcount._reading.table import Table
 from fastcount._timing.correlation.curve import Curve
 
@@ -87,44 +88,33 @@ def _dead_bins(counts: Floats) -> int:
 
 
 def histogram_in(table: Table, options: ReadOptions) -> tuple[Floats, Floats, str]:
-    """Return the delays in the first column of a table, the pairs, and what was read."""
-    if len(table.numeric) < 2:
-        return _without_delays(table, options)
-    if table.length == 2 and len(table.numeric) >= _FEWEST_BINS:  # a row of delays, one of pairs
-        table, _ = table.transposed(table.whole(), table.numeric)
-    is_named = options.m_column is not None and options.m_column is not False
-    axis = table.find(options.m_column, "m_column") if is_named else table.numeric[0]  # type: ignore[arg-type]
-    named = options.columns or (() if options.column is None else (options.column,))
-    columns = [table.find(x) for x in named] or [c for c in table.numeric if c != axis]
-    numbers = numbers_in(table, [axis, *columns])
-    delays, counts = numbers[:, 0], numbers[:, 1:]
-    steps = np.diff(delays)
-    if not (len(steps) and steps.min() * steps.max() > 0) or (
-        options.layout is None and np.ptp(steps) > abs(steps.mean())
-    ):
-        raise ValueError(
-            f"{table.labels([axis])} does not step evenly, as the delays of a histogram would. For"
-            f" time tags pass {flag('channels')}, for delays in another column {flag('m_column')},"
-            f" and for uneven bins {flag('layout', 'histogram')}"
-        )
-    has_a_total = len(columns) > 2 and (2 * counts == counts.sum(axis=1)[:, None]).all(0).any()
-    if not named and len(columns) > 1 and (len(columns) < _SPELLS or table.names or has_a_total):
-        raise ValueError(
-            f"which of {table.labels(columns)} holds the pairs? Pass it as {flag('column')}, or"
-            f" several to add as {flag('columns')}"
-        )
-    which = table.labels(columns) if len(columns) == 1 else f"the sum of {len(columns):,} columns"
-    text = f"a histogram of {which} against {table.labels([axis])}"
-    return delays, counts.sum(axis=1), "; ".join([text, *table.notes])
-
-
-def _without_delays(table: Table, options: ReadOptions) -> tuple[Floats, Floats, str]:
-    """Read a lone column only if asked, since it could as well hold shots or tags."""
-    if not table.numeric or options.layout != "histogram":
+    """Return the delays in a table, the pairs, and what was read."""
+    table, axis, columns = series = series_in(table, options)
+    if not (axis or table.steps or options.layout):  # a lone column may as well hold shots or tags
         raise ValueError(
             "a histogram needs a column of delays, and then one of pairs. For pairs alone pass"
             f" {flag('layout', 'histogram')}; all times are then in bins"
         )
-    counts = numbers_in(table, table.numeric)[:, 0]
-    text = f"a histogram of {table.labels(table.numeric)}, with delays in bins from 0"
-    return np.arange(len(counts), dtype=float), counts, "; ".join([text, *table.notes])
+    marks, counts = series.numbers()
+    step = table.steps[columns[0]] if table.steps else 1.0
+    delays: Any = marks.mean(axis=1) if axis else step * np.arange(len(counts))
+    steps = np.diff(delays)
+    if not is_sorted(delays) or (options.layout is None and np.ptp(steps) > abs(steps.mean())):
+        raise ValueError(
+            f"{table.labels(axis or columns)} does not step evenly, as the delays of a histogram"
+            f" would. For time tags pass {flag('channels')}, for delays in another column"
+            f" {flag('m_column')}, and for uneven bins {flag('layout', 'histogram')}"
+        )
+    are_spells = len(columns) >= _SPELLS and not (table.names or table.steps)
+    if len(columns) > 1 and not (are_spells or table.chosen(options)):
+        raise ValueError(
+            f"which of {table.labels(columns)} holds the pairs? Pass it as {flag('column')}, or"
+            f" several to add as {flag('columns')}"
+        )
+    series.check(options)
+    check_factors(table, columns)
+    which = table.labels(columns) if len(columns) == 1 else f"the sum of {len(columns):,} columns"
+    unit = "ns" if table.steps else "bins"
+    along = f" against {table.labels(axis)}" if axis else f", with delays in {unit} from 0"
+    text = table.describe(f"a histogram of {which}{along}", axis + columns)
+    return delays, counts.sum(axis=1), text

@@ -28,8 +28,8 @@ def open_recording(source: Source, options: ReadOptions) -> Iterator[Recording]:
     unwanted = _FOR_COUNTS if options.layout == "tags" else (*_FOR_COUNTS, "layout")
     options.refuse(unwanted, "these are time tags")
     if not is_tagger_file(source):
-        with open_table(source, replace(options, layout="tags", m_column=False)) as table:
-            yield table_recording(table, options)
+        table = open_table(source, replace(options, layout="tags", as_columns=True))
+        yield table_recording(table, options)
         return
     options.refuse(_FOR_TABLES + _FOR_COLUMNS, "these time tags are not a table")
     if source.head.startswith(binary.QUTAG_SIGNATURE):

@@ -2,15 +2,15 @@
 
 import math
 import re
-from collections.abc import Iterator
-from itertools import chain
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
 from fastcount._base.validation import Floats, NDArray
 from fastcount._base.warn import Finding
-from fastcount._reading.names import HEIGHT_ROLES, Role, tells_of_loss, unit_of_time
+from fastcount._reading.layouts.body import data_columns
+from fastcount._reading.names import Role, unit_of_time
 from fastcount._reading.options import ReadOptions, flag
 from fastcount._reading.table import Block, Table
 from fastcount._timing.files.overflows import TYPES, without_overflows
@@ -22,37 +22,34 @@ _FINEST_TICK = 1e-12  # seconds; coarser units are split into these, since they 
 _COARSEST_ROUNDING = 1e-9  # seconds; a stored float that is coarser gets a warning
 _MOST_CHANNEL = 255  # in a column that no name marks as the channel
 _TYPE_NAME = re.compile(r"(event|overflow|tag)[ _]?types?", re.IGNORECASE)  # as Swabian's have it
+_LOSS_NAME = re.compile(r"miss|lost|drop|overflow|overrun", re.IGNORECASE)
 _TELLING_GAPS = 8  # so many ties, or different gaps, share no step by chance
 _OTHER_UNIT = 1e-3  # the relative difference from a stored one that gets a warning
 
 
 def table_recording(table: Table, options: ReadOptions) -> Recording:
     """Read the times and the channels. With no column of channels, all are channel 0."""
-    blocks = table.blocks(table.numeric)
-    if (head := next(blocks, None)) is None:
-        raise ValueError("found no rows of numbers")
-    types = _type_column(table, head)
-    times, channels = _columns(table, head, options, types)
+    types = _type_column(table)
+    times, channels = _columns(table, options, types)
     unit = _unit(table, times, options)
     # With a unit of the caller's, the times are no longer known to count the laser's periods.
     arrival = table.clock.arrival if table.clock and options.time_unit is None else None
     bins = None if arrival is None else table.find("nanotimes")
     tick = unit if arrival else min(unit, _FINEST_TICK)
     scale = unit / tick
-    start = head.numbers([times], 1)[0, 0]
+    start = table.head.numbers([times])[0, 0]
     origin = math.floor(start) if abs(start) * scale > MOST_SHIFT / 2 else 0
-    unused = [c for c in table.numeric if c not in (times, channels, types, bins)]
+    used = times, channels, types, bins
+    unused = [c for c in table.numeric if c not in used]
 
-    notes = [f"times in {unit:g} s from {table.labels([times])}"]
-    if unused:
-        notes.append(f"ignored {table.labels(unused)}")
-    recording = Recording("tabled", tick, notes=[*notes, *table.notes], findings=table.findings[:])
+    notes = [f"times in {unit:g} s from {table.labels([times])}", *table.remarks(used)]
+    recording = Recording("tabled", tick, notes=notes, findings=table.findings[:])
     recording.arrival = arrival and Arrival(*arrival)
     recording.markers = table.clock.markers if table.clock else ()
 
     def tags() -> Iterator[tuple[Tags, Times]]:
         first = 0
-        for block in chain([head], blocks):
+        for block in table.blocks(table.numeric):
             whole, fractions = block.exact(times, 1 / scale)
             labels, kinds = _labels(block, channels), _labels(block, types, "a type of record")
             found = _findings(table, block, times, unit, unused, kinds == 0)
@@ -98,10 +95,10 @@ def _step(times: Times) -> int:
     return 0
 
 
-def _type_column(table: Table, head: Block) -> int | None:
+def _type_column(table: Table) -> int | None:
     """Return the column that tells tags from the records of an overflow, if there is one."""
     for column in table.numeric:
-        types = head.values[:, column]
+        types = table.head.values[:, column]
         is_coded = np.isin(types, range(TYPES)).all() and (types == 0).mean() > 0.5
         # A column of 0 and 1 alone may as well tell two inputs apart.
         is_plain = (types > 1).any() or not types.any()
@@ -114,7 +111,10 @@ def _findings(
     table: Table, block: Block, times: int, unit: float, unused: list[int], is_tag: NDArray[Any]
 ) -> Iterator[Finding]:
     for column in unused:
-        if tells_of_loss(table.name(column)) and np.nan_to_num(block.values[is_tag, column]).any():
+        if (
+            _LOSS_NAME.search(table.name(column))
+            and np.nan_to_num(block.values[is_tag, column]).any()
+        ):
             cause = f"{table.labels([column])} tells of lost tags, so the counts are too low"
             yield Finding("lost_tags", cause)
     if block.stored is not None and (stored := block.stored(times)).dtype.kind == "f":
@@ -128,45 +128,42 @@ def _findings(
             )
 
 
-def _columns(
-    table: Table, head: Block, options: ReadOptions, types: int | None
-) -> tuple[int, int | None]:
+def _columns(table: Table, options: ReadOptions, types: int | None) -> tuple[int, int | None]:
     """Choose the columns by the options, by their names, or where only one could be each."""
-    if table.length is not None and table.length <= 2 < table.width and not table.names:
-        raise ValueError("time tags need a row each; transpose the table")
+    if table.length is not None and table.length <= 2 and not table.names:
+        raise ValueError(
+            "there are too few rows: each tag needs a row, with its time and its channel; if the"
+            " tags lie along the rows, transpose the table"
+        )
 
-    names_counts = not {Role.M, *HEIGHT_ROLES}.isdisjoint(table.roles)
-    if options.time_column is None and Role.TIME not in table.roles and names_counts:
+    if options.time_column is None and Role.TIME not in table.roles and table.names_counts:
         raise ValueError(
             "gates are for time tags, as in a .ptu file, but this table holds counts; leave them"
             f" out, or pass {flag('time_column')}"
         )
 
-    def named(option: str, role: Role) -> int | None:
+    def named(option: str, role: Role, among: Iterable[int]) -> int | None:
         if (given := getattr(options, option)) is not None:
-            return table.find(given, option)
-        found = [c for c in table.numeric if table.roles[c] is role]
+            return None if given is False else table.find(given, option)
+        found = [c for c in among if table.roles[c] is role]
         return found[0] if len(found) == 1 else None
 
-    times = named("time_column", Role.TIME)
-    channels = None
-    if options.channel_column is not False:
-        channels = named("channel_column", Role.CHANNEL)
+    times = named("time_column", Role.TIME, table.numeric)
     # A channel that is named in words would otherwise be taken for a remark.
-    worded = [c for c, role in enumerate(table.roles) if role is Role.CHANNEL]
-    if channels is None and options.channel_column is not False and len(worded) == 1:
-        channels = worded[0]
+    is_numbered = any(table.roles[c] is Role.CHANNEL for c in table.numeric)
+    among = table.numeric if is_numbered else range(table.width)
+    channels = named("channel_column", Role.CHANNEL, among)
     if table.clock is not None and times is not None:  # its format names every column
         return times, channels
     others = [c for c in table.numeric if c not in (times, channels, types)]
-    others = [c for c in others if table.roles[c] is not Role.INDEX]
-    small = [c for c in others if _could_be_channels(head.values[:, c])]
+    others = data_columns(table, others, 0, [Role.INDEX])
+    small = [c for c in others if _could_be_channels(table.head.glance([c]))]
     if times is None:
         times = _only([c for c in others if c not in small] or others, table, "time")
-    if channels is None and options.channel_column is not False and set(others) - {times}:
-        channels = _only([c for c in small if c != times], table, "channel")
     if channels is None and options.channel_column is not False:
-        _refuse_words(table, head)
+        if set(others) - {times}:
+            return times, _only([c for c in small if c != times], table, "channel")
+        _refuse_words(table, table.head)
     return times, channels
 
 
@@ -183,7 +180,6 @@ def _refuse_words(table: Table, head: Block) -> None:
 
 
 def _could_be_channels(values: Floats) -> bool:
-    values = values[np.isfinite(values)]  # the scanner leaves negative numbers to Python
     return bool((np.abs(values) <= _MOST_CHANNEL).all() and (values == np.floor(values)).all())
 
 
