@@ -18,7 +18,8 @@ def joint_histogram(*columns: ArrayLike) -> NDArray[np.int64]:
     Parameters
     ----------
     *columns : array_like
-        For each mode, its count in every shot. Or one array with a row a shot and a column a mode.
+        For each mode, its count in every shot. Or one array with a row a shot and a column a mode,
+        or with a long row for each mode.
 
     Returns
     -------

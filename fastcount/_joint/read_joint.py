@@ -13,7 +13,7 @@ from fastcount._base.validation import NDArray
 from fastcount._kernels.tally import combined
 from fastcount._reading.formats.detection import open_table
 from fastcount._reading.formats.sources import open_source
-from fastcount._reading.layouts.accounting import check_factors, check_unused, mark_shares
+from fastcount._reading.layouts.accounting import check_factors, mark_shares
 from fastcount._reading.layouts.ambiguity import refuse_bare_numbering
 from fastcount._reading.layouts.body import above_total, data_columns, rows_of, without_total
 from fastcount._reading.layouts.columns import named_heights, read_bins
@@ -63,7 +63,7 @@ def read_joint(
     layout : {"shots", "histogram", "table", "tags"}, optional
         "shots" has a row a shot and a column a mode. "histogram" has a row a bin: each mode's
         count, and then the shots. "table" has a row for each count of mode 0, and a column for each
-        of mode 1.
+        of mode 1. It also reads an array with an axis for each of three or four modes.
     columns : sequence of str or int, optional
         The columns of the modes, in order; for "histogram" also that of the shots, last.
     modes : sequence, optional
@@ -80,7 +80,7 @@ def read_joint(
     Returns
     -------
     Measurement
-        Its counts have an axis for each mode.
+        Its counts have an axis for each mode. Indexes, errors and totals are left out.
     """
     arguments = dict(locals())
     if layout not in (None, *_LAYOUTS):
@@ -109,28 +109,22 @@ def _read_table(table: Table, layout: str | None, options: ReadOptions) -> Measu
     mark_shares(table, table.head)
     chosen = table.chosen(options)
     columns = chosen or data_columns(table, table.candidates, 2)
-    layout = layout or _layout(table, columns)
+    named = named_heights(table, [c for c in columns if table.roles[c] in HEIGHT_ROLES])
+    layout = layout or _layout(table, columns, named)
     if layout == "table":
         options.refuse(["columns"], "each column of a table is a count")
         modes, heights = _table_columns(table)
         rows = f"by {table.labels(modes)}" if modes else "from 0"
-        summary = f"the last mode along the header, and the rows {rows}"
+        summary = f"the last mode runs across, and the rows are numbered {rows}"
     else:
-        heights = [] if layout == "shots" else (chosen or named_heights(table, columns))[-1:]
-        modes = [c for c in columns if c not in heights]
-        if heights and not chosen:
-            modes = [c for c in modes if table.roles[c] is not Role.PROBABILITY]
-        modes = modes if chosen else without_total(table, modes)
+        heights = [] if layout == "shots" else (chosen or named or columns)[-1:]
+        modes = chosen[: len(chosen) - len(heights)] or _modes(table, columns, heights)
         if not 2 <= len(modes) <= MOST_MODES:
             raise ValueError(
                 f"found {table.labels(columns)}, but need 2 to {MOST_MODES} modes; choose them with"
                 f" {flag('columns')}"
             )
         summary = f"one row a {'bin' if heights else 'shot'}, modes in {table.labels(modes)}"
-    if heights and layout != "table" and not chosen:
-        check_unused(table, above_total(table.head, max(modes)), modes, heights)
-    if not chosen and (unread := sorted(set(table.unread).difference(modes, heights))):
-        table.add_finding("unread_column", f"{table.labels(unread)} cannot be read as numbers")
     if heights:
         counts, last = _from_bins(table, modes, heights, is_table=layout == "table")
     else:
@@ -142,21 +136,35 @@ def _read_table(table: Table, layout: str | None, options: ReadOptions) -> Measu
     return Measurement(counts, description, shots, max_counts=last, is_joint=True)
 
 
-def _layout(table: Table, columns: list[int]) -> str:
-    named = [c for c in named_heights(table, columns) if table.roles[c] in HEIGHT_ROLES]
+def _layout(table: Table, columns: list[int], heights: list[int]) -> str:
     if Role.SHOT in table.roles:
         return "shots"
-    if len(columns) > 2 and len(named) == 1:
+    if len(columns) > 2 and len(heights) == 1:
         return "histogram"
     values = above_total(table.head, columns[0]).glance(table.numbered or columns)
     if is_list_of_shots(values) and len(np.unique(values[:, :-1], axis=0)) < len(values):
         return "shots"  # a list of bins repeats none
-    if table.numbered[:1] == [1] or (not table.names and min(values.shape) > MOST_MODES + 1):
+    # The shots of five modes or more are as wide as a table, but their totals are level.
+    is_level = any(is_list_of_shots(np.outer(values.sum(axis), [1, 1])) for axis in (0, 1))
+    is_wide = not table.names and table.width > MOST_MODES + 1 and not is_level
+    if is_wide or table.numbered[:1] == [1]:
         return "table"
     raise ValueError(
         f"a row could be a shot, a bin, or a line of a table of counts; pass {flag('layout')} as"
         f' "shots", "histogram" or "table", or for time tags pass {flag("modes")}'
     )
+
+
+def _modes(table: Table, columns: list[int], heights: list[int]) -> list[int]:
+    """Return the columns of the modes, and account for the others."""
+    aside = [c for c in columns if table.roles[c] is Role.PROBABILITY] if heights else []
+    modes = without_total(table, [c for c in columns if c not in heights + aside])
+    left = [c for c in table.numeric if table.roles[c] is Role.DERIVED and c not in columns]
+    whole = [c for c in left if not (heights or (table.head.glance([c]) % 1).any())]
+    if unused := sorted({*whole, *table.unread}.difference(columns)):
+        cause = f"left out {table.labels(unused)}, which could be modes"
+        table.add_finding("unread_column", cause, f"choose the modes with {flag('columns')}")
+    return modes
 
 
 def _table_columns(table: Table) -> tuple[list[int], list[int]]:

@@ -99,10 +99,8 @@ def _contents(table: Table, options: ReadOptions) -> tuple[Floats, Floats | None
         if len(axis) == 2:  # those were left edges, as a mean of two would hide their rounding
             centres += (edges[1] - edges[0]) / 2
         along = f"{'centred on' if len(axis) == 1 else 'between'} {table.labels(axis)}"
-        if len(values) > len(marks):
-            table.notes.append(
-                f"took {counted(len(values) - len(marks), 'unlisted bin')} for empty"
-            )
+        if unlisted := len(values) - len(marks):
+            table.notes.append(f"took {counted(unlisted, 'unlisted bin')} for empty")
     else:
         centres, along = np.arange(float(len(values))), "numbered from 0"
     text = f"a spectrum from {table.labels(columns)}, in {len(values):,} bins {along}"

@@ -52,7 +52,7 @@ def series_in(table: Table, options: ReadOptions, *, is_list: bool = False) -> S
     table = _upright(table)
     mark_shares(table, table.head)
     chosen = table.chosen(options)
-    others = [column for column in table.numeric if column not in chosen]
+    others = [column for column in table.candidates if column not in chosen]
     others = data_columns(table, others, 1, (Role.SHOT, Role.TIME) if is_list else ())
     others.sort(key=lambda c: (table.roles[c] is not Role.TIME, table.roles[c] in HEIGHT_ROLES))
     if (given := table.bins_given(options)) is not None:
@@ -85,6 +85,9 @@ def _take_axis(table: Table, columns: list[int], spare: int) -> list[int]:
         if not ((is_counting or role is Role.INDEX) and is_sorted(marks[:, 1])):
             break
         del columns[0]
+    if spare and len(columns) == 2:
+        first, second = above_total(table.head, max(columns)).glance(columns).T
+        return [columns.pop(int(is_even(second) and not is_sorted(first)))]
     return [columns.pop(0)] if len(columns) > spare else []
 
 

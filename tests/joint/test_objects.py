@@ -20,6 +20,13 @@ def crosstab():
     return pytest.importorskip("pandas").crosstab(A, B)
 
 
+def beside_the_index(index):
+    table = crosstab()
+    coordinates = {"m_signal": ("x", table.index), "clicks": ("y", table.columns)}
+    coordinates |= {"x": np.arange(len(table))} if index else {}
+    return pytest.importorskip("xarray").DataArray(table.to_numpy(), coordinates, ("x", "y"))[::-1]
+
+
 @pytest.mark.parametrize(
     "make",
     [
@@ -28,6 +35,8 @@ def crosstab():
         lambda: crosstab().stack(),
         lambda: crosstab().rename(columns=str),
         lambda: pytest.importorskip("xarray").DataArray(crosstab()),
+        lambda: beside_the_index(False),
+        lambda: beside_the_index(True),
         lambda: uhi(lambda axis: axis.Integer(0, 30)),
         lambda: uhi(lambda axis: axis.Regular(32, -2.5, 29.5)),
     ],

@@ -20,16 +20,6 @@ CLEAN = "m,count\n" + ROWS
 HISTOGRAM, SHOTS = {"layout": "histogram"}, {"layout": "shots"}
 
 
-@pytest.fixture
-def write(tmp_path):
-    def write(text, encoding="utf-8"):
-        path = tmp_path / "data.csv"
-        path.write_bytes(text.encode(encoding))
-        return path
-
-    return write
-
-
 @pytest.mark.parametrize(
     "text",
     [

@@ -11,7 +11,7 @@ from fastcount._reading.layouts.ambiguity import refuse_bare_numbering
 from fastcount._reading.layouts.body import data_columns, rows_of, without_total
 from fastcount._reading.layouts.histograms import read_histogram
 from fastcount._reading.measurement import Measurement
-from fastcount._reading.names import Role, numbered_head
+from fastcount._reading.names import Role
 from fastcount._reading.options import ReadOptions
 from fastcount._reading.reader import finished, plain_table
 from fastcount._reading.table import Table
@@ -47,10 +47,12 @@ def read_probes(
         means = block.numbers([mean])[:, 0]
         if not table.names:
             refuse_bare_numbering(values[0], "row", "mean,0,1,2")
-        if not values.any(axis=1).all():
+        are_numbered = {bool(re.search(r"\d", table.name(column))) for column in outcomes}
+        if len(are_numbered) > 1 or not values.any(axis=1).all():
             raise _wrong_columns(table)
-        has_labels = any(numbered_head(table.name(column)) for column in outcomes)
-        m_column = "header" if has_labels else False
+        read = f"means from {table.labels([mean])}, and shots from {table.labels(outcomes)}"
+        description = table.describe(read, [mean, *outcomes])
+        m_column = "header" if are_numbered.pop() else False
         options = ReadOptions("histogram", runs="rows", columns=outcomes, m_column=m_column)
         counts = read_histogram(table.holding(block, table.names), options)
         # If the shots with no count were taken for the means, the counts would fall with those.
@@ -58,9 +60,7 @@ def read_probes(
         seen = rows @ np.arange(rows.shape[1]) / rows.sum(axis=1)
         if rows.shape[1] != len(outcomes) or seen[means.argmax()] < seen[means.argmin()]:
             raise _wrong_columns(table)
-    read = f"means from {table.labels([mean])}, and shots from {table.labels(outcomes)}"
-    counts = replace(counts, description=table.describe(read, [mean, *outcomes]))
-    return means, finished(counts, path, [])
+    return means, finished(replace(counts, description=description), path, [])
 
 
 def _columns(table: Table) -> tuple[int, list[int]]:
@@ -72,8 +72,7 @@ def _columns(table: Table) -> tuple[int, list[int]]:
     outcomes = [c for c in columns if c > mean] or columns[:-1]
     shots = [c for c in outcomes if table.roles[c] is Role.FREQUENCY]
     outcomes = without_total(table, outcomes, shots if len(shots) == 1 else [])
-    is_mixed = len({not numbered_head(table.name(c)) for c in outcomes}) > 1
-    if len(outcomes) < 2 or is_mixed or table.name(mean).isdecimal():
+    if len(outcomes) < 2 or table.name(mean).isdecimal():
         raise _wrong_columns(table)
     return mean, outcomes
 

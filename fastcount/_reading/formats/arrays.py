@@ -47,7 +47,8 @@ class Stored:
 
     @classmethod
     def frame(cls, columns: Sequence[tuple[str, "Stored"]]) -> "Stored":
-        """Put named vectors side by side."""
+        """Put named vectors side by side. A column takes the place of an index of its name."""
+        columns = list(dict(columns).items())
 
         def rows(start: int, stop: int) -> NDArray[Any]:
             return np.rec.fromarrays([vector.rows(start, stop).ravel() for _, vector in columns])

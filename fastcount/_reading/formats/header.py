@@ -69,11 +69,11 @@ def find_header(lines: list[Line], delimiter: str, comments: dict[int, str]) -> 
                 end += 1
             return Header(names, len(names), end, end - 1, _units(lines[i + 1 : end], len(names)))
     names = above.get(start - 1, [])
-    # Under a lone word, a line like "about 0.5" is a bad cell, and not a second name.
-    if width == 1 < start and lines[start - 2].text.strip().isalpha():
-        is_bad_cell = _holds_value(lines[start - 1]) and not re.search("[=:]", names[0])
-        if is_bad_cell and lines[start].number - lines[start - 2].number == 2:
-            return Header(above[start - 2], width, start - 1, start - 2)
+    # Right under a lone name, a line like "about 0.5" is a bad cell. "Run 5" is a second title.
+    is_named = start > 1 and re.fullmatch(r"\w+( ?[(\[].*)?", lines[start - 2].text.strip())
+    is_spoilt = is_named and re.fullmatch(r"[^A-Z=:]+ [\d.,]+", lines[start - 1].text.strip())
+    if width == 1 and is_spoilt and lines[start].number - lines[start - 2].number == 2:
+        return Header(above[start - 2], width, start - 1, start - 2)
     if len(names) >= width and _names_all(names, columns):
         return Header(names, len(names), start, start - 1)
 
@@ -191,7 +191,7 @@ def _numbers_the_columns(line: Line, below: Line) -> bool:
     corner, heads, label = line.cell(start - 1), line.cells[start:stop], below.cell(start - 1)
     if len(set(heads)) < len(heads) or any(map(is_missing, filter(None, line.cells[stop:]))):
         return False
-    whole = (re.fullmatch(r"\D?\D?(\d{1,9})([.,]0+|\+)?", head) for head in heads)
+    whole = (re.fullmatch(r"\D?\D?(\d{1,9})([.,]0+)?(E\+00|\+)?", head) for head in heads)
     m = sorted(int(found[1]) for found in whole if found)
     is_gapless = len(m) == len(heads) and m[-1] - m[0] == len(m) - 1
     if not corner:  # above m = 0, an empty corner cannot be a lost m

@@ -75,31 +75,32 @@ def _arrays(value: Any, name: str, options: ReadOptions) -> Iterator[tuple[str, 
         rows = found["data"]
         columns = {str(found.get("name") or "data"): rows}
         if "columns" in found:
-            columns = dict(zip(map(str, found["columns"]), zip(*rows, strict=False), strict=False))
+            columns = dict(zip(map(str, found["columns"]), zip(*rows, strict=True), strict=False))
         yield inside("data"), _frame(columns, found.get("index", []), options)
         return
     frame = None
     if all(isinstance(member, _Object) and member for member in members):
         inner = _columns_of(members)
-        if all(map(_LABEL.fullmatch, inner)):
+        if inner and all(map(_LABEL.fullmatch, inner)):
             cells = zip(*inner.values(), strict=True)
             frame = _frame(dict(zip(keys, cells, strict=True)), list(inner), options)
-        elif all(map(_LABEL.fullmatch, keys)) and inner:
+        elif inner and all(map(_LABEL.fullmatch, keys)):
             frame = _frame(inner, keys, options)
     if frame is not None and (len(members) > 1 or options.as_columns):
         yield name, frame
     for key, member in value:
         for each, array in _arrays(member, inside(key), options) if key != "schema" else ():
-            yield each, replace(array, identity=frame and frame.identity)
+            yield each, replace(array, identity=frame.identity) if frame else array
 
 
 def _is_split(found: dict[str, Any]) -> bool:
     """Tell whether an object is what pandas writes with orient="split"."""
-    is_named = (
-        "data" in found and len(found) > 1 and {*found} <= {"name", "columns", "index", "data"}
-    )
-    lists = (found.get(key, []) for key in ("columns", "index", "data"))
-    return is_named and all(type(each) is list for each in lists)
+    names, index, rows = (found.get(key, []) for key in ("columns", "index", "data"))
+    if {*found} - {"name", "columns", "index", "data"} or not (rows and (names or index)):
+        return False
+    if not all(type(each) is list for each in (names, index, rows)):
+        return False
+    return not names or all(type(x) is list and len(x) == len({*map(str, names)}) for x in rows)
 
 
 def _columns_of(rows: list[_Object]) -> dict[str, Any]:

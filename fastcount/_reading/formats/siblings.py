@@ -145,13 +145,19 @@ def _columns(arrays: Arrays, options: ReadOptions) -> list[tuple[str, Stored]]:
     if not usable or not arrays[name].is_vector:
         return []
     size, beside = arrays[name].size, _beside(arrays, name)
-    if options.array is not None and role_of(_leaf(name)) not in HEIGHT_ROLES:
-        scales = [scale for axis in arrays[name].scales for scale in axis]
-        beside = scales + [x for x in _stored_bins(arrays, name, options) if x not in scales]
+    if options.layout == "tags":
+        beside = [x for x in arrays if arrays[x].is_vector and options.array is None]
+    elif options.array is not None and role_of(_leaf(name)) not in HEIGHT_ROLES:
+        own = (options.m_column, *(_leaf(x) for axis in arrays[name].scales for x in axis))
+        beside = [x for x in beside if _leaf(x) in own or re.search("cent|edge", _leaf(x))]
     names = [x for x in arrays if x == name or (x in beside and arrays[x].size == size)]
-    names.sort(key=lambda x: x in usable and not _VALUES.fullmatch(_leaf(x)))  # the axis first
-    vectors = [(_leaf(x), arrays[x]) for x in names]
-    edges = [x for x in beside if arrays[x].size > size and _EDGES.fullmatch(_leaf(x))]
+    if options.layout != "tags":
+        if not set(usable) <= set(names):  # other runs, among which the user must choose
+            return []
+        names.sort(key=lambda x: x in usable and not _VALUES.fullmatch(_leaf(x)))  # the axis first
+    are_distinct = len({*map(_leaf, names)}) == len(names)
+    vectors = [(_leaf(x) if are_distinct else x, arrays[x]) for x in names]
+    edges = [x for x in beside if arrays[x].size == size + 1 and _EDGES.fullmatch(_leaf(x))]
     if edges and not _VALUES.fullmatch(vectors[0][0]):
         marks = arrays[edges[0]].whole().astype(np.float64)
         vectors.insert(0, (f"the middle of {edges[0]}", Stored.of((marks[1:] + marks[:-1]) / 2)))

@@ -26,7 +26,8 @@ def without_total(table: Table, columns: list[int], named: Sequence[int] = ()) -
     """Leave out a column that is the sum of the others. Refuse one that only claims to be."""
     if len(columns) < 3:
         return columns
-    values = above_total(table.head, columns[0]).glance(columns)
+    head = above_total(table.head, columns[0])
+    values = head.glance(columns)
     sums = values.sum(axis=1)
     named = named or [c for c in columns if mentions_total(table.name(c))]
     for column in named or [c for c in (columns[-1], columns[0]) if not is_number(table.name(c))]:
@@ -38,6 +39,7 @@ def without_total(table: Table, columns: list[int], named: Sequence[int] = ()) -
                 table.add_finding("total_column", cause, "to confirm that, head it Total")
             return [c for c in columns if c != column]
     if named:
+        _blanks_as_zero(table, head, columns).numbers(columns)  # a bad cell is the likelier cause
         raise ValueError(
             f"{table.labels(named[:1])} is not the sum of the other columns; restore any that are"
             " missing, or remove or rename this one"
