@@ -46,7 +46,8 @@ class Block:
 
     def numbers(self, columns: Sequence[int]) -> Floats:
         """Return `columns`, or name a cell that is not a number."""
-        values = self.values[:, columns]
+        is_all = len(columns) == 1 == self.values.shape[1]  # a copy would double the time of shots
+        values = self.values if is_all else self.values[:, columns]
         if not (is_read := np.isfinite(values)).all():
             for row, position in zip(*np.nonzero(~is_read), strict=True):
                 values[row, position] = self.number(int(row), columns[position])
