@@ -27,7 +27,7 @@ def read_probes(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> tuple[Floats, Measurement]:
-    """Read rows that each hold a probe's mean, and then the shots with 0, 1, 2, ... counts.
+    r"""Read rows that each hold a probe's mean, and then the shots with 0, 1, 2, ... counts.
 
     Parameters
     ----------
@@ -39,6 +39,15 @@ def read_probes(
     means : ndarray
     counts : Measurement
         A batch with a row for each probe. Pass both to `tomography`.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import fastcount as fc
+    >>> _ = Path("probes.csv").write_text("mean,0,1\n0,990,10\n1,600,400\n4,130,870")
+    >>> means, counts = fc.read_probes("probes.csv")
+    >>> means
+    array([0., 1., 4.])
     """
     with plain_table(path, ReadOptions.among(dict(locals()))) as table:
         table.whole()
