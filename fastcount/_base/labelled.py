@@ -14,6 +14,7 @@ from fastcount._base.validation import NDArray, is_lazy, numeric_array
 _NAMES_M = re.compile(
     r"[mnk]|bins?|(n_?|num_?)?(detected[ _]?)?(photon|click|count)s?([ _]?number)?", re.IGNORECASE
 )
+_NAMES_A_MODE = re.compile(r"m_\w+|[mn]_?[a-d\d]")  # like m_signal or n1
 _WIDEST_SPACING = 10  # the median, between the m of a list that leaves out empty bins
 _LIKE_TOTALS = 0.02  # runs whose shots differ by less than this share are a batch
 
@@ -96,14 +97,11 @@ def _names_m(key: Any) -> bool:
 
 def coordinate_of_m(array: Any, dim: Any) -> Any:
     """Name the coordinate of an xarray that gives m along `dim`; it need not be the index."""
-    along = _coordinates(array, dim)
 
-    def rank(key: Any) -> tuple[bool, ...]:
-        words = re.findall(r"[^\W\d_]+", str(key))  # of a mode's own name, like "m_signal"
-        is_own = any(_names_m(word) and not word.lower().startswith("bin") for word in words)
-        return not (_names_m(key) and key == dim), not is_own, not _names_m(key), key != dim
+    def rank(key: Any) -> tuple[bool, bool]:
+        return not (_names_m(key) or _NAMES_A_MODE.fullmatch(str(key))), key != dim
 
-    return min(along, key=rank, default=None)
+    return min(_coordinates(array, dim), key=rank, default=None)
 
 
 def _by_coordinate(name: str, array: Any) -> Any:

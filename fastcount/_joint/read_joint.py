@@ -124,7 +124,7 @@ def _read_table(table: Table, layout: str | None, options: ReadOptions) -> Measu
         options.refuse(["columns"], "each column of a table is a count")
         modes, heights = _table_columns(table)
         rows = f"by {table.labels(modes)}" if modes else "from 0"
-        summary = f"the last mode runs across, and the rows are numbered {rows}"
+        summary = f"a table with the last mode across, and its rows numbered {rows}"
     else:
         heights = [] if layout == "shots" else (chosen or named or columns)[-1:]
         modes = chosen[: len(chosen) - len(heights)] or _modes(table, columns, heights)

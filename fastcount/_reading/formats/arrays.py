@@ -127,9 +127,8 @@ def array_table(array: Stored, options: ReadOptions) -> Table:
         return values
 
     def as_stored(part: Any, column: int) -> NDArray[Any]:
-        return (
-            part[part.dtype.names[column]].ravel() if fields else part.reshape(-1, width)[:, column]
-        )
+        cells = part[part.dtype.names[column]] if fields else part.reshape(-1, width)[:, column]
+        return cells.reshape(-1)
 
     def blocks(_: Sequence[int]) -> Iterator[Block]:
         step = max(1, BLOCK_CELLS // width)
@@ -139,9 +138,8 @@ def array_table(array: Stored, options: ReadOptions) -> Table:
             yield _block(as_floats(part), start, partial(as_stored, part), array.has_fill)
             options.report(stop, shape[0])
 
-    return Table(
-        width, fields, numeric or list(range(width)), blocks, shape[0], has_fill=array.has_fill
-    )
+    numeric = numeric or list(range(width))
+    return Table(width, fields, numeric, blocks, shape[0], has_fill=array.has_fill)
 
 
 def _block(

@@ -69,10 +69,11 @@ def pandas_frame(group: Any) -> Stored:
     """Return what `to_hdf` stored, with the index as the first columns."""
     try:
         columns = _appendable(group) if "table" in group else _fixed(group)
-        frame = Stored.frame([(name, Stored.of(values)) for name, values in columns])
     except (KeyError, ValueError):
-        return Stored.unreadable("a pandas table whose labels are pickled; save it with to_csv")
-    return replace(frame, has_fill=True)
+        columns = []
+    if not columns or any(values.dtype.hasobject for _, values in columns):
+        return Stored.unreadable("a pandas table with pickled or nested labels; save it as CSV")
+    return replace(Stored.frame([(name, Stored.of(x)) for name, x in columns]), has_fill=True)
 
 
 def _fixed(group: Any) -> list[tuple[str, Any]]:
@@ -92,9 +93,9 @@ def _fixed(group: Any) -> list[tuple[str, Any]]:
         names, values = group[f"block{i}_items"], group[f"block{i}_values"]
         if values.ndim == 2:  # the others are pickled text
             found.update(zip(map(text_of, names), values[()].T, strict=True))
-    if group["axis0"].dtype.hasobject:
-        raise ValueError
-    return index + [(name, found[name]) for name in map(text_of, group["axis0"]) if name in found]
+    words = np.broadcast_to(np.array("pickled text"), len(index[0][1]))
+    columns = [(name, found.get(name, words)) for name in map(text_of, group["axis0"])]
+    return [] if group["axis0"].dtype.hasobject else index + columns
 
 
 def _appendable(group: Any) -> list[tuple[str, Any]]:

@@ -60,9 +60,8 @@ def find_header(lines: list[Line], delimiter: str, comments: dict[int, str]) -> 
     body = lines[start:]
     above = {i: _fitted(lines[i].text, delimiter, width, body) for i in range(start)[:-4:-1]}
     for i, names in above.items():
-        is_known = _is_known_header(names, width) or _heads_units(
-            names, lines[i + 1 : start], width
-        )
+        has_units = _heads_units(names, lines[i + 1 : start], width)
+        is_known = has_units or _is_known_header(names, width)
         if (i == start - 1 or not _value_columns(lines[i])) and is_known:
             end = i + 1
             while end < start and not _holds_value(lines[end]):
@@ -177,9 +176,8 @@ def _heads_units(names: list[str], below: list[Line], width: int) -> bool:
     """Tell whether these names stand above units, or are a time and a channel."""
     cells = [cell for line in below for cell in line.cells]
     has_units = any(map(_UNIT_CELL.fullmatch, filter(None, cells))) and all(names[1:])
-    return len(names) == width and (
-        has_units or {Role.TIME, Role.CHANNEL} <= {*map(role_of, names)}
-    )
+    names_tags = {Role.TIME, Role.CHANNEL} <= set(map(role_of, names))
+    return len(names) == width and (has_units or names_tags)
 
 
 def _numbers_the_columns(line: Line, below: Line) -> bool:

@@ -18,7 +18,7 @@ from fastcount._reading.formats.splitting import (
     split,
     without_comments,
 )
-from fastcount._reading.numerals import find_decimal, is_number, is_unread_number, parse_number
+from fastcount._reading.numerals import find_decimal, is_number, is_unread_number
 from fastcount._reading.options import ReadOptions
 from fastcount._reading.table import MAX_CELLS, Block, Table
 
@@ -104,7 +104,7 @@ def text_table(
     table = Table(header.width, header.names, numeric, blocks, length, notes=notes, gap=gap)
     table.units = header.units
     if harp:
-        table.steps = [parse_number(x, ",."["." in x]) for x in harp[1].split()] * header.width
+        table.steps = [float(x) for x in harp[1].replace(",", ".").split()] * header.width
     table.unread = [c for c in others if is_unread_number(body[0].cell(c))]
     if options.header is None and not header.names:
         table.first_line = body[0].number
