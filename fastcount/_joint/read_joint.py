@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from fastcount._base.pairs import bin_numbers
-from fastcount._base.tables import MOST_MODES, from_bins, is_list_of_shots, tabulated
+from fastcount._base.tables import MOST_MODES, from_bins, is_list_of_shots
 from fastcount._base.validation import NDArray
-from fastcount._kernels.tally import combined
+from fastcount._joint.accumulator import JointAccumulator
 from fastcount._reading.formats.detection import open_table
 from fastcount._reading.formats.sources import open_source
 from fastcount._reading.layouts.accounting import check_factors, mark_shares
@@ -134,15 +134,18 @@ def _read_table(table: Table, layout: str | None, options: ReadOptions) -> Measu
                 f" {flag('columns')}"
             )
         summary = f"one row a {'bin' if heights else 'shot'}, modes in {table.labels(modes)}"
+    drift = None
     if heights:
         counts, last = _from_bins(table, modes, heights, is_table=layout == "table")
     else:
-        counts, last = _from_shots(table, modes), None
+        run = _from_shots(table, modes)
+        counts, last = run.counts, None
+        drift = run.drift if options.shots in (None, run.shots) else None  # empty shots are missing
     size = _size(counts, options.shots)
     summary = f"joint histogram of {' x '.join(map(str, counts.shape))} bins, {size}; {summary}"
     shots = options.shots if counts.dtype.kind == "f" else None
     description = table.describe(summary, modes + heights)
-    return Measurement(counts, description, shots, max_counts=last, is_joint=True)
+    return Measurement(counts, description, shots, max_counts=last, is_joint=True, drift=drift)
 
 
 def _layout(table: Table, columns: list[int], heights: list[int]) -> str:
@@ -191,16 +194,16 @@ def _table_columns(table: Table) -> tuple[list[int], list[int]]:
     return labels, without_total(table, data_columns(table, rest, 1))
 
 
-def _from_shots(table: Table, modes: list[int]) -> NDArray[Any]:
-    counts = np.zeros([1] * len(modes), np.int64)
+def _from_shots(table: Table, modes: list[int]) -> JointAccumulator:
+    run = JointAccumulator(len(modes))
     for block, values in rows_of(table, modes, empty="lost"):
         bins = [
             bin_numbers(values[:, i], "a count", block.place_in(c)) for i, c in enumerate(modes)
         ]
         if any(len(x) > 20 and (np.diff(x) > 0).all() for x in bins):
             raise ValueError(f"a column numbers the shots; choose the modes with {flag('columns')}")
-        counts = combined(counts, tabulated(bins))
-    return counts
+        run.add(*bins)
+    return run
 
 
 def _from_bins(

@@ -114,5 +114,9 @@ def test_a_file_of_shots(tmp_path):
     shots = np.random.default_rng(5).poisson([1, 4], (3000, 2))
     np.savetxt(path := tmp_path / "shots.csv", shots, "%d", ",")
     batch = fc.read_counts(path, layout="shots", runs="columns")
-    for drift, own in zip(batch.drift, shots.T, strict=True):
-        assert_matches(drift, own)
+    (run := fc.JointAccumulator()).add(shots[:1000])
+    (later := fc.JointAccumulator()).add(shots[1000:])
+    run.merge(pickle.loads(pickle.dumps(later)))
+    for found in (batch, fc.read_joint(path, layout="shots"), run):
+        for drift, own in zip(found.drift, shots.T, strict=True):
+            assert_matches(drift, own)
