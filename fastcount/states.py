@@ -65,6 +65,12 @@ def thermal(mean: float, cutoff: int | None = None, *, modes: float = 1) -> Floa
         The length of the result.
     modes : float, default 1
         The number of equally filled modes: any real number from 1 to infinity.
+
+    Examples
+    --------
+    >>> from fastcount import states
+    >>> states.thermal(1, cutoff=3).round(3)
+    array([0.5  , 0.25 , 0.125])
     """
     return _mandel_rice(real_number("mean", mean, 0), _share_of(modes), cutoff)
 
@@ -110,6 +116,12 @@ def photon_added_thermal(thermal_mean: float, cutoff: int | None = None) -> Floa
         The mean photon number before the addition. Afterwards it is ``2 * thermal_mean + 1``.
     cutoff : int, optional
         The length of the result.
+
+    Examples
+    --------
+    >>> from fastcount import states
+    >>> states.photon_added_thermal(1, cutoff=4).round(4)
+    array([0.    , 0.25  , 0.25  , 0.1875])
     """
     mean = real_number("thermal_mean", thermal_mean, 0)
     return from_ratios(lambda k: mean / (1 + mean) * (k + 1) / k, 45 * (mean + 1), cutoff, first=1)
@@ -124,6 +136,12 @@ def coherent(mean: float, cutoff: int | None = None) -> Floats:
         The mean photon number, ``abs(alpha) ** 2``.
     cutoff : int, optional
         The length of the result.
+
+    Examples
+    --------
+    >>> from fastcount import states
+    >>> states.coherent(1, cutoff=3).round(3)
+    array([0.368, 0.368, 0.184])
     """
     return poisson(real_number("mean", mean, 0), cutoff)
 
@@ -141,6 +159,12 @@ def cat(mean: float, parity: str = "even", cutoff: int | None = None) -> Floats:
         Whether they are added or subtracted.
     cutoff : int, optional
         The length of the result.
+
+    Examples
+    --------
+    >>> from fastcount import states
+    >>> states.cat(1, cutoff=3).round(3)
+    array([0.648, 0.   , 0.324])
     """
     mean = real_number("mean", mean, 0)
     if parity not in ("even", "odd"):
@@ -164,6 +188,12 @@ def fock(photons: int, cutoff: int | None = None) -> Floats:
         That number.
     cutoff : int, optional
         The length of the result.
+
+    Examples
+    --------
+    >>> from fastcount import states
+    >>> states.fock(2)
+    array([0., 0., 1.])
     """
     photons = whole_number("photons", photons, 0, MAX_LENGTH - 1)
     return from_ratios(np.zeros_like, photons + 1, cutoff, first=photons)
@@ -208,6 +238,12 @@ def squeezed_vacuum(r: float, cutoff: int | None = None, *, modes: float = 1) ->
         The length of the result.
     modes : float, default 1
         The number of equally squeezed modes: any real number from 1.
+
+    Examples
+    --------
+    >>> from fastcount import states
+    >>> states.squeezed_vacuum(1, cutoff=3).round(3)
+    array([0.648, 0.   , 0.188])
     """
     r, modes = real_number("r", r, 0, 20), real_number("modes", modes, 1)
     return _mandel_rice(modes * math.sinh(r) ** 2 / 2, 2 / modes, cutoff, stride=2)
@@ -231,6 +267,13 @@ def twin_beam(
         The mean of independent thermal light that is added to each beam.
     cutoff : int, optional
         The length of each axis, at most 8,192.
+
+    Examples
+    --------
+    >>> from fastcount import states
+    >>> states.twin_beam(1, cutoff=2).round(2)
+    array([[0.5 , 0.  ],
+           [0.  , 0.25]])
     """
     pairs = thermal(mean, modes=modes)
     extra = thermal(real_number("background", background, 0))
@@ -258,7 +301,7 @@ def after_loss(p: Any, transmission: Any = 1.0, background: Any = 0.0) -> Floats
 
     Examples
     --------
-    >>> after_loss(fock(2), 0.9)
+    >>> after_loss([0, 0, 1], 0.9)
     array([0.01, 0.18, 0.81])
     """
     is_joint = np.ndim(p) == 2

@@ -29,6 +29,13 @@ def load(path: PathLike) -> Any:
     ------
     ValueError
         If the file is damaged. The message names the key.
+
+    Examples
+    --------
+    >>> import fastcount as fc
+    >>> fc.Detector(efficiency=0.4).save("detector.json")
+    >>> fc.load("detector.json").efficiency
+    0.4
     """
     try:
         saved = json.loads(Path(path).read_bytes(), object_pairs_hook=_by_lower_case)
@@ -45,6 +52,10 @@ def load(path: PathLike) -> Any:
             f" version {kind._FORMAT.version}; upgrade fastcount"
         )
     try:
+        if name == "fastcount-result" and saved.get("pooled_counts") is not None:
+            from fastcount._entry.result.pooled import PooledResult
+
+            kind = PooledResult
         found = kind._read(kind._upgraded(saved, version), {})
     except (TypeError, ValueError) as error:
         raise ValueError(f"{path} is damaged: {error}") from None

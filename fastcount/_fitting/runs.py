@@ -8,7 +8,7 @@ import numpy as np
 from fastcount._base.validation import Floats
 from fastcount._base.warn import Finding
 from fastcount._counts.experiment import as_inputs, experiment_of
-from fastcount._counts.histogram import is_measurement, is_spectrum, one_histogram
+from fastcount._counts.histogram import as_it_stands, is_measurement, is_spectrum, one_histogram
 from fastcount._counts.refusals import refuse
 from fastcount._detectors.base import is_on_off
 from fastcount._detectors.calibrated import as_detector
@@ -37,7 +37,7 @@ class Runs(NamedTuple):
 
 def looks_joint(counts: Any, detector: Any) -> bool:
     """Tell a table of two beams from two runs, where no model says which it is."""
-    if is_measurement(counts):
+    if is_measurement(counts := as_it_stands(counts)):
         return counts.is_joint
     if not (isinstance(detector, list | tuple) and len(detector) == 2):
         return False
@@ -76,7 +76,9 @@ def histogram_runs(counts: Any, detector: Any, shots: Any, drop_strays: bool) ->
             )
         except ValueError as error:
             raise (ValueError(f"run {i}: {error}") if shape else error) from None
-        runs.append(Run(histogram, (part.detector,)))
+        widening = part.source.widening
+        inflation = 1.0 if widening is None else float(widening.max()) ** 2
+        runs.append(Run(histogram, (part.detector,), inflation))
         oddities += [finding.about(f"run {i}") if shape else finding for finding in findings]
     return Runs(runs, bool(shape), experiment.source, oddities)
 
@@ -85,12 +87,13 @@ def joint_runs(counts: Any, detectors: Any, shots: Any, drop_strays: bool) -> Ru
     """Do the same for one joint table of two beams, or a list of them."""
     from fastcount._joint.counts import as_joint_counts, findings_about, without_strays
     from fastcount._joint.moments import carried_by_modes, checked_detectors
+    from fastcount._joint.order import joint_widening
 
     if len(plain := checked_detectors(detectors)) != 2:
         raise ValueError(f"a joint fit needs two detectors, one for each beam; got {len(plain)}")
     is_batch = _is_list_of_tables(counts)
     runs, oddities = [], []
-    for i, given in enumerate(counts if is_batch else [counts]):
+    for i, given in enumerate(map(as_it_stands, counts if is_batch else [counts])):
         whole, total = as_joint_counts(given, shots, plain)
         if not total:
             refuse(Refusal.NO_NOISE_LEVEL, whole, 0, plain[0], iterates=False)
@@ -101,7 +104,9 @@ def joint_runs(counts: Any, detectors: Any, shots: Any, drop_strays: bool) -> Ru
             remedy = "leave glitches out with drop_strays=True (--drop-strays)"
             findings.append(Finding("stray_shots", cause, remedy))
         table = bulk if drop_strays else whole
-        runs.append(Run(table * (total / whole.sum()), tuple(detectors)))
+        widening = joint_widening(given)
+        findings += widening.findings
+        runs.append(Run(table * (total / whole.sum()), tuple(detectors), widening.largest**2))
         oddities += [finding.about(f"run {i}") if is_batch else finding for finding in findings]
     source = Source(
         counts.description if is_measurement(counts) else None,
@@ -114,5 +119,5 @@ def joint_runs(counts: Any, detectors: Any, shots: Any, drop_strays: bool) -> Ru
 def _is_list_of_tables(counts: Any) -> bool:
     if not isinstance(counts, list | tuple | np.ndarray) or not np.iterable(counts):
         return False
-    first: Any = next(iter(counts), 0)
+    first: Any = as_it_stands(next(iter(counts), 0))
     return first.is_joint if is_measurement(first) else np.ndim(first) == 2

@@ -23,10 +23,12 @@ def moments(
     efficiency_error: float = 0.0,
     noise_error: float = 0.0,
     crosstalk_error: float = 0.0,
+    pool: bool = False,
 ) -> Moments:
     """Return the mean photon number, g2, g3, g4 and Mandel's Q, each with an error and an interval.
 
     They come straight from the counts, and so have none of a reconstruction's bias.
+    To plan a run, pass its expected probabilities with `shots`.
 
     Parameters
     ----------
@@ -43,6 +45,10 @@ def moments(
     efficiency_error, noise_error, crosstalk_error : float, default 0
         Independent standard errors of the detector's parameters. For a `Spectrum` on a detector
         with crosstalk, the last two default to half the noise and to 0.01, for late pulses.
+    pool : bool, default False
+        Whether the histograms of a batch are runs of one light, which together give one set of
+        moments. One on/off detector at several efficiencies then measures g2. Each error of the
+        detector may be a sequence, with a number for each run.
 
     Returns
     -------
@@ -62,6 +68,10 @@ def moments(
     check_seed(rng)
     errors = efficiency_error, noise_error, crosstalk_error
     experiment = experiment_of(counts, detector, shots)._replace(errors=errors)
+    if pool:
+        from fastcount._intervals.pooled.moments import pooled_moments
+
+        return pooled_moments(experiment, set(), level=level, drop_strays=drop_strays)
     return moments_of(experiment, set(), level=level, drop_strays=drop_strays)
 
 
@@ -87,6 +97,15 @@ def moment_intervals(
     Returns
     -------
     MomentIntervals
+
+    Examples
+    --------
+    >>> import fastcount as fc
+    >>> detector = fc.Detector(0.5)
+    >>> counts = [6667, 2222, 741, 247, 82, 27, 9, 3, 1]  # thermal light of mean 1
+    >>> low, high = fc.moment_intervals(counts, detector).g2
+    >>> print(low < 2 < high)
+    True
     """
     check_seed(rng)
     errors = efficiency_error, noise_error, crosstalk_error

@@ -11,16 +11,16 @@ from fastcount._base.tables import MOST_MODES, summed_onto, two_modes
 from fastcount._base.validation import Floats
 from fastcount._base.warn import Finding, warn
 from fastcount._counts.experiment import as_inputs
-from fastcount._counts.histogram import one_histogram
+from fastcount._counts.histogram import as_it_stands, one_histogram
 from fastcount._counts.scores import photon_scores, tail_of
 from fastcount._detectors.base import BaseDetector, adjustable, full_count, is_on_off, response_of
 from fastcount._detectors.calibrated import as_detector
 from fastcount._detectors.carried import NO_EMPTY_SHOTS, carried_by, distorting, distortions
 from fastcount._detectors.linear import Detector
-from fastcount._detectors.parameters import open_parameters, own_parameters, parameter_values
-from fastcount._intervals.detector_errors import error_axes, moved_along
+from fastcount._detectors.parameters import parameter_values
 from fastcount._intervals.distorted import reaching
 from fastcount._intervals.fitted_scores import fitted_scores
+from fastcount._intervals.several_detectors import moves_of
 from fastcount._joint.correlations import JointMoments, ModeScores, moments_of, no_moments
 from fastcount._joint.counts import (
     as_joint_counts,
@@ -28,6 +28,7 @@ from fastcount._joint.counts import (
     marginals_of,
     without_strays,
 )
+from fastcount._joint.order import joint_widening
 from fastcount._output.saved import with_source
 from fastcount._output.source import Source
 from fastcount._reconstruction.diagnostics.review import SATURATION_ALARM
@@ -65,8 +66,17 @@ def joint_moments(
     -----
     ReconstructionWarning
         If a mode has stray shots, or saturates its detector.
+
+    Examples
+    --------
+    >>> import fastcount as fc
+    >>> detectors = [fc.Detector(0.6), fc.Detector(0.5)]
+    >>> counts = fc.simulate(fc.states.twin_beam(1), detectors, shots=1_000_000, rng=0)
+    >>> print(f"{fc.joint_moments(counts, detectors).g11:.1f}")
+    3.0
     """
     given = None if detectors is None else checked_detectors(detectors)
+    counts = as_it_stands(counts)
     table, shots = as_joint_counts(counts, shots, given)
     if table.ndim < 2:
         raise ValueError(f"counts needs an axis for each of two modes, got shape {table.shape}")
@@ -87,45 +97,41 @@ def joint_moments(
             cause = f"mode {mode} saturates its detector, so its moments rest on a guess"
             findings.append(Finding("saturation", cause, "attenuate it"))
         scores.append(scores_of(histogram, detector))
+    widening = joint_widening(counts, pair)
+    findings += widening.findings
     carried = carried_by_modes(plain)
     warn(*distorting(carried), *findings)
     findings = carried + findings
-    found = moments_with_errors(table, shots, scores, [(detectors or plain)[i] for i in pair])
+    of_pair = [(detectors or plain)[i] for i in pair]
+    found = moments_with_errors(table, shots, scores, of_pair, widening.of_moments)
     return with_source(found, Source(inputs=as_inputs([counts, plain]), findings=tuple(findings)))
 
 
 def moments_with_errors(
-    table: Floats, shots: float, scores: list[ModeScores], detectors: Sequence[Any]
+    table: Floats,
+    shots: float,
+    scores: list[ModeScores],
+    detectors: Sequence[Any],
+    widening: Any,
+    errors: Floats | None = None,
 ) -> JointMoments:
-    """Return the moments of two modes, with the errors that any calibration brings."""
+    """Return the moments of two modes, with the errors of any calibration and those stated."""
 
-    def scores_with(moved: BaseDetector, calibration: Any) -> list[ModeScores]:
+    def scores_with(moved: list[BaseDetector], places: list[int]) -> list[ModeScores]:
         histograms = marginals_of(table * (shots / table.sum()))
-        return [
-            scores_of(histogram, moved) if own is calibration else same
-            for histogram, own, same in zip(histograms, detectors, scores, strict=True)
-        ]
+        return [scores_of(histograms[i], moved[i]) if i in places else scores[i] for i in (0, 1)]
 
-    moves = []
-    # One calibration that serves both modes moves them together. So does one open parameter.
-    unsure = filter(_has_errors, detectors)
-    for calibration in {id(x): x for x in unsure}.values():
-        detector, axes = error_axes(calibration, 0, 0, 0)
-        for axis in axes:
-            moves.append([scores_with(x, calibration) for x in moved_along(detector, axis)])
-    found = moments_of(table, shots, scores, moves)
+    moves = [
+        [scores_with(up, places), scores_with(down, places)]
+        for places, up, down in moves_of(detectors, errors)
+    ]
+    found = moments_of(table, shots, scores, moves, widening)
     if not (codes := [code for detector in detectors for code in distortions(detector)]):
         return found
     if NO_EMPTY_SHOTS in codes:
         return no_moments()
     error = reaching(1, found.noise_reduction, found.noise_reduction_error)
     return replace(found, noise_reduction_error=error, significance=math.nan)
-
-
-def _has_errors(detector: Any) -> bool:
-    if not isinstance(detector, BaseDetector):
-        return True
-    return bool(open_parameters(detector) or own_parameters(detector))
 
 
 def carried_by_modes(detectors: Sequence[BaseDetector]) -> list[Finding]:

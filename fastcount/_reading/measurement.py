@@ -32,8 +32,8 @@ class Measurement:
         The number of shots behind probabilities, if it was given. None for counts.
     runs : tuple of str
         The names of the runs; empty for one histogram.
-    max_counts : int or None
-        The last m, if the file labels that bin as "m or more".
+    max_counts : int, tuple or None
+        The last m, if the file labels that bin as "m or more". A joint one has an entry a mode.
     path : str or None
         The file, which a result of these counts refuses to be saved over.
     dead_times : tuple
@@ -41,16 +41,20 @@ class Measurement:
         gate. It then holds the dead time in ``seconds``, and the ``lost_share`` of pairs of counts.
     is_joint : bool
         Whether the axes of `counts` are modes, as `read_joint` gives them.
+    drift : Drift, tuple of Drift, or None
+        For a file of shots or of time tags, the course of the run; a tuple has one for each run or
+        mode. Results widen their errors if it shows that the shots are not independent.
     """
 
     counts: NDArray[Any]
     description: str
     shots: int | None = None
     runs: tuple[str, ...] = ()
-    max_counts: int | None = None
+    max_counts: Any = None
     path: str | None = None
     dead_times: tuple[DeadTime | None, ...] = ()
     is_joint: bool = False
+    drift: Any = None
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         if copy is None:  # NumPy 1 does not take copy=None

@@ -6,8 +6,6 @@ from scipy import optimize, stats
 
 import fastcount as fc
 from fastcount import states
-from fastcount._fitting import fit as entry
-from fastcount._fitting.runs import histogram_runs
 
 DETECTOR = fc.Detector(0.5, 0.02)
 RISE = stats.chi2.ppf(0.95, 1)
@@ -149,17 +147,19 @@ def test_a_spectrum_brings_the_overlap_of_its_peaks():
     assert "overlapping" in repr(found.detectors[0][0])
 
 
-def test_inflated_variances_widen_the_intervals_as_fewer_shots_would(monkeypatch):
-    def inflated(*arguments):
-        given = histogram_runs(*arguments)
-        return given._replace(runs=[run._replace(inflation=4.0) for run in given.runs])
-
-    p = states.thermal(2, modes=2)
-    fewer = exactly(p, DETECTOR, "thermal", 1e4)
-    monkeypatch.setattr(entry, "histogram_runs", inflated)
-    found = exactly(p, DETECTOR, "thermal", 4e4)
-    assert found.g2.low == pytest.approx(fewer.g2.low, abs=1e-4)
-    assert [found.counts.sum(), found.expected.sum()] == pytest.approx([4e4, 4e4])
+@quietly
+def test_shots_that_are_not_independent_widen_the_intervals():
+    rng, one, two = np.random.default_rng(0), fc.Accumulator(), fc.JointAccumulator(2)
+    for power in rng.normal(1, 0.1, 200):
+        one.add(pairs := rng.poisson(2 * power, 1000))
+        two.add(*rng.binomial(pairs, 0.5, (2, 1000)))
+    for run, detector, model in ((one, DETECTOR, "thermal"), (two, [DETECTOR] * 2, "twin_beam")):
+        found, too_sure = (fc.fit(x, detector, model) for x in (run, run.counts))
+        assert found.parameters["mean"].error > 2 * too_sure.parameters["mean"].error
+        assert any("not independent" in finding.cause for finding in found.findings)
+        assert [found.counts.sum(), found.expected.sum()] == pytest.approx([2e5, 2e5])
+    listed = fc.fit([one, one.counts], DETECTOR, "thermal", separate=["mean"]).mean.error
+    assert listed[0] > 2 * listed[1]
 
 
 @pytest.mark.parametrize("mean", [1e-4, 5000])

@@ -14,6 +14,7 @@ def write_inputs():
     tags = np.sort(rng.integers(0, 10**7, 300))
     means = [0, 0.3, 1, 2, 4, 7]
     probes = [fc.ClickDetector(2, 0.5).forward(fc.states.coherent(x)) * 1e5 for x in means]
+    blinking = rng.poisson(rng.choice([0.3, 2], 300).repeat(10))
     files = {
         "run.csv": "m,count\n0,500\n1,300\n2,140\n3,40\n4,12\n5,4\n",
         "dark.csv": "m,count\n0,900\n1,95\n2,5\n",
@@ -28,6 +29,7 @@ def write_inputs():
             f"{x},{a:.0f},{b:.0f},{c:.0f}\n" for x, (a, b, c) in zip(means, probes, strict=True)
         ),
         "pulses.csv": "\n".join(map(str, rng.poisson(0.8, 5000) + rng.normal(0, 0.1, 5000))),
+        "shots.csv": "shot,count\n" + "".join(f"{i},{m}\n" for i, m in enumerate(blinking)),
     }
     traces = np.outer(rng.poisson(1, 200), np.r_[np.zeros(12), 9, 20, 12, 6, 3, np.zeros(7)])
     traces[0, 20] = 20
@@ -48,6 +50,11 @@ def calibration(dark="dark.csv"):
     return fc.calibrate(fc.read_counts(dark), {1.2: fc.read_counts("run.csv")})
 
 
+def pooled(function, **options):
+    detectors = [calibration(), fc.Detector(0.2, 0.02)]
+    return function(fc.read_counts("runs.csv"), detectors, pool=True, **options)
+
+
 def of_run(function):
     return lambda: function(fc.read_counts("run.csv"), DETECTOR)
 
@@ -62,6 +69,8 @@ KINDS = {
         lambda: fc.reconstruct([fc.read_counts("run.csv"), fc.read_counts("dark.csv")], DETECTOR),
         ["run.csv", "dark.csv"],
     ),
+    "pooled": (lambda: pooled(fc.reconstruct, intervals=True), ["runs.csv", "dark.csv"]),
+    "pooled_moments": (lambda: pooled(fc.moments), ["runs.csv", "dark.csv"]),
     "moments": (of_run(fc.moments), ["run.csv"]),
     "uncertainty": (of_run(fc.uncertainty), ["run.csv"]),
     "bounds": (of_run(fc.bounds), ["run.csv"]),
@@ -79,6 +88,9 @@ KINDS = {
         lambda: fc.reconstruct(fc.fit_spectrum("pulses.csv"), DETECTOR),
         ["pulses.csv"],
     ),
+    "drift": (lambda: fc.read_counts("shots.csv").drift, ["shots.csv"]),
+    "drift_of_spectrum": (lambda: fc.fit_spectrum("pulses.csv").drift, ["pulses.csv"]),
+    "widened": (lambda: everything("shots.csv", DETECTOR), ["shots.csv"]),
     "heights": (lambda: fc.pulse_heights("traces.csv"), ["traces.csv"]),
     "of_heights": (
         lambda: fc.fit_spectrum(fc.pulse_heights("traces.csv")._as_pulses()),
@@ -96,5 +108,14 @@ KINDS = {
         ["runs.csv"],
     ),
     "joint_fit": (lambda: fc.fit(fc.read_joint("twins.csv"), [DETECTOR] * 2), ["twins.csv"]),
+    "joint_intervals": (
+        lambda: fc.reconstruct_joint(
+            fc.read_joint("twins.csv"),
+            [calibration(), DETECTOR],
+            intervals=True,
+            noise_error=[0, 0.01],
+        ),
+        ["twins.csv", "dark.csv"],
+    ),
     "joint_moments": (lambda: fc.joint_moments(fc.read_joint("twins.csv")), ["twins.csv"]),
 }

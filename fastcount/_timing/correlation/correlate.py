@@ -106,6 +106,18 @@ def correlate(
     -----
     ReconstructionWarning
         As `Correlation` does, and if the file tells of lost tags.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastcount as fc
+    >>> rng = np.random.default_rng(0)
+    >>> times = 12_500 * rng.geometric(0.05, 50_000).cumsum()  # one photon at most in a pulse
+    >>> tags = np.c_[times + rng.exponential(800, 50_000), rng.integers(0, 2, 50_000)]
+    >>> np.savetxt("hbt.csv", tags, "%d", ",", header="time (ps),channel", comments="")
+    >>> found = fc.correlate("hbt.csv", channels=(0, 1), span=200e-9)
+    >>> print(f"{found.period:.3g}", found.g2_zero.high < 0.05)
+    1.25e-08 True
     """
     arguments = dict(locals())
     options, known = ReadOptions.among(arguments), Known.among(arguments)
@@ -116,12 +128,13 @@ def correlate(
             with open_recording(file, options) as recording:
                 found = _of_tags(recording, arguments, known, source)
         else:
-            with open_table(file, replace(options, m_column=False, layout=None)) as table:
-                delays, counts, read = histogram_in(table, options)
+            table = open_table(file, replace(options, as_columns=True, layout=None))
+            delays, counts, read = histogram_in(table, options)
             for name in ("channels", *_FOR_TAGS, "time_column", "channel_column", "time_unit"):
                 if arguments[name] is not None:
                     raise ValueError(f"this is a histogram of delays, so leave out {flag(name)}")
-            curve, source = curve_from(delays, counts), source._replace(description=read)
+            curve = curve_from(delays, counts)
+            source = source._replace(description=read, findings=tuple(table.findings))
             found = correlation_of(curve, reading_of(curve, known), "given", source)
     warn_of(path, list(found.findings))
     return found
