@@ -131,6 +131,7 @@ class Sensor:
         most = min(response.most_photons(), _MOST_EVENTS_A_COUNT * self.cells + 100)
         reach = response.too_many_photons(self.cells - 2, _UNSEEN, most)
         self.cutoff = min(most, reach + 1) + 1
+        self._is_cut = reach + 1 >= most
         if self.cells * self.cutoff > _MOST_ENTRIES:
             raise ValueError(
                 f"counts up to {self.cells:,} are too many for a fit through {self.detector!r}: its"
@@ -168,4 +169,4 @@ class Sensor:
     @property
     def ends_early(self) -> bool:
         """Whether more photons than the table holds may give other counts than its last column."""
-        return self.table is not None and self.table[-1, -1] < 0.99
+        return self.table is not None and self._is_cut and self.table[-1, -1] < 0.99
