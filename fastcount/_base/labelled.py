@@ -35,8 +35,8 @@ def by_index(name: str, values: Any) -> Any:
         heights = values.to_list()
     elif hasattr(values, "iloc"):
         raise TypeError(
-            f"{name} is a DataFrame, whose layout is open; pass one column indexed by its bins,"
-            ' such as df.set_index("m")["count"]'
+            f"{name} is a DataFrame, whose layout is ambiguous; pass one column indexed by its"
+            ' bins, such as df.set_index("m")["count"]'
         )
     else:
         return None

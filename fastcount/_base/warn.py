@@ -6,7 +6,9 @@ from collections.abc import Iterable
 from types import FrameType
 from typing import NamedTuple
 
-FOR_DETAILS = "print one of them, result[i], or pass it alone (--column), for the details"
+FOR_DETAILS = (
+    "for the details, print one of them with print(result[i]), or pass it alone (--column)"
+)
 
 
 class Finding(NamedTuple):

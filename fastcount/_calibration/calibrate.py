@@ -143,8 +143,8 @@ def calibrate(
     if runs.is_self_triggered:
         if not crosstalk:
             raise ValueError(
-                "dark lacks its empty shots, so it tells only the crosstalk; fit that too, or"
-                " record darkness with the laser's trigger"
+                "dark lacks its empty shots, so it tells only the crosstalk; pass crosstalk=True"
+                " (--fit-crosstalk), or record the dark run with the laser's trigger"
             )
         unknowns.append(_PILE_UP)
 
@@ -202,8 +202,8 @@ def _findings(fit: GoodnessOfFit, names: list[str], best: Maximum) -> Iterator[F
         yield Finding(
             "poor_fit",
             f"the calibration runs do not fit the model ({fit}), so its errors are too small",
-            "check the means and the laser's stability, and try crosstalk, max_counts, channels,"
-            " splitting or window",
+            "check the means and the laser's stability, and try a fuller model with the options"
+            " crosstalk, max_counts, channels, splitting or window",
         )
     if "dead_time" in names:
         i = names.index("dead_time")

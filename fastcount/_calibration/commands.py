@@ -32,7 +32,8 @@ def register(command: flags.Registrar) -> None:
     )
     for name in ("crosstalk", "splitting", "dead-time", "afterpulsing"):
         add(f"--fit-{name}", action="store_true", default=None, help=f"fit the {name} too")
-    add("--power-error", type=float, default=0.0, metavar="R", help="relative, of all the means")
+    what = "the relative error that all the lasers' means share, such as 0.02 for 2 percent"
+    add("--power-error", type=float, default=0.0, metavar="R", help=what)
     for flag in (
         BRANCHING,
         MAX_COUNTS,
@@ -44,7 +45,7 @@ def register(command: flags.Registrar) -> None:
         PROFILE,
     ):
         add_flag(add, flag)
-    what = "the ratio of the click channels' noises"
+    what = "the ratio of the click channels' dark count rates"
     add("--noise-splitting", type=flags.number_list, metavar="A,B,...", help=what)
     flags.add_output(parser, "JSON")
     flags.add_reading(parser)

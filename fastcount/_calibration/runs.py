@@ -65,8 +65,8 @@ class Runs:
         self.is_self_triggered = _lacks_empty_shots(dark)
         if self.is_self_triggered and len(set(self.means[1:])) < 2:
             raise ValueError(
-                "dark lacks its empty shots, so it does not measure the noise; that takes coherent"
-                " runs of two means, of which one may be 0"
+                "dark lacks its empty shots, so it does not measure the noise; to fit the noise,"
+                " give coherent runs of two means, of which one may be 0"
             )
         if self._counts[1:].min() == model.max_counts:
             raise ValueError("every shot of the coherent runs saturated; use dimmer light")

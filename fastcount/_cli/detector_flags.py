@@ -30,9 +30,10 @@ def add_detector_flags(
     nargs = "+" if per_mode else None
     for flag in _FLAGS.values():
         add_flag(add, flag, nargs)
-    add(_SAVED, metavar="F", nargs=nargs, help="instead: a saved detector or calibration")
+    what = "a saved detector or calibration, in place of the flags above"
+    add(_SAVED, metavar="F", nargs=nargs, help=what)
     if per_run:
-        what = "a value for each run of the file, as in efficiency=0.4,0.6; one for each name"
+        what = "a parameter's value for each run, as in efficiency=0.4,0.6; may be repeated"
         add("--per-run", type=_per_run, action="append", metavar="NAME=X,Y,...", help=what)
 
 

@@ -15,15 +15,17 @@ ERRORS = ("level", "efficiency_error", "noise_error", "crosstalk_error")
 
 def add_steps(add: Any) -> None:
     """Add the flags that end an iteration."""
-    add("--iterations", type=int, metavar="K", help="exactly K steps (default: from the data)")
-    add("--max-iterations", type=int, metavar="K", help="a cap on the automatic stop")
+    what = "take exactly K steps (default: the data decide)"
+    add("--iterations", type=int, metavar="K", help=what)
+    add("--max-iterations", type=int, metavar="K", help="stop after K steps at the latest")
 
 
 def add_errors(add: Any, nargs: str | None = None) -> None:
     """Add the flags named in `ERRORS`. `nargs` is that of the detector's errors."""
-    add("--level", type=float, metavar="L", help="the probability of an interval (default: 0.95)")
+    what = "the confidence level of intervals (default: 0.95)"
+    add("--level", type=float, metavar="L", help=what)
     for name in ("efficiency", "noise", "crosstalk"):
-        what = f"the standard error of the {name}"
+        what = f"the standard error of the {name}; absolute, not in percent"
         add(f"--{name}-error", type=float, nargs=nargs, metavar="S", help=what)
 
 
@@ -34,19 +36,19 @@ def add_output(command: argparse.ArgumentParser, default: str) -> Any:
     ).add_argument
     add("--json", action="store_true", help="print the whole result as JSON")
     add("--output", metavar="F", help="write this file instead")
-    add("--plot", metavar="F", help="draw .png, .pdf or .svg")
+    add("--plot", metavar="F", help="save a plot as .png, .pdf or .svg")
     return add
 
 
 def add_pool(add: Any) -> None:
     """Add the flag that makes one result of a file's runs."""
-    add("--pool", action="store_true", help="the runs saw one light; give one result for all")
+    add("--pool", action="store_true", help="all runs measured the same light; combine them")
 
 
 def add_setting(add: Any) -> None:
     """Add the flags for the plot of a sweep."""
     add("--setting", type=number_list, metavar="X,Y,...", help="plot the runs against these values")
-    add("--setting-label", default="", metavar="TEXT", help="their name and unit")
+    add("--setting-label", default="", metavar="TEXT", help="the name and unit of --setting")
 
 
 def number_list(text: str) -> list[float]:
@@ -57,17 +59,20 @@ def number_list(text: str) -> list[float]:
 def add_reading(command: argparse.ArgumentParser) -> None:
     """Add the flags of `inputs.read`."""
     add = command.add_argument_group("reading a table").add_argument
-    add("--layout", choices=("histogram", "shots", "tags"), help="what a row is")
-    add("--column", type=number_or_name, metavar="NAME|INDEX", help="indices start at 0")
-    add("--columns", type=column_list, metavar="A,B|I..J", help="all the columns of counts")
-    add("--m-column", type=column_or_none, metavar="C", help='the column of m, "header" or "none"')
-    add("--shots", type=float, metavar="N", help="the number of shots behind probabilities")
-    add("--scale", type=float, metavar="X", help="the factor that turns the numbers into shots")
-    add("--runs", choices=("columns", "rows"), help="which way the runs of a batch lie")
+    add("--layout", choices=("histogram", "shots", "tags"), help="what each row holds")
+    what = "the column to read, by name or by index from 0"
+    add("--column", type=number_or_name, metavar="NAME|INDEX", help=what)
+    add("--columns", type=column_list, metavar="A,B|I..J", help="read several columns of counts")
+    what = 'the column that holds the count m of each bin; or "header", or "none"'
+    add("--m-column", type=column_or_none, metavar="C", help=what)
+    what = "the number of shots, if the file holds probabilities"
+    add("--shots", type=float, metavar="N", help=what)
+    add("--scale", type=float, metavar="X", help="multiply the file's numbers by X to get shots")
+    add("--runs", choices=("columns", "rows"), help="whether each run is a column or a row")
     add("--drop-strays", action="store_true", help="leave out a few shots far above the rest")
     add_file(add)
     add = command.add_argument_group("reading pulse heights").add_argument
-    add("--pulses", action="store_true", help="the file holds these, and not counts")
+    add("--pulses", action="store_true", help="the file holds pulse heights, and not counts")
     add_peaks(add)
     add_traces(command)
     add_shots_of_tags(add_time_tags(command))
@@ -75,8 +80,11 @@ def add_reading(command: argparse.ArgumentParser) -> None:
 
 def add_shots_of_tags(add: Any) -> None:
     """Add the flags for time tags that only the commands which count shots have."""
-    add("--window", type=float, metavar="T", help="a shot is a fixed window this long")
-    what = 'of a trigger that the tagger filtered, to restore the empty shots; or "none"'
+    add("--window", type=float, metavar="T", help="cut the run into shots of this length")
+    what = (
+        "the trigger's period, if the tagger dropped the triggers that had no photon, so that"
+        ' those empty shots can be restored; "none" if no trigger was dropped'
+    )
     add("--period", type=time_or_none, metavar="T", help=what)
 
 
@@ -90,22 +98,31 @@ def time_or_none(text: str) -> float:
 
 def add_peaks(add: Any) -> None:
     """Add the flags that place the peaks of a spectrum."""
-    add("--zero", type=float, metavar="X", help="the height of no count (default: the lowest peak)")
-    add("--gain", type=float, metavar="X", help="about the step from one peak to the next")
-    add("--response-from", metavar="F", help="a saved spectrum, or pulses, at the same settings")
+    what = "the height of a pulse with no count (default: the lowest peak)"
+    add("--zero", type=float, metavar="X", help=what)
+    add("--gain", type=float, metavar="X", help="the approximate spacing of the peaks")
+    what = (
+        "take the peaks' positions and shapes from this saved spectrum or file of pulses,"
+        " recorded at the same settings"
+    )
+    add("--response-from", metavar="F", help=what)
 
 
 def add_traces(command: argparse.ArgumentParser, is_optional: bool = True) -> None:
     """Add the flags of `inputs.read_traces`."""
     add = command.add_argument_group("reading traces; samples count from 0").add_argument
     if is_optional:
-        add("--traces", action=_Traces, nargs=0, help="the file holds these, one in each row")
-    add("--trace-method", choices=("matched", "area"), help="default: matched")
-    add("--polarity", choices=("positive", "negative"), help="default: from the traces")
-    add("--trace-gate", type=_samples, metavar="I:J", help="the samples of the pulse, without J")
-    add("--baseline", type=_samples, metavar="I:J", help="those of the baseline")
-    add("--traces-like", metavar="F", help="measure as in this .json of `fastcount heights`")
-    add("--drop-pile-up", action="store_true", default=None, help="which can bias the counts")
+        add("--traces", action=_Traces, nargs=0, help="the file holds a trace in each row")
+    what = "a matched filter (default), or the area in the gate"
+    add("--trace-method", choices=("matched", "area"), help=what)
+    what = "the sign of the pulses (default: from the traces)"
+    add("--polarity", choices=("positive", "negative"), help=what)
+    add("--trace-gate", type=_samples, metavar="I:J", help="the pulse lies in samples I to J - 1")
+    add("--baseline", type=_samples, metavar="I:J", help="the baseline is samples I to J - 1")
+    what = "use the filter, gate and baseline in this .json from `fastcount heights`"
+    add("--traces-like", metavar="F", help=what)
+    what = "leave out traces with a second pulse; this can lower the mean"
+    add("--drop-pile-up", action="store_true", default=None, help=what)
 
 
 class _Traces(argparse.Action):
@@ -123,10 +140,11 @@ def _samples(text: str) -> tuple[int, int]:
 
 def add_file(add: Any) -> None:
     """Add the flags that every table has."""
-    add("--array", metavar="NAME", help="the array, dataset or sheet")
-    add("--header", type=_line_or_none, metavar="LINE", help='of the names, from 1; or "none"')
+    add("--array", metavar="NAME", help="the array, dataset or sheet to read")
+    what = 'the line with the column names, counted from 1; or "none"'
+    add("--header", type=_line_or_none, metavar="LINE", help=what)
     add("--decimal", choices=(".", ","), metavar=".|,", help="the decimal mark")
-    add("--encoding", help="of a text without a byte-order mark")
+    add("--encoding", help="the encoding of a text file that has no byte-order mark")
 
 
 def add_time_tags(
@@ -135,17 +153,24 @@ def add_time_tags(
     """Add the flags for time tags, and return the `add_argument` of their group."""
     add = command.add_argument_group("reading time tags; times in seconds").add_argument
     if per_mode:
-        add("--modes", type=_channel_list, nargs="+", metavar="A,B", help="each mode's inputs")
+        what = "the tagger's channels for each mode"
+        add("--modes", type=_channel_list, nargs="+", metavar="A,B", help=what)
     else:
-        add("--channels", type=_channel_list, metavar="A,B", help="the inputs to count")
-    add(trigger, type=_channel, metavar="C", help='the input, or "sync", that opens gates')
-    add("--delay", type=float, metavar="T", help="from the trigger to the gate")
-    add("--width", type=float, metavar="T", help="of the gate")
-    add("--offsets", type=_offsets, metavar="C=T,...", help="added to the times of a channel")
-    add("--disorder", type=float, metavar="T", help="how late a tag may be written (default: 1e-6)")
-    add("--time-column", type=number_or_name, metavar="C", help="in a table of tags")
-    add("--channel-column", type=column_or_none, metavar="C", help='the same, or "none"')
-    add("--time-unit", type=float, metavar="T", help="of a table's or a quTAU's times, as 1e-12")
+        add("--channels", type=_channel_list, metavar="A,B", help="the tagger's channels to use")
+    what = 'the channel, or "sync", whose tags open the gates'
+    add(trigger, type=_channel, metavar="C", help=what)
+    add("--delay", type=float, metavar="T", help="the time from that tag until its gate opens")
+    add("--width", type=float, metavar="T", help="the length of the gate")
+    what = "add the time T to every tag of channel C"
+    add("--offsets", type=_offsets, metavar="C=T,...", help=what)
+    what = "how far a tag may be out of time order in the file (default: 1e-6)"
+    add("--disorder", type=float, metavar="T", help=what)
+    what = "the column of the times, in a table of tags"
+    add("--time-column", type=number_or_name, metavar="C", help=what)
+    what = 'the column of the channels, or "none"'
+    add("--channel-column", type=column_or_none, metavar="C", help=what)
+    what = "the unit of the times in a table or a quTAU file, such as 1e-12 for picoseconds"
+    add("--time-unit", type=float, metavar="T", help=what)
     return add
 
 

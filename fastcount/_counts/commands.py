@@ -13,14 +13,18 @@ def register(command: flags.Registrar) -> None:
     """Add the commands."""
     summary = "turn the singles and coincidences of two detectors into a histogram"
     add = command("coincidences", summary, _coincidences).add_argument
-    add("--shots", type=float, required=True, metavar="N", help="pulses, gates or heralds")
-    what = "the clicks of each detector, with the coincidences"
+    what = "the number of pulses, gates or heralds"
+    add("--shots", type=float, required=True, metavar="N", help=what)
+    what = "the clicks of each detector, including those in coincidences"
     add("--singles", type=flags.number_list, required=True, metavar="A,B", help=what)
-    add("--coincidences", type=float, required=True, metavar="C", help="accidentals included")
+    what = "the coincidences, with no accidentals subtracted"
+    add("--coincidences", type=float, required=True, metavar="C", help=what)
     add("--output", metavar="F", help="write this .csv instead of standard output")
 
-    parser = command("drift", "show the mean count against time, and test the shots", _drift)
-    parser.add_argument("file", help="a row a shot, time tags or pulse heights; - for stdin")
+    summary = "show the mean count against time, and test whether the shots are independent"
+    parser = command("drift", summary, _drift)
+    what = "the count of each shot, time tags or pulse heights; - for stdin"
+    parser.add_argument("file", help=what)
     flags.add_output(parser, "CSV, unless there is a plot")
     flags.add_reading(parser)
 

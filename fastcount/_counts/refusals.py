@@ -50,7 +50,7 @@ def refuse(
         )
     if refusal == Refusal.NO_NOISE_LEVEL:
         raise ValueError(
-            "counts holds fractions, which carry no noise level; pass the number of shots as"
+            "counts holds fractions, so its shot noise is unknown; pass the number of shots as"
             f" shots= (--shots){', or fix the steps with iterations=' if iterates else ''}"
         )
     raise ValueError(

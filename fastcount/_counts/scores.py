@@ -15,8 +15,8 @@ from fastcount._detectors.remembered import remembered
 from fastcount._kernels.moments.tail import conversion, weighed
 
 ON_OFF = (
-    "one on/off detector cannot measure g2, nor can any that saturates at its first count; that"
-    " takes two behind a splitter"
+    "one on/off detector cannot measure g2, nor can any other detector that saturates at its"
+    " first count; use two detectors behind a beam splitter"
 )
 IDEAL = 1.0, 0.0, 0.0, 0.0  # the linear part of scores that leave nothing in
 _SATURATED = 1e-7  # the chance of a count below the last, from which more events change nothing
@@ -63,8 +63,8 @@ def spelt_assumption(code: int, last: int) -> str:
     light = "laser light" if g2 == 1 else f"thermal-like light with g2 = {g2:.2g}"
     return (
         f"no rare bright bursts hide among the shots with {last} count{'s' * (last > 1)} or more"
-        f" (high photon numbers are no likelier than in {light}"
-        + (", or in squeezed vacuum)" if code < 0 else ")")
+        " (the detector cannot tell how many photons they held, so high photon numbers are taken"
+        f" to be no likelier than in {light}" + (", or in squeezed vacuum)" if code < 0 else ")")
     )
 
 

@@ -23,7 +23,9 @@ def screening_for(check: bool, drop_strays: bool) -> int:
 def screening_findings(seen: HistogramSurvey, counts: Floats) -> list[Finding]:
     """Return what is odd about `counts`, if anything is."""
     if seen.problem == Problem.SHOT_LIST:
-        cause = f"counts is level over {len(counts):,} bins, and {LIKE_SHOTS.cause}"
+        cause = (
+            f"counts is level over {len(counts):,} bins, unlike a histogram, and {LIKE_SHOTS.cause}"
+        )
         return [LIKE_SHOTS._replace(cause=cause)]
     if seen.problem != Problem.STRAY_SHOTS:
         return []
@@ -31,12 +33,11 @@ def screening_findings(seen: HistogramSurvey, counts: Floats) -> list[Finding]:
     shots = counted(counts[places].sum() * seen.shots / seen.total, "stray shot")
     listed = ", ".join(map(str, places[:_NAMED])) + (", ..." if len(places) > _NAMED else "")
     cause = (
-        f"{shots} at m = {listed}, far above the rest, which end at m = {seen.bulk_last}. Strays"
-        " can dominate the mean and g2 of the counts, and the default cutoff of p does not reach"
-        " them"
+        f"{shots} at m = {listed}, far above the rest, which end at m = {seen.bulk_last}. Such"
+        " shots can dominate the mean and g2, although by default p is cut off below them"
     )
     remedy = (
-        "leave glitches out with drop_strays=True (--drop-strays), and for real light give a cutoff"
-        " that covers it"
+        "if they are glitches, pass drop_strays=True (--drop-strays); if they are real light,"
+        " give a cutoff that covers them"
     )
     return [Finding("stray_shots", cause, remedy)]

@@ -33,13 +33,19 @@ def noise_counts(text: str) -> float | list[float]:
     return [float(part) for part in parts] if parts[1:] else float(text)
 
 
-EFFICIENCY = Flag("--efficiency", "efficiency", float, "E", "in (0, 1], with all losses")
+EFFICIENCY = Flag(
+    "--efficiency",
+    "efficiency",
+    float,
+    "E",
+    "the chance that a photon is counted, including all losses",
+)
 NOISE_COUNTS = Flag(
     "--noise-counts",
     "noise_counts",
     noise_counts,
     "N",
-    "mean noise counts a shot (default: 0); or A,B,... for each click channel",
+    "the mean dark and background counts in a shot (default: 0); or A,B,... for each click channel",
 )
 
 

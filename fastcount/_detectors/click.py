@@ -24,7 +24,9 @@ def shares(text: str) -> list[float]:
 
 
 CHANNELS = Flag("--click-channels", "channels", int, "C", "an array of C on/off channels")
-SPLITTING = Flag("--splitting", "splitting", shares, "A,B,...", "their shares of the light")
+SPLITTING = Flag(
+    "--splitting", "splitting", shares, "A,B,...", "each click channel's share of the light"
+)
 _MOST_NOISE_A_CHANNEL = 20  # at which it stays dark in only one shot of 500 million
 
 

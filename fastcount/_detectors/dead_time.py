@@ -22,12 +22,26 @@ _MOST_NOISE = 1e3
 _MOST_DEAD_TIMES, _MOST_IF_SHAPED = 1e6, 1e3  # in a window
 _LONGEST = 1e3  # windows; a longer dead time is surely in another unit
 
-DEAD_TIME = Flag("--dead-time", "dead_time", float, "T", "of one SPAD or SNSPD, in seconds")
-GATE = Flag(
-    "--gate", "window", float, "T", "its window (default: --width or --window of time tags)"
+DEAD_TIME = Flag(
+    "--dead-time", "dead_time", float, "T", "the dead time of one SPAD or SNSPD, in seconds"
 )
-AFTERPULSING = Flag("--afterpulsing", "afterpulsing", float, "A", "the chance of one, for a count")
-PROFILE = Flag("--profile", "profile", str, "F", "the pulse's intensity in equal steps of the gate")
+GATE = Flag(
+    "--gate",
+    "window",
+    float,
+    "T",
+    "with a dead time, the length of a shot in seconds (default: --width or --window of time tags)",
+)
+AFTERPULSING = Flag(
+    "--afterpulsing", "afterpulsing", float, "A", "the chance that a count causes an afterpulse"
+)
+PROFILE = Flag(
+    "--profile",
+    "profile",
+    str,
+    "F",
+    "a file with the light's intensity at equal time steps across the gate",
+)
 
 
 def _restored(saved: dict[str, Any]) -> dict[str, Any]:

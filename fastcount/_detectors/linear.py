@@ -17,8 +17,17 @@ from fastcount._detectors.chain import (
 from fastcount._kernels.chain import Chain
 
 MAX_CROSSTALK = MAX_OFFSPRING  # of a chain; branching lowers it
-CROSSTALK = Flag("--crosstalk", "crosstalk", float, "X", "the chance of one more avalanche")
-BRANCHING = Flag("--branching", "branching", float, "B", "of the crosstalk: 0 is a chain, 1 Borel")
+CROSSTALK = Flag(
+    "--crosstalk", "crosstalk", float, "X", "the chance that an avalanche sets off others"
+)
+BRANCHING = Flag(
+    "--branching",
+    "branching",
+    float,
+    "B",
+    "how crosstalk spreads: from 0, if an avalanche fires at most one other, to 1, if it fires a"
+    " Poisson number of others",
+)
 MAX_COUNTS = Flag("--max-counts", "max_counts", int, "K", 'the last bin means "K or more"')
 
 

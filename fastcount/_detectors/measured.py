@@ -43,7 +43,11 @@ class MeasuredDetector(BaseDetector):
         "measured",
         (
             Flag(
-                "--response", "matrix", str, "F", "instead: a measured matrix, a row for each count"
+                "--response",
+                "matrix",
+                str,
+                "F",
+                "in place of a model, a measured response matrix with a row for each count",
             ),
         ),
         # A saved string must not be taken for a path.

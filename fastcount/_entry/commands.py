@@ -42,17 +42,19 @@ def register(command: flags.Registrar) -> None:
     parser.add_argument("file", help=flags.ANY_FILE)
     add_detector_flags(parser, per_run=True)
     add = parser.add_argument_group("solver").add_argument
-    add("--method", choices=METHODS, help="default: auto, or with --intervals adaptive")
+    what = "the default is auto, or adaptive if --intervals is given"
+    add("--method", choices=METHODS, help=what)
     add("--parity", choices=("even", "odd"), help="allow only these photon numbers")
     add("--cutoff", type=int, metavar="N", help="the length of p (default: from the data)")
-    add("--step", type=float, help="Landweber's relaxation parameter")
+    add("--step", type=float, help="Landweber's step size (relaxation parameter)")
     add("--entropy", type=float, help="the strength of EM's regularisation")
     flags.add_steps(add)
     flags.add_pool(add)
     add = parser.add_argument_group("intervals").add_argument
     add("--intervals", action="store_true", help="add intervals for p, the mean and g2")
     add("--bounds", action="store_true", help="add limits that hold for any light")
-    add("--nonclassicality", action="store_true", help="test whether lasers could give the counts")
+    what = "test whether classical light could give the counts"
+    add("--nonclassicality", action="store_true", help=what)
     flags.add_errors(add)
     flags.add_setting(flags.add_output(parser, "CSV"))
     flags.add_reading(parser)
@@ -60,7 +62,11 @@ def register(command: flags.Registrar) -> None:
     parser = command("simulate", "draw the histogram that a detector would measure", _simulate)
     add = parser.add_argument
     add("state", choices=_STATES)
-    add("size", type=float, help="the mean before any added photon, |alpha|^2, n, or squeezing r")
+    what = (
+        "the mean photon number; but for photon-added light the mean before the photon is added,"
+        " for a cat |alpha|^2, and for squeezed light the squeezing r"
+    )
+    add("size", type=float, help=what)
     add("--shots", type=float, required=True, metavar="N")
     add("--seed", type=int, help="makes the draw repeatable")
     add("--output", metavar="F", help="write this .csv instead of standard output")

@@ -33,7 +33,9 @@ OfBatch = tuple[Figures, OfRuns, Sequence[Finding]]  # with the findings of each
 AtOnce = Callable[[Experiment, bool], OfBatch[Figures] | None]  # the flag is `drop_strays`
 
 _EMPTY = Finding("empty", "this histogram has no shots")
-_INVALID = Finding("invalid", "this histogram is invalid", "pass it alone for the reason")
+_INVALID = Finding(
+    "invalid", "this histogram is invalid", "pass this histogram alone to see the reason"
+)
 
 
 class Run(NamedTuple):

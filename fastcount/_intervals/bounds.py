@@ -102,7 +102,10 @@ def bounds(
             "weights", np.multiply(weights, 1.0) if is_mask else weights, batch=False
         )
     elif beyond:
-        raise ValueError("beyond continues weights, so give weights too")
+        raise ValueError(
+            "beyond is the weight of the photon numbers past the end of weights, so give weights"
+            " too"
+        )
     options = checked_options("em", cutoff, parity, support, drop_strays=drop_strays)
     errors = efficiency_error, noise_error, crosstalk_error
     experiment = experiment_of(counts, detector, shots)._replace(errors=errors)
@@ -156,7 +159,13 @@ def _of_run(
         light = "no light within the prior" if has_prior else "no light"
         cause = f"{light} gives these counts on {detector!r}, so the bounds exclude nothing"
         if not is_distorted:
-            findings.append(Finding("empty_bounds", cause, "reconstruct names the likely cause"))
+            findings.append(
+                Finding(
+                    "empty_bounds",
+                    cause,
+                    "run reconstruct on these counts: its warning names the likely cause",
+                )
+            )
         anything = np.zeros(len(cells.shots)), np.ones(len(cells.shots))
         ends = [figures(Region(detector, options, cells, anything, length))]
     low, high = np.min([x[0] for x in ends], axis=0), np.max([x[1] for x in ends], axis=0)

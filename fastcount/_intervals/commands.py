@@ -14,7 +14,9 @@ from fastcount._cli.output import check_outputs, deliver
 
 def register(command: flags.Registrar) -> None:
     """Add the command."""
-    parser = command("moments", "give the mean, g2, g3, g4 and Mandel Q, without a solve", _moments)
+    parser = command(
+        "moments", "give the mean, g2, g3, g4 and Mandel Q, directly from the counts", _moments
+    )
     parser.add_argument("file", help=flags.ANY_FILE)
     add_detector_flags(parser, per_run=True)
     flags.add_errors(add := parser.add_argument_group("intervals").add_argument)

@@ -72,7 +72,7 @@ def factorial_moments(
             raise ValueError(f"{ON_OFF}. fastcount.moments gives the mean")
         raise ValueError(
             f"the moments of these counts on {run.detector!r} do not determine those of the light,"
-            " as its response is not linear enough; fastcount.moments gives what can be said"
+            " as its response is not linear enough; use fastcount.moments, which allows for that"
         )
 
     return for_each(of_run, unknown, experiment, set(), drop_strays=drop_strays)

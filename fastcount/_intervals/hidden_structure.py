@@ -223,6 +223,7 @@ def unresolved(p: Floats, low: Floats, high: Floats, remedy: str) -> list[Findin
         return []
     cause = (
         f"the counts do not fix single entries of p: their intervals reach {100 * width:,.0f}% to"
-        " each side on average, and even so assume that the light is not far from the estimate"
+        " each side on average, and even these wide intervals assume that the true p is not far"
+        " from the estimate"
     )
     return [Finding("unresolved", cause, remedy)]

@@ -99,7 +99,13 @@ def _of_run(run: Run) -> tuple[Nonclassicality, list[Finding]]:
             f"no light gives these counts on {detector!r} ({any_light}), so the test of classical"
             " light cannot be trusted"
         )
-        findings.append(Finding("untrusted_test", cause, "reconstruct names the likely cause"))
+        findings.append(
+            Finding(
+                "untrusted_test",
+                cause,
+                "run reconstruct on these counts: its warning names the likely cause",
+            )
+        )
     test = chi2_test(chi2, dof + moving)
     return Nonclassicality(test.p_value, test.chi2, test.dof), findings
 

@@ -36,20 +36,19 @@ def register(command: flags.Registrar) -> None:
     add = parser.add_argument_group(
         "intervals; an error for each mode, or one for all"
     ).add_argument
-    add("--intervals", action="store_true", help="add intervals for p, or for what is written")
+    what = "add intervals for p, or for the result of --herald or --marginal"
+    add("--intervals", action="store_true", help=what)
     flags.add_errors(add, nargs="+")
     add = flags.add_output(parser, "CSV")
-    add(
-        "--herald",
-        type=_herald,
-        metavar="MODE=M,...",
-        help="write the other modes, given this count",
-    )
+    what = "write the distribution of the other modes, given that detector MODE counted M"
+    add("--herald", type=_herald, metavar="MODE=M,...", help=what)
     add("--marginal", type=int, metavar="MODE", help="write this mode's own distribution")
     add = parser.add_argument_group("reading a table").add_argument
-    add("--layout", choices=("shots", "histogram", "table", "tags"), help="what a row is")
-    add("--columns", type=flags.column_list, metavar="A,B", help="of the modes, then of any shots")
-    add("--shots", type=float, metavar="N", help="all shots, if the file does not show them")
+    add("--layout", choices=("shots", "histogram", "table", "tags"), help="what each row holds")
+    what = "the column of each mode, and for a histogram then the column of the shots"
+    add("--columns", type=flags.column_list, metavar="A,B", help=what)
+    what = "the total number of shots, if the file lacks the empty ones or holds probabilities"
+    add("--shots", type=float, metavar="N", help=what)
     flags.add_file(add)
     flags.add_shots_of_tags(flags.add_time_tags(parser, per_mode=True))
 

@@ -81,7 +81,7 @@ def joint_moments(
     if table.ndim < 2:
         raise ValueError(f"counts needs an axis for each of two modes, got shape {table.shape}")
     if not shots:
-        raise ValueError("counts holds fractions, which carry no noise level; pass shots= too")
+        raise ValueError("counts holds fractions, so its shot noise is unknown; pass shots= too")
     pair = two_modes(modes, table.ndim)
     findings = findings_about(counts, table, shots, given or [])
     plain = given or [Detector(1)] * table.ndim
@@ -94,7 +94,10 @@ def joint_moments(
         findings += [x.about(f"mode {mode}") for x in one_histogram(histogram, shots, detector)[1]]
         alarm = SATURATION_ALARM * (10 if is_on_off(detector) else 1)
         if histogram[full_count(detector) or len(histogram) :].sum() > alarm * shots:
-            cause = f"mode {mode} saturates its detector, so its moments rest on a guess"
+            cause = (
+                f"mode {mode} saturates its detector, so its moments rest on a guess of how many"
+                " photons the saturated shots held"
+            )
             findings.append(Finding("saturation", cause, "attenuate it"))
         scores.append(scores_of(histogram, detector))
     widening = joint_widening(counts, pair)

@@ -289,7 +289,8 @@ def _findings(
     if on_off:
         cause = (
             f"mode {', '.join(on_off)}: an on/off detector cannot tell one photon from several, so"
-            " that part of p is the method's guess, and holds only for faint light"
+            " how p divides between them is the method's guess, which is reliable only for faint"
+            " light"
         )
         saturation.append(Finding("saturation", cause))
     if not findings and has_shots and outcome.exceeds_noise(outcome.deviance):
@@ -307,8 +308,8 @@ def _misfit(outcome: Outcome, options: JointOptions) -> Finding:
         return Finding(
             "prior",
             f"the counts contradict the support ({misfit})",
-            "drop it, or check that each efficiency includes every loss and each noise_counts all"
-            " background",
+            "leave out support, or check that each efficiency includes every loss and that each"
+            " noise_counts includes all background",
         )
     return Finding(
         "poor_fit",

@@ -355,4 +355,7 @@ def _about_intervals(p: Floats, low: Floats, high: Floats, level: Any) -> str:
     text = f"{100 * level:g}% for each entry of p"
     if math.isfinite(width := relative_width(p, low, high)):
         text += f", on average {100 * width:.2g}% to each side" if width < 0.995 else ""
-    return text + "; they take the structure that the counts hide to be like that which they show"
+    return text + (
+        "; they assume that any fine structure which the counts cannot resolve is no stronger"
+        " than that which they can"
+    )

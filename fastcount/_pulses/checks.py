@@ -33,7 +33,7 @@ def about_outliers(outliers: Floats, pulses: Floats) -> Iterator[Finding]:
     yield Finding(
         "outliers",
         f"set aside {pulses.sum():,.0f} pulses {where}, far from all others",
-        "if they are overloads by real light, the mean and g2 are too low",
+        "if they are real pulses that overloaded the digitiser, the mean and g2 are too low",
     )
 
 
@@ -44,8 +44,8 @@ def about_pulses_below(ends: Ends, model: parts.PulseModel) -> Iterator[Finding]
     if lower > _FEW * ends.binned.heights.sum():
         yield Finding(
             "peaks_below_zero",
-            f"the response has no count at {model.zero:.3g}, but {lower:,.0f} pulses lie far below"
-            " it, and count as empty",
+            f"the response puts the peak of no count at {model.zero:.3g}, but {lower:,.0f} pulses"
+            " lie far below it, and count as empty",
             "check that both runs have the same offset and sign",
         )
 
@@ -56,7 +56,7 @@ def about_the_gain(fit: Fit, gain: float) -> Iterator[Finding]:
     odd, even = fit.weights[is_odd].sum(), fit.weights[~is_odd & (fit.k > 0)].sum()
     if odd < _FEW * even:
         cause = f"gain is {gain:g}, but every second peak is then empty"
-        yield Finding("other_gain", cause, "check whether it is twice that")
+        yield Finding("other_gain", cause, "check whether the true gain is twice as large")
 
 
 def about_close_gains(gains: list[float]) -> Iterator[Finding]:
@@ -64,8 +64,9 @@ def about_close_gains(gains: list[float]) -> Iterator[Finding]:
     if gains:
         yield Finding(
             "faint_peaks",
-            f"a gain of {gains[0]:.3g} fits about as well. The valleys may hold tails of the peaks,"
-            " or faint peaks of their own, as of squeezed light",
+            f"a gain of {gains[0]:.3g} fits about as well. The pulses between the peaks may be"
+            " tails of those peaks, or faint peaks of their own, such as the odd ones of squeezed"
+            " light",
             "look at the plot, and pass gain= (--gain)",
         )
 
@@ -79,7 +80,7 @@ def about_the_record(
             "cut_above",
             f"the spectrum is cut off at about {ends.kept[1]:.4g}, so the pulses above it are"
             " missing from the counts",
-            "record them too, if only as that value",
+            "record those pulses too, even if they are clipped to that value",
         )
     for place, pulses in ends.piles:
         is_named = zero is not None and abs(place - zero) < fit.model.gain / 4
@@ -95,7 +96,7 @@ def about_the_record(
             f"{cause}. Without the empty shots p[0] means nothing, the mean is too high and g2"
             " too low",
             "trigger on the light source instead"
-            + (f", and for the right numbers of the other peaks {NAME_IT}" if zero is None else ""),
+            + (f"; to number the other peaks correctly, {NAME_IT}" if zero is None else ""),
         )
 
 
@@ -126,7 +127,8 @@ def about_the_fit(
     elif model.in_the_valleys[0] > _FULL_VALLEYS:
         yield Finding(
             "faint_peaks",
-            "the valleys are too full for afterpulses, and may hide peaks, as of squeezed light",
+            "more pulses lie between the peaks than afterpulses can explain, so the valleys may"
+            " hide faint peaks, such as the odd ones of squeezed light",
             "look at the plot, and pass gain= (--gain)",
         )
     elif model.is_a_tube and 4 * weights[0] * weights[2] < weights[1] ** 2 > weights[0] ** 2:
@@ -181,8 +183,8 @@ def _why_empty_shots_are_lost(ends: Ends, fit: Fit, weights: Floats) -> str:
         )
     if model.of(parts.PEDESTAL_SHIFT) > _ODD_SHIFT:
         return (
-            f"the peak at {place:.4g} is not on the row of the others,"
-            " and may be noise that set off a trigger"
+            f"the peak at {place:.4g} does not match the spacing of the others, and may be noise"
+            " that set off a trigger"
         )
     lowest = int(np.argmax(weights > 0.02 * weights.max()))
     is_sharp = model.width(lowest) < model.gain / 2  # or no edge could show

@@ -11,14 +11,16 @@ from fastcount._cli.output import check_outputs, deliver
 def register(command: flags.Registrar) -> None:
     """Add the commands."""
     parser = command("spectrum", "turn pulse heights into counts", _spectrum)
-    what = "a value for each pulse, or the centres of bins beside their pulses"
+    what = "the height of each pulse, or a histogram of the heights"
     parser.add_argument("file", help=what)
     flags.add_peaks(parser.add_argument)
     flags.add_output(parser, "CSV")
     add = parser.add_argument_group("reading a table").add_argument
     add("--layout", choices=("histogram", "shots"), help="whether a row is a bin or a pulse")
-    add("--column", type=flags.number_or_name, metavar="NAME|INDEX", help="indices start at 0")
-    add("--m-column", type=flags.column_or_none, metavar="C", help="the column of the centres")
+    what = "the column to read, by name or by index from 0"
+    add("--column", type=flags.number_or_name, metavar="NAME|INDEX", help=what)
+    what = "the column of the bins' centres"
+    add("--m-column", type=flags.column_or_none, metavar="C", help=what)
     _add_columns(add)
     flags.add_file(add)
     flags.add_traces(parser)
@@ -33,7 +35,8 @@ def register(command: flags.Registrar) -> None:
 
 
 def _add_columns(add: Any) -> None:
-    add("--columns", type=flags.column_list, metavar="I..J", help="those of a trace's samples")
+    what = "the columns that hold the samples"
+    add("--columns", type=flags.column_list, metavar="I..J", help=what)
 
 
 def _heights(args: Namespace) -> None:

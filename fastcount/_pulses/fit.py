@@ -326,8 +326,8 @@ def _with_own_response(
     known = FittedResponse(model, np.diag(errors**2))
     finding = Finding(
         "guessed_response",
-        "no peaks show, so the noise and the spread of the gain are guessed. The mean is the"
-        " mean height over the gain, but p and g2 are rough",
+        "no peaks show, so the noise and the spread of the gain are guessed. The mean count is"
+        " the mean height divided by the gain, and is reliable, but p and g2 are rough",
         "fit a fainter run, and pass that as response= (--response-from)",
     )
     return _with_response(ends, known), known.covariance, [finding]

@@ -46,7 +46,7 @@ def _by_the_user(binned: Binned, fit: Fit, zero: float) -> tuple[Fit, list[Findi
     findings = []
     miss = min(abs(steps - more), abs(pedestal - zero) / model.gain)
     if miss > _OFF_THE_ROW + 3 * max(more, 0) * fit.covariance()[1, 1] ** 0.5:
-        cause = f"zero is {zero:g}, which lies {miss:.2f} gains off the row of peaks"
+        cause = f"zero is {zero:g}, which lies {miss:.2f} peak spacings off the row of peaks"
         findings.append(Finding("zero_off_the_row", cause, "check it on a dark run"))
     if more < 0 and (lower := fit.weights[fit.k < -more].sum()) > _HARMLESS * fit.weights.sum():
         cause = (
@@ -77,7 +77,10 @@ def _by_the_spectrum(binned: Binned, fit: Fit) -> tuple[Fit, list[Finding]]:
     elif steps < -0.5 and weights[1] > weights[0] > _FULL * weights.max():
         reason = "it lies below 0 and starts the rise to higher peaks, as if a trigger hid others"
     elif (is_on_the_row or is_thinned) and 0 < more <= _MOST_LOST_PEAKS:
-        reason = f"it lies {steps:.2f} gains above 0, as if a trigger had cut off the pulses below"
+        reason = (
+            f"it lies {steps:.2f} peak spacings above 0, as if a trigger had cut off the pulses"
+            " below"
+        )
     else:
         return fit, []
     cause = f"the peak at {model.places(fit.k[:1])[0]:.4g} was taken for no count, but {reason}"

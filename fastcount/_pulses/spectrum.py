@@ -194,7 +194,10 @@ class Spectrum(Record):
         check_detector(detector)
         if (confusion := confusion_of(detector)) is not None:
             if not np.array_equal(confusion, self.confusion):
-                raise ValueError("the detector is that of another spectrum; pass the sensor itself")
+                raise ValueError(
+                    "the detector is that of another spectrum; pass the plain detector, and not"
+                    " what spectrum.detector(...) returned"
+                )
             if all(x in detector._carried or x.code == "uncoded" for x in self.findings):
                 return detector
             detector = detector._inner  # runs that share a response do not share their faults
@@ -258,7 +261,11 @@ class Spectrum(Record):
             ("noise", _spelt(self.noise)),
             ("spread", _spelt_share(self.spread)),
             ("afterpulsing", _spelt_share(self.afterpulsing)),
-            ("overlap", f"{100 * misread:.2g}% of the pulses lie beyond their thresholds"),
+            (
+                "overlap",
+                f"{100 * misread:.2g}% of the pulses fall on the wrong side of a threshold between"
+                " peaks",
+            ),
             ("fit", self._verdict()),
         ]
         return [(label, text) for label, text in lines if text]

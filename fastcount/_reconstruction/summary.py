@@ -12,9 +12,9 @@ _PULLS_SHOWN = 14
 _REASONS = {
     "sound": "Landweber agrees with the counts",
     "few_bins": "the counts fill too few bins for Landweber",
-    "saturated": "Landweber is not sound with shots in the last bin",
+    "saturated": "Landweber is unreliable when shots saturate the detector",
     "slow": "Landweber converges too slowly here",
-    "biased": "Landweber missed a bin, the mean or g2 of the counts",
+    "biased": "Landweber disagreed with the counts in a bin, the mean or g2",
 }
 STOPPED = {
     "noise_level": "stopped at the noise level after {}",

@@ -181,14 +181,17 @@ def _leaves_none_empty(partners: list[_Partner]) -> bool:
 def _reported(recording: Recording, gating: Gating, grid: Grid | None, width: int) -> float | None:
     assert gating.trigger is not None
     cause = (
-        f"every trigger on {listed({gating.trigger})} has a photon beside it, as when a tagger's"
-        " filter drops the others"
+        f"every trigger on {listed({gating.trigger})} has a photon beside it, which suggests that"
+        " the tagger's filter dropped the triggers without one"
     )
-    if_herald = f"if it is a herald without loss, pass {flag('period')} as False (none)"
+    if_herald = (
+        f"if the trigger is a herald whose photon is never lost, pass {flag('period')} as False"
+        " (none)"
+    )
     if grid is not None and width <= grid.period * (1 + _NOMINAL):
         recording.add_finding(
             "restored_triggers",
-            f"{cause}, so they were restored with the period that the rest show,"
+            f"{cause}, so those were restored with the period of the recorded triggers,"
             f" {grid.period * recording.tick:.6g} s",
             f"confirm it with {flag('period')}; {if_herald}",
         )

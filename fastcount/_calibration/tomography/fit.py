@@ -103,8 +103,8 @@ def _findings(found: Tomography, limit: int) -> Iterator[Finding]:
     if found.total_variation > found.shot_noise * 2 + _POOR_FIT:
         yield Finding(
             "poor_fit",
-            f"no response fits these probes: they lie {found.total_variation:.2g} from the fit,"
-            f" where shot noise gives {found.shot_noise:.2g}",
+            "no response fits these probes: their total variation distance from the fit is"
+            f" {found.total_variation:.2g}, where shot noise gives {found.shot_noise:.2g}",
             "check the means, and that the laser and the detector were stable",
         )
 

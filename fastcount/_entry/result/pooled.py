@@ -67,7 +67,10 @@ class PooledResult(Result):
         lines += [(name, moments._spelt(name)) for name in ("mean", "g2")]
         lines += assuming(moments.assumption)
         if self.uncertainty:
-            hidden = "take the structure that the counts hide to be like that which they show"
+            hidden = (
+                "assume that any fine structure which the counts cannot resolve is no stronger"
+                " than that which they can"
+            )
             lines.append(("intervals", f"of p, at {100 * moments.level:g}%, {hidden}"))
         untested = "no degree of freedom is left to test whether the runs agree"
         return [*lines, ("model fit", untested if fit.dof == 0 and fit.chi2 < 1 else str(fit))]

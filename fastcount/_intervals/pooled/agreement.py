@@ -76,7 +76,11 @@ def under_options(
         return stack, fit, []
     if options.parity or options.support is not None:
         cause = f"the runs contradict the parity or the support ({fit})"
-        return stack, fit, [Finding("prior", cause, "drop it, or check each efficiency")]
+        return (
+            stack,
+            fit,
+            [Finding("prior", cause, "leave out parity and support, or check each efficiency")],
+        )
     cause = f"the runs need more than {options.cutoff - 1:,} photons ({fit})"
     return stack, fit, [Finding("cutoff", cause, "raise cutoff, or leave it out")]
 
@@ -163,7 +167,9 @@ def _disagreement(stack: Stack, shots: Floats, fit: GoodnessOfFit, scatter: floa
     )
     if fit_test(matrix[run_of == worst], counts[run_of == worst]).p_value < ALARM:
         cause = f"no light gives the counts of run {name} on its detector (all runs: {fit})"
-        return Finding("poor_fit", f"{cause}. {widened}", "solve that run alone for the reason")
+        return Finding(
+            "poor_fit", f"{cause}. {widened}", "reconstruct that run alone to see the reason"
+        )
     return Finding(
         "poor_fit",
         f"the runs disagree about the light ({fit}), and run {name} fits worst. {widened}",

@@ -131,8 +131,8 @@ def _without_guesses(
     figures = "the mean or g2" if "mean" in unknown else "g2"
     shares = [1 - x[0] / x.sum() for x in runs.histograms]
     cause = (
-        f"these runs cannot give {figures}: a count came in {100 * min(shares):.3g}% to"
-        f" {100 * max(shares):.3g}% of their shots"
+        f"these runs cannot give {figures}: the detector counted something in"
+        f" {100 * min(shares):.3g}% to {100 * max(shares):.3g}% of their shots"
     )
     remedy = (
         "an on/off detector needs several well-known efficiencies, from one that clicks in under"
@@ -149,12 +149,12 @@ def _with_assumption(
 ) -> tuple[Moments, list[Finding]]:
     """Say what is assumed, and warn if antibunching rests on efficiencies that nobody doubted."""
     assumption = (
-        "no rare bright bursts hide among the clicks (many photons are no likelier than in"
-        f" thermal-like light with g2 = {tail.g2:.2g})"
+        "no rare bright bursts hide among the clicks (high photon numbers are taken to be no"
+        f" likelier than in thermal-like light with g2 = {tail.g2:.2g})"
     )
     if math.isnan(found.g2.value) or runs.has_unsure_ratios:
         return replace(found, assumption=assumption), []
-    effect = f"errors of up to 1% in their ratios could move g2 by {leverage:.2g}"
+    effect = f"errors of up to 1% in the ratios of the efficiencies could move g2 by {leverage:.2g}"
     found = replace(
         found, assumption=f"{assumption}, and that the efficiencies are exact: {effect}"
     )

@@ -18,7 +18,8 @@ from fastcount._output.saved import Format
 
 _FAKED = "missing or misnumbered shots make a laser look nonclassical"
 _TRUSTS_THE_MODEL = (
-    "only as good as the detector's model: dead time or unequal channels can fake it"
+    "only as good as the detector's model: a dead time or unequal channels that it lacks can make"
+    " a laser look nonclassical"
 )
 
 

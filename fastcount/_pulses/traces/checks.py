@@ -36,7 +36,8 @@ def doubts_of_pulse(
         findings.append(Finding("polarity", cause, "check the plot, or leave out the polarity"))
     if gate[1] == len(pulse) and pulse[-1] > _RIVAL * pulse[peak]:
         cause = "the traces end before their pulse has fallen"
-        findings.append(Finding("cut_pulse", cause, "leave out last columns that are not samples"))
+        remedy = "record longer traces, or leave out any last columns that are not samples"
+        findings.append(Finding("cut_pulse", cause, remedy))
     # The flanks of a narrow gate's own pulse are no rival.
     lobes = np.cumsum(pulse < _RIVAL * pulse[peak] / 2)
     others = np.where(lobes == lobes[peak], 0, pulse)
@@ -48,16 +49,25 @@ def doubts_of_pulse(
     ]
     if others.max() > _RIVAL * pulse[peak] + noise:
         cause = f"the traces share another pulse at sample {others.argmax()}, outside the gate"
-        findings.append(Finding("other_pulse", cause, "name the gate of the one that you want"))
+        remedy = "pass the samples of the pulse that you want as gate= (--trace-gate)"
+        findings.append(Finding("other_pulse", cause, remedy))
     elif is_sloping or np.abs(quiet - np.median(quiet)).max() > _UNEVEN * pulse[peak] + noise:
-        cause = "the mean trace is not flat in the baseline, so no count may lie away from 0"
-        findings.append(Finding("uneven_baseline", cause, "check the plot, and name the baseline"))
+        cause = (
+            "the mean trace is not flat in the baseline, so traces without a pulse may get values"
+            " away from 0"
+        )
+        remedy = "check the plot, and pass flat samples as baseline= (--baseline)"
+        findings.append(Finding("uneven_baseline", cause, remedy))
     rest = typical - baseline.of(typical).level[:, None]
     scatter = np.median(rest[:, slice(*span)].std(axis=0))
     heights = rest[:, peak]
     if heights.std() < 1.2 * scatter and heights.mean() > scatter:
-        cause = f"the pulse at sample {peak} is the same in every trace, as pickup would be"
-        findings.append(Finding("fixed_pulse", cause, "check the plot, and name the gate"))
+        cause = (
+            f"the pulse at sample {peak} is the same in every trace, so it may be electrical"
+            " pickup from the trigger"
+        )
+        remedy = "check the plot, and pass the samples of the real pulse as gate= (--trace-gate)"
+        findings.append(Finding("fixed_pulse", cause, remedy))
     return findings
 
 
@@ -72,16 +82,21 @@ def doubts_of_values(
             f"a sample is missing or overloaded in {_share(~is_whole)}, first in trace"
             f" {is_whole.argmin():,}; their values are NaN, and the spectrum leaves them out"
         )
-        findings.append(Finding("missing_samples", cause, "if they are the brightest, attenuate"))
+        remedy = "if these are the brightest shots, attenuate the light"
+        findings.append(Finding("missing_samples", cause, remedy))
     if clipped.any():
         cause = (
             f"the digitiser clipped {_share(clipped)}, so values from about"
             f" {values[clipped].min():.4g} up are too low"
         )
-        findings.append(Finding("clipped_traces", cause, "widen its range, or lower the gain"))
+        remedy = "widen the digitiser's range, or lower the gain"
+        findings.append(Finding("clipped_traces", cause, remedy))
     if sunk.any():
-        cause = f"the baseline meets the digitiser's rail in {_share(sunk)}, which shifts them"
-        findings.append(Finding("clipped_baseline", cause, "move its offset"))
+        cause = (
+            f"the baseline reaches the end of the digitiser's range in {_share(sunk)}, which"
+            " shifts their values"
+        )
+        findings.append(Finding("clipped_baseline", cause, "change the digitiser's offset"))
     if drop_pile_up and piled_up.any():
         before, after = values[is_whole].mean(), values[is_whole & ~piled_up].mean()
         cause = (

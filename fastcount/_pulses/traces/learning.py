@@ -48,7 +48,7 @@ def learnt(survey: Survey, choices: Choices) -> tuple[Filter, list[Finding]]:
     sign = choices.sign or sign_of(profile[sought])
     typical, largest, profile = sign * survey.typical, sign * survey.largest, sign * profile
     if profile[sought].max() < _LEAST_SWING * -profile[sought].min():
-        raise ValueError("the pulses have the other polarity; name that, or leave it out")
+        raise ValueError("the pulses have the other polarity; change polarity, or leave it out")
     # The traces that plainly hold a pulse show it better, so the second round has the last word.
     template, noise = profile, np.inf
     for _ in range(2):

@@ -42,8 +42,8 @@ def explain(problem: int, check: ModelCheck, options: Options, p: Floats) -> Fin
         prior = f'parity="{options.parity}"' if options.support is None else "the support"
         cause = f"the counts contradict {prior} ({check.fit})"
         remedy = (
-            "drop the prior, or check that efficiency includes every loss and noise_counts all"
-            " background"
+            "drop the prior (parity or support), or check that efficiency includes every loss and"
+            " that noise_counts includes all background"
         )
     elif adjustable(detector):
         cause = f"no light gives these counts on this detector ({check.fit})"
@@ -71,8 +71,8 @@ def explain_counts(problem: int, detector: BaseDetector, counts: Floats) -> Find
     last, dark_mean, dark_variance, slope, full = response_of(detector).limits
     if problem == Problem.SATURATION and is_on_off(detector):
         cause = (
-            f"{ON_OFF}. It gives one number, the chance of a click, so p beyond n = 0 and its g2"
-            " are the method's guess, and the mean holds only for faint light"
+            f"{ON_OFF}. One detector measures only the chance of a click, so p beyond n = 0 and"
+            " its g2 are the method's guess, and the mean is right only for faint light"
         )
         remedy = ""
     elif problem == Problem.SATURATION:
@@ -148,8 +148,9 @@ def _remedy(options: Options, saturated: bool) -> str:
         return "take more steps, or leave out iterations and method"
     if saturated and options.method != "landweber":
         return (
-            "the last bin hides the tail of p, so quote the figures of the counts, or give what you"
-            " know as parity or a short cutoff"
+            "the last bin hides the tail of p, so quote result.mean and result.g2, which do not"
+            " come from p. If you know the light's parity or its highest photon number, pass"
+            " parity or cutoff"
         )
     other = {"landweber": "auto", "adaptive": "em"}.get(options.method, "adaptive")
-    return f'try method="{other}", and check the detector and any prior'
+    return f'try method="{other}", and check the detector and any parity or support'

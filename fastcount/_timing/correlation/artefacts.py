@@ -10,7 +10,7 @@ from fastcount._reading.options import flag
 from fastcount._timing.correlation.curve import Curve
 from fastcount._timing.correlation.statistics import by_chance, contrast
 
-STRAY_CAUSES = "A detector's flash or a reflection does that"
+STRAY_CAUSES = "The cause may be a detector's breakdown flash, or a reflection"
 
 _UNLIKE = 4.5  # standard errors
 _SLOPING = 3.5  # standard errors
@@ -41,10 +41,12 @@ def lopsidedness(curve: Curve, zero: float, distances: Iterable[float]) -> Itera
         if low < (1 - _LOPSIDED) * high:
             yield Finding(
                 "lopsided",
-                f"from {inner:.3g} to {outer:.3g} away from zero, one side has {1 - low / high:.0%}"
-                " fewer pairs than the other, but g2(0) takes them to be alike. A start-stop"
-                " histogram that slopes, a dead stretch, a detector's flash or a cascade does that",
-                "look at the plot; cut off a dead stretch, or correlate time tags",
+                f"from {inner:.3g} to {outer:.3g} away from zero, one side has"
+                f" {1 - low / high:.0%} fewer pairs than the other, but g2(0) takes them to be"
+                " alike. Possible causes are the slope of a start-stop histogram, delays at which"
+                " the instrument is dead, a detector's breakdown flash, or a cascade",
+                "look at the plot; remove any delays at which the instrument is dead, or"
+                " correlate time tags",
             )
             return
 
@@ -104,6 +106,6 @@ def about_strays_between_peaks(
         yield Finding(
             "stray_peaks",
             f"there are extra pairs between the pulses, at {places_named(x for x, _ in strays)}."
-            f" {STRAY_CAUSES}. g2_zero counts them, but the fit skips them",
+            f" {STRAY_CAUSES}. g2_zero includes these pairs, but the fit leaves them out",
             f"leave them out with a {flag('width')} of {2 * min(gaps):.2g} or less",
         )

@@ -95,7 +95,11 @@ def _reading_among_strays(
     found = f"the curve has several dips or peaks, at {places_named(x.place for x in every)}"
     excess = sum(abs(x.excess) for x in strays)
     if known.period is None and excess > _CROWDED * curve.counts.sum():
-        doubt = Finding("short_span", f"{found}, as a few pulses would give", FOR_PULSES)
+        doubt = Finding(
+            "short_span",
+            f"{found}, as pulsed light would give if the span held only a few pulses",
+            FOR_PULSES,
+        )
         return Reading(level=level, findings=(doubt,))
     if known.zero is not None:
         near = [x for x in every if x.is_at(known.zero)]
@@ -116,8 +120,9 @@ def _reading_among_strays(
     doubt = Finding(
         "stray_peaks",
         f"the fit leaves out the dips or peaks at {places_named(x.place for x in strays)}."
-        f" {STRAY_CAUSES}, and so do beats",
-        f"check the plot; pass {flag('zero')} if it is one of them, or {flag('period')} for pulses",
+        f" {STRAY_CAUSES}, or beats",
+        f"check the plot; if one of them is the true zero delay, pass it as {flag('zero')}, and if"
+        f" the light is pulsed, pass {flag('period')}",
     )
     return reading._replace(findings=(doubt, *reading.findings))
 
@@ -136,7 +141,8 @@ def _level_reading(curve: Curve, known: Known, level: float) -> Reading:
     g2_zero = count_over(curve.counts[order[:bins]].sum(), scale * expected[bins - 1])
     cause = (
         "the curve has no clear dip or peak, so g2(0) is its mean over a width of"
-        f" {bins * (curve.edges[1] - curve.edges[0]):.3g}, in which a narrower one could hide"
+        f" {bins * (curve.edges[1] - curve.edges[0]):.3g}, in which a narrower dip or peak could"
+        " hide"
     )
     findings.append(Finding("level_curve", cause))
     findings += lopsidedness(

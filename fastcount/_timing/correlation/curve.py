@@ -11,9 +11,12 @@ from fastcount._intervals.results.estimate import UNKNOWN, Estimate
 from fastcount._reading.options import flag
 
 ASK_FOR_ZERO = f"pass the delay at which both channels see the same light as {flag('zero')}"
-UNIT_HINT = "times are in seconds for a file of time tags, and else in the unit of the delays"
+UNIT_HINT = "times are in seconds for a file of time tags, and otherwise in the unit of the delays"
 CONTINUOUS = "period=False (--period none)"
-FOR_PULSES = f"for pulsed light widen the span to four periods or more, and else pass {CONTINUOUS}"
+FOR_PULSES = (
+    "for pulsed light widen the span to four periods or more, and for continuous light pass"
+    f" {CONTINUOUS}"
+)
 _EVEN = 1e-6  # the share by which the widths of even bins may differ
 
 

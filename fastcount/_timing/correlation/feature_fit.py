@@ -100,7 +100,10 @@ class FeatureFit:
         lifetimes = self._unit * np.exp(best.fit.shapes[2:])
         level, level_error = best.fit.heights[0], best.fit.covariance()[0, 0] ** 0.5
         if not curve.is_normalised and level <= level_error:
-            cause = "the curve shows no level of unrelated pairs, against which to measure g2(0)"
+            cause = (
+                "the curve shows no level of uncorrelated pairs at long delays, to which g2(0)"
+                " could be normalised"
+            )
             doubt = Finding("short_span", cause, "record longer delays, or more pairs")
             mean = float(curve.counts.sum() / curve.accidentals.sum())
             return Reading(level=mean, findings=(doubt,))
@@ -196,7 +199,8 @@ class FeatureFit:
                 f" {measured.value:.3g} with it and {corrected!r} without",
                 ""
                 if self._is_jitter_known
-                else f"a curve that is round of itself looks the same, so pass {flag('jitter')}",
+                else "light whose own g2 has a rounded tip looks the same, so measure the jitter"
+                f" and pass it as {flag('jitter')}",
             )
 
 
@@ -214,8 +218,8 @@ def raised_level(curve: Curve, level: float, error: float) -> Iterator[Finding]:
     if curve.is_normalised and abs(level - 1) > max(_HARMLESS, _UNLIKE * error):
         yield Finding(
             "blinking",
-            f"g2 is {level:.3g} at the longest delays, and not 1. So the light blinks, drifts or is"
-            " pulsed more slowly than the curve shows, and g2(0) holds that factor too",
+            f"g2 is {level:.3g} at the longest delays, and not 1. So the light blinks, drifts or"
+            " is pulsed more slowly than the curve shows, and g2(0) includes that factor too",
             f"widen {flag('span')}, with {flag('bins_per_decade')}",
         )
 

@@ -153,8 +153,9 @@ def _centre(peaks: Peaks, period: float, zero: float | None) -> tuple[int | None
     findings = []
     if rivals and rivals != [odd]:
         cause = (
-            f"the peaks at {places_named(peaks.places[rivals])} differ from their neighbours too. A"
-            " pulse picker's leak, a detector's flash or too few periods in the span does that"
+            f"the peaks at {places_named(peaks.places[rivals])} differ from their neighbours too."
+            " Possible causes are a pulse picker's leak, a detector's breakdown flash, or too few"
+            " periods in the span"
         )
         remedy = f"pass the true {flag('period')} and {flag('zero')}, or widen the span"
         findings.append(Finding("uneven_peaks", cause, remedy))
@@ -225,9 +226,15 @@ def _blinking(peaks: Peaks, zero: float, is_normalised: bool) -> Iterator[Findin
             if abs(ratio - 1) > _BLINKING:
                 other = ""
                 if ratio < 1:
-                    other = f". Or it is continuous, with a ripple, and needs {CONTINUOUS}"
+                    other = (
+                        ". Or the light is continuous, with a ripple, in which case pass"
+                        f" {CONTINUOUS}"
+                    )
                 elif not is_normalised:
-                    other = ". Or the histogram is of start and stop, and falls with the delay"
+                    other = (
+                        ". Or the histogram comes from a start-stop instrument, and so falls with"
+                        " the delay"
+                    )
                 yield Finding(
                     "blinking",
                     f"the nearest peaks hold {ratio:.3g} times the pairs {name}. So the light"

@@ -220,7 +220,7 @@ class Correlation(Record):
         return [
             ("g2(0)", f"{self.g2_zero!r} against the nearest peaks"),
             ("far", f"{self.g2_zero_far!r} against the far peaks"),
-            ("corrected", f"{self.g2_zero_corrected!r} without the background and the overlap"),
+            ("corrected", f"{self.g2_zero_corrected!r} without background or other peaks' tails"),
         ]
 
     def _table(self) -> Columns:
