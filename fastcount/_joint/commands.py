@@ -11,11 +11,10 @@ from fastcount._cli.detector_flags import (
     add_detector_flags,
     described_detectors,
 )
-from fastcount._cli.inputs import FILE, GATING, TAG_TABLE, given, with_progress
+from fastcount._cli.inputs import given, read_joint
 from fastcount._cli.output import check_outputs, deliver
 from fastcount._joint.result import table_of
 
-_READING = ("layout", "columns", "modes", "shots", "window", "period", *FILE, *GATING, *TAG_TABLE)
 _SOLVER = ("method", "support", "iterations", "max_iterations", "drop_strays")
 
 
@@ -43,14 +42,7 @@ def register(command: flags.Registrar) -> None:
     what = "write the distribution of the other modes, given that detector MODE counted M"
     add("--herald", type=_herald, metavar="MODE=M,...", help=what)
     add("--marginal", type=int, metavar="MODE", help="write this mode's own distribution")
-    add = parser.add_argument_group("reading a table").add_argument
-    add("--layout", choices=("shots", "histogram", "table", "tags"), help="what each row holds")
-    what = "the column of each mode, and for a histogram then the column of the shots"
-    add("--columns", type=flags.column_list, metavar="A,B", help=what)
-    what = "the total number of shots, if the file lacks the empty ones or holds probabilities"
-    add("--shots", type=float, metavar="N", help=what)
-    flags.add_file(add)
-    flags.add_shots_of_tags(flags.add_time_tags(parser, per_mode=True))
+    flags.add_joint_reading(parser)
 
 
 def _herald(text: str) -> list[int]:
@@ -66,7 +58,7 @@ def _joint(args: Namespace) -> None:
     if part and args.json:
         raise ValueError(f"{part} gives a table, so it does not go with --json")
     check_outputs(args, (".csv",) if part else (".csv", ".json"))
-    measurement = with_progress(fc.read_joint, args.file, **given(args, _READING))
+    measurement = read_joint(args.file, args)
     detectors = described_detectors(args, measurement.counts.ndim)
     if part and not 0 <= (args.herald[0] if args.herald else args.marginal) < len(detectors):
         raise ValueError(f"{part} needs a mode from 0 to {len(detectors) - 1}")
