@@ -35,15 +35,12 @@ def register(command: flags.Registrar) -> None:
     add = parser.add_argument_group(
         "intervals; an error for each mode, or one for all"
     ).add_argument
-    add("--intervals", action="store_true", help="add intervals for p, or for what is written")
+    what = "add intervals for p, or for the result of --herald or --marginal"
+    add("--intervals", action="store_true", help=what)
     flags.add_errors(add, nargs="+")
     add = flags.add_output(parser, "CSV")
-    add(
-        "--herald",
-        type=_herald,
-        metavar="MODE=M,...",
-        help="write the other modes, given this count",
-    )
+    what = "write the distribution of the other modes, given that detector MODE counted M"
+    add("--herald", type=_herald, metavar="MODE=M,...", help=what)
     add("--marginal", type=int, metavar="MODE", help="write this mode's own distribution")
     flags.add_joint_reading(parser)
 
