@@ -13,12 +13,12 @@ from fastcount._base.validation import NDArray
 from fastcount._joint.accumulator import JointAccumulator
 from fastcount._reading.formats.detection import open_table
 from fastcount._reading.formats.sources import open_source
-from fastcount._reading.layouts.accounting import check_factors, mark_shares
+from fastcount._reading.layouts.accounting import mark_shares
 from fastcount._reading.layouts.ambiguity import refuse_bare_numbering
 from fastcount._reading.layouts.body import above_total, data_columns, rows_of, without_total
 from fastcount._reading.layouts.columns import named_heights, read_bins
-from fastcount._reading.layouts.heights import checked_heights
-from fastcount._reading.layouts.rows import bins_in_header
+from fastcount._reading.layouts.heights import heights_in
+from fastcount._reading.layouts.rows import bins_in_header, cells_of_rows, transposed
 from fastcount._reading.measurement import Measurement
 from fastcount._reading.names import HEIGHT_ROLES, Role
 from fastcount._reading.options import Progress, ReadOptions, flag
@@ -112,9 +112,9 @@ def read_joint(
 def _read_table(table: Table, layout: str | None, options: ReadOptions) -> Measurement:
     """Read in the given layout, or in the one that the names or the numbers settle."""
     if layout in (None, "shots") and 1 < (table.length or len(table.head)) <= MOST_MODES:
-        cells = table.cells_of_rows(ReadOptions())
+        cells = cells_of_rows(table, ReadOptions())
         if len(cells) > MOST_MODES and (layout or is_list_of_shots(table.head.glance(cells).T)):
-            table, layout = table.transposed(cells), "shots"
+            table, layout = transposed(table, cells), "shots"
     mark_shares(table, table.head)
     chosen = table.chosen(options)
     columns = chosen or data_columns(table, table.candidates, 2)
@@ -211,16 +211,13 @@ def _from_bins(
 ) -> tuple[NDArray[Any], tuple[int | None, ...] | None]:
     """Return the counts, and the last m of each mode if any is labelled as "m or more"."""
     table.whole()
-    ((block, values),) = rows_of(table, heights, modes, empty="zero" if is_table else "error")
-    check_factors(table, heights)
-    values = checked_heights(values, table, block, heights, None, is_joint=True)
+    ((block, _),) = rows_of(table, heights, modes, empty="zero" if is_table else "error")
+    values = heights_in(table, block, heights, ReadOptions(), is_joint=True)
     axes = [read_bins(block, column) for column in modes] or [read_bins(block, None)]
     labels = [np.repeat(m, len(heights)) for m, _ in axes]
     if is_table:
         heads = bins_in_header(table, heights, "header" if table.names else False)
-        axes.append(
-            read_bins(heads.turned(), 0) if heads else (np.arange(float(len(heights))), None)
-        )
+        axes.append(read_bins(heads.turned(), 0) if heads else (np.arange(len(heights)), None))
         labels.append(np.tile(axes[-1][0], len(block)))
     last = tuple(last for _, last in axes)
     return from_bins("the file", labels, values.ravel()), last if any(last) else None

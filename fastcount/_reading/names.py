@@ -2,7 +2,10 @@
 
 import functools
 import re
+from collections.abc import Sequence
 from enum import Enum, auto
+
+from fastcount._reading.numerals import is_number
 
 
 class Role(Enum):
@@ -80,19 +83,33 @@ def is_telling(name: str) -> bool:
     return role_of(name) in (*BIN_ROLES, *HEIGHT_ROLES, Role.SHOT)
 
 
-def numbered_head(name: str) -> tuple[str, str] | None:
-    """Split a name like "N3" or "P(3+)" into what surrounds its number, and the number."""
+def numbered_head(name: str) -> tuple[str, str]:
+    """Split a name like "N3" or "P(3+)" into what surrounds its number, and the number if any."""
     found = re.fullmatch(r"([^\d>≥]*)([>≥]?=?\d{1,9}\+?)(\D*)", name)
-    return (found[1] + found[3].rstrip("s"), found[2]) if found else None
+    return (found[1] + found[3].rstrip("s"), found[2]) if found else (name, "")
 
 
 def numbers_a_bin(name: str) -> bool:
     """Tell whether `name` is like "N3", "P(3)" or "3 photons"."""
-    head = numbered_head(name)
-    return head is not None and role_of(re.sub(r"\W", "", head[0])) in (
-        *BIN_ROLES,
-        Role.PROBABILITY,
-    )
+    around, number = numbered_head(name)
+    return bool(number) and role_of(re.sub(r"\W", "", around)) in (*BIN_ROLES, Role.PROBABILITY)
+
+
+def numbers_in_series(names: Sequence[str]) -> list[str]:
+    """Return the numbers in names like "N0", "N1" and "N2+", if they differ in nothing else."""
+    arounds, numbers = zip(*map(numbered_head, names), strict=True)
+    return list(numbers) if all(numbers) and len(set(arounds)) == 1 else []
+
+
+def first_bin(names: list[str]) -> int:
+    """Return how many `names` come before the first like 7 or N0, or the series that holds it."""
+    is_bin: list[object] = [*map(is_number, names)]
+    if not any(is_bin):  # beside plain numbers, "row_0" is no bin
+        is_bin = [re.fullmatch(r"\D+0\D?", name) or numbers_a_bin(name) for name in names]
+    start = next((i for i, found in enumerate(is_bin) if found), len(names))
+    while 0 < start < len(names) and numbers_in_series(names[start - 1 : start + 1]):
+        start -= 1  # it may count down to its 0
+    return start
 
 
 def word_for_bins(name: str) -> str:

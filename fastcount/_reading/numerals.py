@@ -11,6 +11,7 @@ UNCALCULATED = "#FORMULA!"  # stands in a sheet's cell whose formula has no valu
 PADDING = "--"  # what Origin writes into an empty cell
 
 _OTHER_MARK = {".": ",", ",": "."}
+_TYPOGRAPHIC = str.maketrans("\N{MINUS SIGN}\N{RIGHT SINGLE QUOTATION MARK}", "-'")
 
 
 def _number_pattern(decimal: str) -> re.Pattern[str]:
@@ -34,10 +35,7 @@ _MISSING = re.compile(
 
 def parse_number(text: str, decimal: str | None) -> float:
     """Read `text`. If the `decimal` mark is not known, its value must not depend on it."""
-    readings = _readings(text)
-    if decimal is not None:
-        readings = {decimal: readings[decimal]} if decimal in readings else {}
-    values = set(readings.values())
+    values = {value for mark, value in _readings(text).items() if decimal in (None, mark)}
     if len(values) > 1:
         raise ValueError(
             f"{text!r} could be {min(values):g} or {max(values):g}; name the decimal mark "
@@ -49,8 +47,8 @@ def parse_number(text: str, decimal: str | None) -> float:
         )
     if not text:
         raise ValueError("the cell is empty")
-    if not values or not math.isfinite(value := values.pop()):
-        mark = f" with {decimal!r} as the decimal mark" if not readings and is_number(text) else ""
+    if not math.isfinite(value := min(values, default=math.nan)):
+        mark = f" with {decimal!r} as the decimal mark" if not values and is_number(text) else ""
         raise ValueError(f"{text[:40]!r} is not a number{mark}")
     return value
 
@@ -94,9 +92,9 @@ def find_decimal(rows: Sequence[Sequence[str]], delimiter: str) -> tuple[str | N
     # Next to a bare 708, 7.274 is a grouped count: a fixed format would have written 708.000.
     ambiguous = {cell for cell in marked if readings[cell]}
     marks = {"." if "." in cell else "," for cell in ambiguous}
-    for column in zip(*rows, strict=False):
+    for column in zip(*rows, strict=False) if len(marks) == 1 else ():
         bare = [float(cell) for cell in column if cell.isdecimal()]
-        if len(marks) == 1 and ambiguous.intersection(column) and 0 < max(bare, default=0) < 1000:
+        if ambiguous.intersection(column) and 0 < max(bare, default=0) < 1000:
             mark = marks.pop()
             return _OTHER_MARK[mark], [f"{mark!r} read as a thousands mark"]
     return None, []
@@ -104,9 +102,9 @@ def find_decimal(rows: Sequence[Sequence[str]], delimiter: str) -> tuple[str | N
 
 def _readings(text: str) -> dict[str, float]:
     """Map each decimal mark under which `text` is a number to its value."""
-    if not text.isascii():
-        # Superscripts stay as they are, or 10³ would turn into 103.
-        text = "".join(c if c.isdigit() and not c.isdecimal() else _plain(c) for c in text)
+    # A text with a superscript stays as it is, or 10³ would turn into 103.
+    if not text.isascii() and all(c.isdecimal() for c in text if c.isdigit()):
+        text = unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHIC)
     readings = {}
     for decimal, pattern in _NUMBER.items():
         if pattern.fullmatch(text):
@@ -114,8 +112,3 @@ def _readings(text: str) -> dict[str, float]:
             value = float(digits.replace(",", ".").replace("d", "e"))
             readings[decimal] = value / 100 if text.endswith("%") else value
     return readings
-
-
-def _plain(character: str) -> str:
-    typographic = {"\N{MINUS SIGN}": "-", "\N{RIGHT SINGLE QUOTATION MARK}": "'"}
-    return typographic.get(character) or unicodedata.normalize("NFKC", character)

@@ -1,6 +1,5 @@
 """The caller's choices, and how a message names one."""
 
-import codecs
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
@@ -14,14 +13,11 @@ _CHOICES = {
     "runs": ("columns", "rows"),
     "decimal": (".", ","),
 }
+_MAY_BE_NONE = ("header", "m_column", "channel_column")
 
 
 def _column(name: str, value: Any) -> str | int:
     return value if isinstance(value, str) else whole_number(name, value, 0)
-
-
-def _column_or_none(name: str, value: Any) -> str | int:
-    return False if value is False else _column(name, value)
 
 
 def _columns(name: str, value: Any) -> tuple[str | int, ...]:
@@ -32,11 +28,9 @@ def _columns(name: str, value: Any) -> tuple[str | int, ...]:
 
 
 def _header(name: str, value: Any) -> int:
-    if value is not False and whole_number(name, value, 0) == 0:
-        raise ValueError(
-            "lines are numbered from 1; for no header, pass header=False (--header none)"
-        )
-    return False if value is False else int(value)
+    if line := whole_number(name, value, 0):
+        return line
+    raise ValueError("lines are numbered from 1; for no header, pass header=False (--header none)")
 
 
 def _positive(name: str, value: Any) -> float:
@@ -49,11 +43,11 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "column": _column,
     "shots": lambda name, value: whole_number(name, value, 1),
     "header": _header,
-    "m_column": _column_or_none,
+    "m_column": _column,
     "columns": _columns,
     "scale": _positive,
     "time_column": _column,
-    "channel_column": _column_or_none,
+    "channel_column": _column,
     "time_unit": _positive,
 }
 
@@ -88,12 +82,12 @@ class ReadOptions:
             raise TypeError(f"array must be a name, got {type(self.array).__name__}")
         if self.encoding is not None:
             try:
-                codecs.lookup(self.encoding)
                 "0".encode(self.encoding)
             except LookupError:
                 raise ValueError(f"{self.encoding!r} is not a text encoding") from None
         for name, check in _CHECKS.items():
-            if (value := getattr(self, name)) is not None:
+            is_none = getattr(self, name) is False and name in _MAY_BE_NONE
+            if (value := getattr(self, name)) is not None and not is_none:
                 object.__setattr__(self, name, check(name, value))
 
     @classmethod

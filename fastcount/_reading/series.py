@@ -9,7 +9,7 @@ from fastcount._base.validation import Floats
 from fastcount._reading.layouts.accounting import check_positions, check_unused, mark_shares
 from fastcount._reading.layouts.body import above_total, data_columns, rows_of, without_total
 from fastcount._reading.layouts.columns import named_heights
-from fastcount._reading.layouts.rows import turned_upright
+from fastcount._reading.layouts.rows import cells_of_rows, transposed, turned_upright
 from fastcount._reading.names import HEIGHT_ROLES, NUMBERING_ROLES, Role
 from fastcount._reading.numerals import is_number
 from fastcount._reading.options import ReadOptions, flag
@@ -70,7 +70,7 @@ def _upright(table: Table) -> Table:
     if is_one_row and len(table.numbered) > 2 and is_number(table.name(table.numbered[0])):
         return turned_upright(table, ReadOptions())
     if is_one_row or (table.length in (2, 3) and len(table.numeric) >= _LONG_ROW):
-        return table.transposed(table.cells_of_rows(ReadOptions()))
+        return transposed(table, cells_of_rows(table, ReadOptions()))
     return table
 
 

@@ -5,7 +5,7 @@ from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import accumulate, chain
 from typing import Any, NamedTuple
 
@@ -17,13 +17,11 @@ from fastcount._reading.names import (
     BIN_ROLES,
     HEIGHT_ROLES,
     Role,
+    first_bin,
     is_total,
-    labels_runs,
-    numbered_head,
-    numbers_a_bin,
     role_of,
 )
-from fastcount._reading.numerals import is_number, is_spoilt_number, parse_number
+from fastcount._reading.numerals import parse_number
 from fastcount._reading.options import ReadOptions, flag, listing
 
 MAX_CELLS = 50_000_000  # of a table that has to be held whole: 400 MB
@@ -39,7 +37,7 @@ class Block:
     text: Callable[[int, int], str]
     place: Callable[[int, int], str]
     decimal: str | None = None
-    stored: Callable[[int], NDArray[Any]] | None = None  # a column in its own type
+    stored: Sequence[NDArray[Any]] | None = None  # each column in its own type
 
     def __len__(self) -> int:
         return len(self.values)
@@ -81,7 +79,7 @@ class Block:
         if np.spacing(largest) <= (step if fractions.any() else 1):
             return whole, fractions
         if self.stored is not None:
-            return (self.stored(column).astype(np.int64) if largest >= 2**53 else whole), fractions
+            return (self.stored[column].astype(np.int64) if largest >= 2**53 else whole), fractions
         for row in range(len(self)):
             digits = _PLAIN_DIGITS.fullmatch(self.text(row, column))
             if digits and digits[2] in (None, self.decimal or "."):
@@ -116,7 +114,7 @@ class Clock(NamedTuple):
 
 @dataclass
 class Table:
-    """A table that can be read once.
+    """A table of one row or more, which can be read once.
 
     `names` is empty without a header. `numeric` lists the columns seen to hold numbers.
     `blocks` takes the columns worth converting. `length` is None until a long text is read.
@@ -143,8 +141,7 @@ class Table:
     def head(self) -> Block:
         """The first rows, which `blocks` will still yield."""
         rest = self.blocks(self.numeric)
-        if (head := next(rest, None)) is None:
-            raise ValueError("found no rows of numbers")
+        head = next(rest)
         self.blocks = lambda _: chain([head], rest)
         return head
 
@@ -166,24 +163,10 @@ class Table:
     @cached_property
     def numbered(self) -> list[int]:
         """The columns from the first headed like 7 or N0; those before it label the rows."""
-        names = [self.names[column] for column in self.numeric] if self.names else []
-        are_plain = any(map(is_number, names))  # beside those, "row_0" is no bin
-        for i, name in enumerate(names):
-            is_bin = re.fullmatch(r"\D+0\D?", name) or numbers_a_bin(name)
-            if is_number(name) if are_plain else is_bin:
-                series = (numbered_head(name) or [None])[0]  # which may count down to its 0
-                start = i
-                while start and (head := numbered_head(names[start - 1])):
-                    if head[0] != series:
-                        break
-                    start -= 1
-                rest = self.numeric[start:]
-                while len(rest) > 1 and (
-                    self.roles[rest[-1]] is Role.DERIVED or is_total(self.name(rest[-1]))
-                ):
-                    rest.pop()
-                return rest if all(re.search(r"\d", self.name(c)) for c in rest) else []
-        return []
+        rest = self.numeric[first_bin([*map(self.name, self.numeric)]) :] if self.names else []
+        while rest[1:] and (self.roles[rest[-1]] is Role.DERIVED or is_total(self.name(rest[-1]))):
+            rest.pop()
+        return rest if all(re.search(r"\d", self.name(column)) for column in rest) else []
 
     @property
     def names_counts(self) -> bool:
@@ -191,8 +174,9 @@ class Table:
         return not {Role.M, *HEIGHT_ROLES}.isdisjoint(self.roles)
 
     def add_finding(self, code: str, cause: str, remedy: str = "") -> None:
-        """Note something that the caller will be warned of."""
-        self.findings.append(Finding(code, cause, remedy))
+        """Note something that the caller will be warned of, once."""
+        if (finding := Finding(code, cause, remedy)) not in self.findings:
+            self.findings.append(finding)
 
     def run_names(self, columns: Sequence[int]) -> tuple[str, ...]:
         """Name the runs in `columns`."""
@@ -256,9 +240,7 @@ class Table:
                     f"the table is past the limit of {MAX_LENGTH:,} rows or {MAX_CELLS:,} cells; "
                     f"if each row is a shot, pass {flag('layout', 'shots')}"
                 )
-        if not blocks:
-            raise ValueError("found no rows of numbers")
-        whole = _joined(blocks)
+        whole = joined(blocks)
         self.blocks = lambda _: iter([whole])
         return whole
 
@@ -275,56 +257,22 @@ class Table:
             return self.bins
         return self.find(options.m_column, "m_column")
 
-    def cells_of_rows(self, options: ReadOptions) -> list[int]:
-        """Return the columns that hold the data if each row is a run. Those before label it."""
-        if options.columns:
-            return self.chosen(replace(options, column=None))
-        block = self.whole()
-        first = self.numeric[0]
-        has_index = self.roles[first] is Role.INDEX or labels_runs(self.name(first))
-        start = self.numbered[0] if self.numbered else first + (has_index and len(self.numeric) > 1)
-        stop = (self.numbered or self.numeric)[-1] + 1
-        if len(block) == 1 and not self.names:  # no other row shows what is a bad cell
-            while start and is_spoilt_number(block.text(0, start - 1)):
-                start -= 1
-            stop = max([stop, *(c + 1 for c in range(stop, self.width) if block.text(0, c))])
-        return list(range(start, stop))
-
     def holding(self, block: Block, names: list[str]) -> "Table":
         """Return a table of `block`, which was made from this one and shares what is noted."""
         columns = list(range(block.values.shape[1]))
         table = Table(len(columns), names, columns, lambda _: iter([block]), len(block))
         return replace(table, notes=self.notes, findings=self.findings, has_fill=self.has_fill)
 
-    def transposed(self, cells: list[int], heads: Block | None = None) -> "Table":
-        """Turn the columns `cells` into rows. The labels of the rows become the names.
 
-        A row of `heads` becomes the column of m. It is the last, so the runs keep their indices.
-        """
-        block, label = self.whole(), min(cells) - 1
-        names = [block.text(row, label) for row in range(len(block))] if label >= 0 else []
-        part = block.part(range(len(block)), cells)
-        if len(block) > 1:
-            self.notes.append("rows read as columns")
-        table = self.holding(part.turned(), names if any(names) else [])
-        if heads is None:
-            return table
-        names = [*table.run_names(table.numeric), "header"]
-        return replace(self.holding(_joined([part, heads]).turned(), names), bins=len(block))
-
-
-def _joined(blocks: list[Block]) -> Block:
+def joined(blocks: list[Block]) -> Block:
+    """Put `blocks` below each other."""
     if len(blocks) == 1:
         return blocks[0]
     starts = [0, *accumulate(map(len, blocks))]
 
-    def text(row: int, column: int) -> str:
+    def ask(what: str, row: int, column: int) -> str:
         i = bisect_right(starts, row) - 1
-        return blocks[i].text(row - starts[i], column)
-
-    def place(row: int, column: int) -> str:
-        i = bisect_right(starts, row) - 1
-        return blocks[i].place(row - starts[i], column)
+        return getattr(blocks[i], what)(row - starts[i], column)
 
     values = np.concatenate([block.values for block in blocks])
-    return Block(values, text, place, blocks[0].decimal)
+    return Block(values, partial(ask, "text"), partial(ask, "place"), blocks[0].decimal)

@@ -1,8 +1,6 @@
 """Traces from an array or a file, in blocks, as often as they are asked for."""
 
 import os
-import shutil
-import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
@@ -16,7 +14,7 @@ from fastcount._base.validation import Floats, numeric_array
 from fastcount._reading.formats.detection import open_table
 from fastcount._reading.formats.sources import open_source
 from fastcount._reading.layouts.body import data_columns
-from fastcount._reading.names import NUMBERING_ROLES, Role, numbered_head
+from fastcount._reading.names import NUMBERING_ROLES, Role, numbers_in_series
 from fastcount._reading.numerals import is_missing
 from fastcount._reading.options import ReadOptions
 from fastcount._reading.reader import naming
@@ -63,7 +61,7 @@ def opened(traces: Any, options: ReadOptions) -> Iterator[Traces]:
         path = os.fspath(traces)
         origin = None if path == "-" else os.path.abspath(path)
         if origin is None or not os.path.isfile(path):  # a pipe cannot be read twice
-            path = _copied(path, stack.enter_context(tempfile.TemporaryDirectory()))
+            path = stack.enter_context(open_source(path)).rewound().name
         notes: list[str] = []
         if (array := _mapped(path, options)) is not None:
             yield Traces(partial(_slices, array), notes, origin)
@@ -97,13 +95,6 @@ def _slices(array: Any) -> Iterator[Any]:
             part = part.astype(float).filled(np.nan)
         part = numeric_array("traces", part)
         yield from (part[i : i + step] for i in range(0, len(part), step))
-
-
-def _copied(path: str, folder: str) -> str:
-    with open_source(path) as source, open(os.path.join(folder, "traces"), "wb") as copy:
-        copy.write(source.head)
-        shutil.copyfileobj(source.file, copy)
-        return copy.name
 
 
 def _mapped(path: str, options: ReadOptions) -> Any:
@@ -146,9 +137,9 @@ def _named_like_samples(table: Table) -> list[int]:
         found = data_columns(table, found, 1, (*NUMBERING_ROLES, Role.CHANNEL))
     columns = list(range(found[0], found[-1] + 1))
     # Names that were sorted as text come as s0, s1, s10.
-    heads = [numbered_head(table.name(c)) or ("", "") for c in columns]
-    if len({word for word, _ in heads}) == 1 and all(x.isdecimal() for _, x in heads):
-        return sorted(columns, key=lambda c: int(heads[c - found[0]][1]))
+    numbers = numbers_in_series([table.name(column) for column in columns])
+    if "".join(numbers).isdecimal():
+        columns.sort(key=lambda column: int(numbers[column - found[0]]))
     return columns
 
 

@@ -3,13 +3,11 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fastcount._base.validation import Floats
 from fastcount._reading.options import ReadOptions, flag, listing
 from fastcount._reading.table import MAX_CELLS, Block, Table
 
@@ -46,16 +44,16 @@ class Stored:
         return cls(array.shape, array.dtype, lambda start, stop: array[start:stop])
 
     @classmethod
-    def frame(cls, columns: Sequence[tuple[str, "Stored"]]) -> "Stored":
-        """Put named vectors side by side. A column takes the place of an index of its name."""
-        columns = list(dict(columns).items())
+    def frame(cls, columns: dict[str, "Stored"]) -> "Stored":
+        """Put named vectors side by side."""
+        vectors = list(columns.values())
 
         def rows(start: int, stop: int) -> NDArray[Any]:
-            return np.rec.fromarrays([vector.rows(start, stop).ravel() for _, vector in columns])
+            return np.rec.fromarrays([vector.rows(start, stop).ravel() for vector in vectors])
 
-        dtype = np.dtype([(name, vector.dtype) for name, vector in columns])
-        has_fill = any(vector.has_fill for _, vector in columns)
-        return cls(columns[0][1].shape, dtype, rows, identity=object(), has_fill=has_fill)
+        dtype = np.dtype([(name, vector.dtype) for name, vector in columns.items()])
+        has_fill = any(vector.has_fill for vector in vectors)
+        return cls(vectors[0].shape, dtype, rows, identity=object(), has_fill=has_fill)
 
     def whole(self) -> NDArray[Any]:
         """Read all of it."""
@@ -118,35 +116,29 @@ def array_table(array: Stored, options: ReadOptions) -> Table:
     if width > MAX_CELLS:
         raise ValueError(f"a row of {width:,} entries is past the limit of {MAX_CELLS:,}")
 
-    def as_floats(part: NDArray[Any]) -> Floats:
-        if not fields:
-            return part.astype(np.float64).reshape(-1, width)
-        values = np.full((part.size, width), np.nan)
-        for column in numeric:
-            values[:, column] = as_stored(part, column)
-        return values
-
-    def as_stored(part: Any, column: int) -> NDArray[Any]:
-        cells = part[part.dtype.names[column]] if fields else part.reshape(-1, width)[:, column]
-        return cells.reshape(-1)
-
     def blocks(_: Sequence[int]) -> Iterator[Block]:
         step = max(1, BLOCK_CELLS // width)
         for start in range(0, shape[0], step):
             stop = min(start + step, shape[0])
-            part = array.rows(start, stop)
-            yield _block(as_floats(part), start, partial(as_stored, part), array.has_fill)
+            part = array.rows(start, stop).reshape(stop - start, -1)
+            yield _block(part, start, numeric, array.has_fill)
             options.report(stop, shape[0])
 
     numeric = numeric or list(range(width))
     return Table(width, fields, numeric, blocks, shape[0], has_fill=array.has_fill)
 
 
-def _block(
-    values: Floats, first_row: int, stored: Callable[[int], NDArray[Any]], has_fill: bool
-) -> Block:
+def _block(part: NDArray[Any], first_row: int, numeric: list[int], has_fill: bool) -> Block:
+    stored: Any = [part[name][:, 0] for name in part.dtype.names or ()] or part.T
+    if part.dtype.names:
+        values = np.full((len(part), len(stored)), np.nan)
+        for column in numeric:
+            values[:, column] = stored[column]
+    else:
+        values = part.astype(np.float64)
+
     def text(row: int, column: int) -> str:
-        if isinstance(cell := stored(column)[row], str):
+        if isinstance(cell := stored[column][row], str):
             return cell
         return "" if has_fill and np.isnan(values[row, column]) else f"{values[row, column]:.17g}"
 

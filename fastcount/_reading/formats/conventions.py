@@ -66,14 +66,14 @@ def _is_m(dimension: Any) -> bool:
 
 
 def pandas_frame(group: Any) -> Stored:
-    """Return what `to_hdf` stored, with the index as the first columns."""
+    """Return what `to_hdf` stored, with the index first. A column of its name replaces it."""
     try:
         columns = _appendable(group) if "table" in group else _fixed(group)
     except (KeyError, ValueError):
         columns = []
     if not columns or any(values.dtype.hasobject for _, values in columns):
         return Stored.unreadable("a pandas table with pickled or nested labels; save it as CSV")
-    return replace(Stored.frame([(name, Stored.of(x)) for name, x in columns]), has_fill=True)
+    return replace(Stored.frame({name: Stored.of(x) for name, x in columns}), has_fill=True)
 
 
 def _fixed(group: Any) -> list[tuple[str, Any]]:
@@ -81,10 +81,8 @@ def _fixed(group: Any) -> list[tuple[str, Any]]:
     if axis in group:
         index = [(_name(group[axis], "index"), group[axis][()])]
     else:  # several levels, each with its values and the code of a value for each row
-        pairs = [
-            (group[f"{axis}_level{i}"], group[f"{axis}_label{i}"][()])
-            for i in range(group.attrs[f"{axis}_nlevels"])
-        ]
+        levels = range(group.attrs[f"{axis}_nlevels"])
+        pairs = [(group[f"{axis}_level{i}"], group[f"{axis}_label{i}"][()]) for i in levels]
         index = [(_name(x, x.name[-6:]), x[()][codes]) for x, codes in pairs]
     if "values" in group:
         return [*index, (_name(group, "values"), group["values"][()])]

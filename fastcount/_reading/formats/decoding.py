@@ -12,25 +12,20 @@ MAX_LINE = 2**24  # characters
 
 # UTF-32 comes first, as its mark begins like that of UTF-16.
 _BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32-le",
-    codecs.BOM_UTF32_BE: "utf-32-be",
-    codecs.BOM_UTF16_LE: "utf-16-le",
-    codecs.BOM_UTF16_BE: "utf-16-be",
-    codecs.BOM_UTF8: "utf-8",
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+    "utf-8": (codecs.BOM_UTF8,),
 }
 
 
 def decoded_chunks(source: Source, options: ReadOptions) -> Iterator[str]:
     """Yield the text. Every line, and so every chunk, ends in a line feed."""
-    head, rest, size = source.head, source.file, source.size
-    encoding = _marked_encoding(head) or options.encoding or _likely_encoding(head)
+    data, done, unfinished = source.head, 0, ""
+    marked = (name for name, marks in _BYTE_ORDER_MARKS.items() if data.startswith(marks))
+    encoding = next(marked, None) or options.encoding or _likely_encoding(data)
     # A byte that cannot be decoded matters only in a number, and there it makes a bad cell.
-    decoder = io.IncrementalNewlineDecoder(
-        codecs.getincrementaldecoder(encoding)("replace"), translate=True
-    )
-    data = head
-    done = 0
-    unfinished = ""
+    characters = codecs.getincrementaldecoder(encoding)("replace")
+    decoder = io.IncrementalNewlineDecoder(characters, translate=True)
     while data:
         text = unfinished + decoder.decode(data).replace("\ufeff", "")
         if "\0" in text:
@@ -44,15 +39,11 @@ def decoded_chunks(source: Source, options: ReadOptions) -> Iterator[str]:
         if line_feed:
             yield lines + line_feed
         done += len(data)
-        options.report(done, size)
-        data = rest.read(CHUNK_BYTES)
+        options.report(done, source.size)
+        data = source.file.read(CHUNK_BYTES)
     # MS-DOS programs end a file with Ctrl-Z.
     if unfinished := (unfinished + decoder.decode(b"", final=True)).rstrip("\n\x1a"):
         yield unfinished + "\n"
-
-
-def _marked_encoding(head: bytes) -> str | None:
-    return next((name for mark, name in _BYTE_ORDER_MARKS.items() if head.startswith(mark)), None)
 
 
 def _likely_encoding(head: bytes) -> str:

@@ -7,7 +7,7 @@ from fastcount._reading.formats.decoding import decoded_chunks
 from fastcount._reading.formats.foreign import refuse_foreign
 from fastcount._reading.formats.sources import Source
 from fastcount._reading.formats.text import text_table
-from fastcount._reading.options import ReadOptions, flag
+from fastcount._reading.options import ReadOptions
 from fastcount._reading.table import Table
 
 _MODULES = {
@@ -46,14 +46,14 @@ def _is_json(head: bytes) -> bool:
 def open_table(source: Source, options: ReadOptions) -> Table:
     """Return the table in `source`, which can be read for as long as that is open."""
     kind = _binary_format(source.head, source.suffix)
-    if options.header is not None and kind not in (None, ".xlsx"):
-        raise ValueError(f"this format has no lines; leave out {flag('header')}")
+    if kind not in (None, ".xlsx"):
+        options.refuse(["header"], "this format has no lines")
     if kind is None and _is_json(source.head):
         from fastcount._reading.formats.json_files import json_table
 
         return json_table(decoded_chunks(source, options), options)
-    if options.array is not None and kind in (None, ".npy"):
-        raise ValueError(f"this format has no named arrays or sheets; leave out {flag('array')}")
+    if kind in (None, ".npy"):
+        options.refuse(["array"], "this format has no named arrays or sheets")
     if kind is None:
         return text_table(decoded_chunks(source, options), options)
     return import_module(f"fastcount._reading.formats.{_MODULES[kind]}").table_in(source, options)

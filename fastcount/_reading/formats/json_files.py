@@ -18,6 +18,7 @@ from fastcount._reading.table import Table
 
 _MOST_CHARACTERS = 2**28
 _LABEL = re.compile(r"[-+>=≥(), \d.e]*\d[+)]?|All|Total")  # like "3", "3+" or "(1, 0)"
+_NO_TABLE = Stored.unreadable("not a list or a table of numbers")
 
 
 class _Object(list[tuple[str, Any]]):
@@ -119,10 +120,10 @@ def _frame(
     is_default = labels == [[str(row)] for row in range(len(labels))]
     levels = [] if is_default and is_needless else list(zip(*labels, strict=False))
     named = [(f"level_{i}" if levels[1:] else name, x) for i, x in enumerate(levels)]
-    vectors = [(key or "index", _stored(cells, str)) for key, cells in [*named, *columns.items()]]
-    if not vectors or {vector.shape for _, vector in vectors} != {(vectors[0][1].size,)}:
-        return Stored.unreadable("not a list or a table of numbers")
-    return replace(Stored.frame(vectors), has_fill=True)
+    vectors = {key or "index": _stored(cells, str) for key, cells in [*named, *columns.items()]}
+    shapes = {vector.shape for vector in vectors.values()}
+    is_table = len(shapes) == 1 and len(shapes.pop()) == 1
+    return replace(Stored.frame(vectors), has_fill=True) if is_table else _NO_TABLE
 
 
 def _stored(cells: Any, otherwise: type = float) -> Stored:
@@ -130,4 +131,4 @@ def _stored(cells: Any, otherwise: type = float) -> Stored:
         with suppress(ValueError, TypeError, OverflowError):
             if (array := np.array(cells, kind)).dtype.kind in "iuf" or kind is str:
                 return Stored.of(array)
-    return Stored.unreadable("not a list or a table of numbers")
+    return _NO_TABLE

@@ -5,6 +5,7 @@ The fields are those of the format's reference, version 0.5.
 
 import math
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -33,12 +34,10 @@ def photon_table(root: Any, arrays: dict[str, Stored], options: ReadOptions) -> 
             f" {flag('layout', 'tags')} for a shot in each period of the laser"
         )
     spot = choose(spots, None, "spot")
-    names = [name for name in (f"{spot}/{x}" for x in _VECTORS) if name in arrays]
-    if any(not arrays[x].is_vector or arrays[x].shape != arrays[names[0]].shape for x in names):
+    vectors = {x: arrays[f"{spot}/{x}"] for x in _VECTORS if f"{spot}/{x}" in arrays}
+    if any(not x.is_vector or x.shape != vectors["timestamps"].shape for x in vectors.values()):
         raise ValueError(f"the vectors of {spot!r} must have a number for each tag")
-    table = array_table(Stored.frame([(x.rpartition("/")[2], arrays[x]) for x in names]), options)
-    table.clock = _clock(root[spot])
-    return table
+    return replace(array_table(Stored.frame(vectors), options), clock=_clock(root[spot]))
 
 
 def _clock(spot: Any) -> Clock:

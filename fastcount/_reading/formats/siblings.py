@@ -21,9 +21,10 @@ _EDGES = re.compile(r"bins|(bin_?)?edges", re.IGNORECASE)
 
 def chosen_table(arrays: Arrays, options: ReadOptions) -> Table:
     """Return the table of the chosen array, with the m that is stored beside it, if any."""
-    if options.as_columns and (vectors := _columns(arrays, options)):
+    usable = _usable(arrays, options)
+    if options.as_columns and (vectors := _columns(arrays, usable, options)):
         return array_table(Stored.frame(vectors), options)
-    name = _chosen_name(arrays, options)
+    name = _only(arrays, usable, options)
     array = arrays[name]
     if array.obstacle:
         raise ValueError(f"{name!r} is {array.obstacle}")
@@ -52,9 +53,11 @@ def _leaf(name: str) -> str:
     return name.replace(".", "/").rpartition("/")[2]
 
 
-def _usable(arrays: Arrays) -> list[str]:
+def _usable(arrays: Arrays, options: ReadOptions) -> list[str]:
     """Name the arrays that may hold the data. Single numbers are settings, like the efficiency."""
     usable = [name for name, a in arrays.items() if a.is_real or a.dtype.names]
+    if options.array is not None:
+        return [choose(usable + [x for x in arrays if arrays[x].obstacle], options.array, "array")]
     scales = {scale for array in arrays.values() for axis in array.scales for scale in axis}
     usable = [name for name in usable if arrays[name].size > 1 and name not in scales] or usable
     by_identity: dict[object, str] = {}  # further names add nothing
@@ -63,16 +66,13 @@ def _usable(arrays: Arrays) -> list[str]:
     return list(by_identity.values())
 
 
-def _chosen_name(arrays: Arrays, options: ReadOptions) -> str:
-    blocked = [name for name, a in arrays.items() if a.obstacle]
-    if options.array is not None:
-        names = [name for name, a in arrays.items() if a.is_real or a.dtype.names]
-        return choose(names + blocked, options.array, "array")
-    usable = _usable(arrays)
+def _only(arrays: Arrays, usable: list[str], options: ReadOptions) -> str:
+    """Name the one array of counts, or ask which it is."""
     heights = [name for name in usable if role_of(_leaf(name)) in HEIGHT_ROLES]
     paired = [name for name in heights if len(_stored_bins(arrays, name, options)) == 1]
     if len(usable) == 2 and paired and not options.as_columns:
         usable = paired
+    blocked = [name for name, a in arrays.items() if a.obstacle and options.array is None]
     if heights:  # those are taken for settings too, unless they are named like counts
         blocked = [name for name in blocked if role_of(_leaf(name)) in HEIGHT_ROLES]
     return choose(usable + blocked, wanted=None, kind="array")
@@ -82,14 +82,9 @@ def _beside(arrays: Arrays, name: str) -> list[str]:
     """Return the vectors beside `name` whose lengths suit its bins or their edges."""
     shape, group = arrays[name].shape, name.removesuffix(_leaf(name))
     scales = {scale for axis in arrays[name].scales for scale in axis}
-    return [
-        other
-        for other, vector in arrays.items()
-        if other != name
-        and (other in scales or other.removesuffix(_leaf(other)) == group)
-        and vector.is_vector
-        and (vector.size in shape or vector.size - 1 in shape)
-    ]
+    near = [x for x in arrays if x != name and (x in scales or x.removesuffix(_leaf(x)) == group)]
+    lengths = {*shape, *(length + 1 for length in shape)}
+    return [x for x in near if arrays[x].is_vector and arrays[x].size in lengths]
 
 
 def _stored_bins(arrays: Arrays, name: str, options: ReadOptions) -> list[str]:
@@ -121,7 +116,7 @@ def _with_bins(name: str, array: Stored, partners: Arrays, options: ReadOptions)
                 f" {flag('runs', 'columns')} or {flag('runs', 'rows')} for what one run is"
             )
         counts = counts.T if (options.runs == "rows" if all(fits) else fits[1]) else counts
-    names = [_leaf(x) if options.m_column in (x, _leaf(x)) else _heading(x) for x in partners]
+    names = [_heading(x, options) for x in partners]
     if len(edges := bins[0]) > len(counts):
         bins, names = [_bins_between(edges.astype(np.float64), first)], ["m"]
         if counts[-1].any() and edges[-1] % 1 == 0:  # NumPy and MATLAB close the last bin
@@ -137,13 +132,12 @@ def _with_bins(name: str, array: Stored, partners: Arrays, options: ReadOptions)
     return table
 
 
-def _columns(arrays: Arrays, options: ReadOptions) -> list[tuple[str, Stored]]:
+def _columns(arrays: Arrays, usable: list[str], options: ReadOptions) -> Arrays:
     """Return the vectors that make one table, such as times and channels, if there are several."""
-    usable = _usable(arrays) if options.array is None else [_chosen_name(arrays, options)]
     usable = [name for name in usable if not _EDGES.fullmatch(_leaf(name))]
     name = max(usable, key=lambda name: arrays[name].size, default="")
     if not usable or not arrays[name].is_vector:
-        return []
+        return {}
     size, beside = arrays[name].size, _beside(arrays, name)
     if options.layout == "tags":
         beside = [x for x in arrays if arrays[x].is_vector and options.array is None]
@@ -153,15 +147,15 @@ def _columns(arrays: Arrays, options: ReadOptions) -> list[tuple[str, Stored]]:
     names = [x for x in arrays if x == name or (x in beside and arrays[x].size == size)]
     if options.layout != "tags":
         if not set(usable) <= set(names):  # other runs, among which the user must choose
-            return []
+            return {}
         names.sort(key=lambda x: x in usable and not _VALUES.fullmatch(_leaf(x)))  # the axis first
     are_distinct = len({*map(_leaf, names)}) == len(names)
-    vectors = [(_leaf(x) if are_distinct else x, arrays[x]) for x in names]
+    vectors = {_leaf(x) if are_distinct else x: arrays[x] for x in names}
     edges = [x for x in beside if arrays[x].size == size + 1 and _EDGES.fullmatch(_leaf(x))]
-    if edges and not _VALUES.fullmatch(vectors[0][0]):
+    if edges and not _VALUES.fullmatch(next(iter(vectors))):
         marks = arrays[edges[0]].whole().astype(np.float64)
-        vectors.insert(0, (f"the middle of {edges[0]}", Stored.of((marks[1:] + marks[:-1]) / 2)))
-    return vectors if len(vectors) > 1 else []
+        vectors = {f"the middle of {edges[0]}": Stored.of((marks[1:] + marks[:-1]) / 2), **vectors}
+    return vectors if len(vectors) > 1 else {}
 
 
 def _with_coordinates(arrays: Arrays, array: Stored, options: ReadOptions) -> Table:
@@ -196,13 +190,6 @@ def _would_move_bins(vector: NDArray[Any]) -> bool:
     return bool(steps.min() >= 1 and np.median(steps) <= 2 and m[-1] != len(m) - 1)
 
 
-def _heading(name: str) -> str:
-    """Head the column made of a vector of m. "bins" may just number them."""
-    if role_of(_leaf(name)) in BIN_ROLES:
-        return _leaf(name)
-    return "bin" if _leaf(name).casefold() == "bins" else "m"
-
-
 def _bins_between(edges: Floats, name: str) -> Floats:
     """Return the one whole number in each bin, which includes its left edge."""
     m = np.ceil(edges)
@@ -212,3 +199,10 @@ def _bins_between(edges: Floats, name: str) -> Floats:
             "count the shots again with numpy.bincount, or save the shots themselves"
         )
     return m[:-1]
+
+
+def _heading(name: str, options: ReadOptions) -> str:
+    """Head the column made of a vector of m. "bins" may just number them."""
+    if options.m_column in (name, _leaf(name)) or role_of(_leaf(name)) in BIN_ROLES:
+        return _leaf(name)
+    return "bin" if _leaf(name).casefold() == "bins" else "m"

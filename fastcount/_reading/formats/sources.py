@@ -6,10 +6,11 @@ import io
 import os
 import re
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from types import SimpleNamespace
 from typing import IO, Any
 
 HEAD_BYTES = 2**17
@@ -34,18 +35,18 @@ class Source:
     stack: ExitStack
 
     def rewound(self) -> IO[bytes]:
-        """Return all the content as a file that can seek, as binary formats need."""
+        """Return all the content as a file that can seek, and can be opened again by its name."""
         if self.path is None:
             import tempfile  # slow to import, and seldom needed
 
-            # It has a name, since ptufile asks for one.
-            copy = self.stack.enter_context(tempfile.NamedTemporaryFile()).file  # noqa: SIM115
+            folder = self.stack.enter_context(tempfile.TemporaryDirectory())
+            copy = self.stack.enter_context(Path(folder, "copy").open("w+b"))  # noqa: SIM115
             data = self.head
             while data:
                 if copy.write(data) and copy.tell() > MOST_COPIED:
                     raise ValueError(
-                        f"a piped or compressed binary file is limited to {MOST_COPIED >> 30} GiB;"
-                        " unpack it into a file of its own"
+                        f"a piped or compressed file of this kind is limited to {MOST_COPIED >> 30}"
+                        " GiB; unpack it into a file of its own"
                     )
                 data = self.file.read(HEAD_BYTES)
             self.file = copy
@@ -65,33 +66,22 @@ def open_source(path: str | os.PathLike[str]) -> Iterator[Source]:
         is_plain = path != "-" and file.seekable()
         for module, signature in _COMPRESSED.items():
             if re.match(signature, head):
-                packed = io.BufferedReader(_Chained(io.BytesIO(head).read, file.read))
-                unpacked = stack.enter_context(importlib.import_module(module).open(packed))
-                file = io.BufferedReader(_Chained(reporting_damage("compressed")(unpacked.read)))
-                is_plain = False
+                file, is_plain = _unpacked(module, head, file, stack), False
                 head = file.read(HEAD_BYTES)
                 break
         if not head:
             raise ValueError("the file is empty")
         suffix = Path(name.stem).suffix if name.suffix in _THEIR_SUFFIXES else name.suffix
         size = os.fstat(file.fileno()).st_size if is_plain else None
-        plain_path = os.fspath(path) if is_plain else None
-        yield Source(head, file, suffix, path=plain_path, size=size, stack=stack)
+        yield Source(head, file, suffix, os.fspath(path) if is_plain else None, size, stack)
 
 
-class _Chained(io.RawIOBase):
-    """A stream of what each of `reads` gives, one after the other."""
-
-    def __init__(self, *reads: Callable[[int], bytes]) -> None:
-        self._reads = reads
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        data = next(filter(None, (read(len(buffer)) for read in self._reads)), b"")
-        buffer[: len(data)] = data
-        return len(data)
+def _unpacked(module: str, head: bytes, rest: IO[bytes], stack: ExitStack) -> Any:
+    """Return a stream that can only `read`. A pipe cannot go back to its `head`."""
+    start = io.BytesIO(head)
+    packed = SimpleNamespace(read=lambda n: (data := start.read(n)) + rest.read(n - len(data)))
+    stream = stack.enter_context(importlib.import_module(module).open(packed))
+    return SimpleNamespace(read=reporting_damage("compressed")(stream.read))
 
 
 @contextmanager

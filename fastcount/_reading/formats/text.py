@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import cache, lru_cache
 from itertools import chain, islice
+from typing import Any
 
 import numpy as np
 
@@ -31,19 +31,8 @@ _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*(?=\n)', re.IGNORECASE)
 _HARP_HEADER = re.compile(r"(?:.*\n){0,40}?#\w+Harp.*\n(?:.*\n){0,20}?#ns/\w+\s+(.+)\s+#counts")
 
 
-@dataclass(frozen=True)
-class _Dialect:
-    delimiter: str
-    decimal: str | None
-    width: int
-    line_word: str
-
-
 def text_table(
-    chunks: Iterator[str],
-    options: ReadOptions,
-    delimiter: str | None = None,
-    line_word: str = "line",
+    chunks: Iterator[str], options: ReadOptions, delimiter: str = "", line_word: str = "line"
 ) -> Table:
     """Lay out the text in `chunks`, reading no more of it than its head."""
     head, is_complete = _take_head(chunks)
@@ -78,7 +67,6 @@ def text_table(
         decimal, notes = find_decimal([line.cells for line in body], delimiter)
     if header.skipped:
         notes.append(f"skipped {counted(header.skipped, line_word)} of text above the data")
-    dialect = _Dialect(delimiter, decimal, header.width, line_word)
     numeric = [c for c in range(header.width) if any(is_number(line.cell(c)) for line in body)]
     if not numeric:
         raise ValueError("found no rows of numbers")
@@ -92,10 +80,11 @@ def text_table(
 
     def blocks(columns: Sequence[int]) -> Iterator[Block]:
         number = body[0].number
+        wanted = np.zeros(header.width, np.uint8)
+        wanted[columns] = 1
         for chunk in chain([bare.split("\n", number - 1)[-1]], map(without_comments, chunks)):
-            data = chunk.encode(errors="replace")
-            count = int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
-            if len(block := _scanned(data, number, count, dialect, columns)):
+            block, count = _scanned(chunk, number, delimiter, decimal, wanted, line_word)
+            if len(block):
                 yield block
             number += count
 
@@ -140,17 +129,15 @@ def _filled_lines(text: str) -> Iterator[tuple[int, str]]:
 
 
 def _scanned(
-    data: bytes, first_line: int, count: int, dialect: _Dialect, columns: Sequence[int]
-) -> Block:
-    """Convert `count` lines, of which the first has the number `first_line`."""
-    width, word = dialect.width, dialect.line_word
+    chunk: str, first_line: int, delimiter: str, decimal: str | None, wanted: Any, word: str
+) -> tuple[Block, int]:
+    """Convert the `wanted` columns of whole lines, and count those lines."""
+    data, width = chunk.encode(errors="replace"), len(wanted)
+    count = int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
     if count * width > MAX_CELLS:
         raise ValueError(f"the rows from {word} {first_line:,} on differ greatly in length")
     values, offsets = np.empty((count, width)), np.empty(count, np.int64)
-    wanted = np.zeros(width, np.uint8)
-    wanted[columns] = 1
-    decimal = ord(dialect.decimal) if dialect.decimal else 0
-    rows = scan(data, ord(dialect.delimiter), decimal, wanted, values, offsets)
+    rows = scan(data, ord(delimiter), ord(decimal or "\0"), wanted, values, offsets)
     if rows < 0:
         raise RuntimeError("the scanner was given an unfinished line")
     lines = cache(lambda: data.split(b"\n"))
@@ -160,9 +147,9 @@ def _scanned(
         offset = int(offsets[row])
         is_last = offset == count - 1  # is looked at in every block, so it must be cheap
         line = data[data.rfind(b"\n", 0, -1) + 1 : -1] if is_last else lines()[offset]
-        found = split(line.decode(), dialect.delimiter)
+        found = split(line.decode(), delimiter)
         # Between spaces there is no telling which cell is the missing one.
-        is_short = dialect.delimiter == SPACES and len(found) < width
+        is_short = delimiter == SPACES and len(found) < width
         if is_short or any(found[width:]):
             raise ValueError(
                 f"{word} {first_line + offset:,}: expected {counted(width, 'cell')}, found "
@@ -170,9 +157,7 @@ def _scanned(
             )
         return found + [""] * (width - len(found))
 
-    return Block(
-        values[:rows],
-        lambda row, column: cells(row)[column],
-        lambda row, column: f"{word} {first_line + offsets[row]:,}, column {column}",
-        dialect.decimal,
-    )
+    def place(row: int, column: int) -> str:
+        return f"{word} {first_line + offsets[row]:,}, column {column}"
+
+    return Block(values[:rows], lambda row, column: cells(row)[column], place, decimal), count

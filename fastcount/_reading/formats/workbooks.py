@@ -32,7 +32,7 @@ def table_in(source: Source, options: ReadOptions) -> Table:
     with reporting_damage(".xlsx"):
         book = openpyxl.load_workbook(file, read_only=True, data_only=True)
         source.stack.callback(book.close)
-        names = [sheet.title for sheet in book.worksheets if _holds_numbers(sheet)]
+    names = [sheet.title for sheet in book.worksheets if _holds_numbers(sheet)]
     name = choose(names, options.array, "sheet")
     table = text_table(_chunks(book[name], options), options, "\t", "row")
     table.names = [re.sub(r"(?<=\.\d{3})e0$", "", head) for head in table.names]
@@ -47,44 +47,33 @@ def _holds_numbers(sheet: Any) -> bool:
 
 def _rows(sheet: Any) -> Iterator[list[str]]:
     """Yield each row's cells as text, up to the last that is filled."""
-    sheet.reset_dimensions()  # some programs state them wrongly, which would cut the data short
-    uncalculated = _uncalculated(sheet)
-    for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
-        cells = []
-        filled = len(row) - row.count(None)
-        for value in row:
-            if not filled:  # formatting alone can stretch a row over 16,384 cells
-                break
-            cells.append(_text(value))
-            filled -= value is not None
-        for column in uncalculated.get(number, ()):
-            cells += [""] * (column + 1 - len(cells))
-            cells[column] = UNCALCULATED
-        yield cells
+    with reporting_damage(".xlsx"):
+        sheet.reset_dimensions()  # some programs state them wrongly, which would cut the data short
+        uncalculated = _uncalculated(sheet)
+        for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
+            # Formatting alone can stretch a row over 16,384 cells.
+            filled = ((column, value) for column, value in enumerate(row) if value is not None)
+            cells = dict(islice(filled, len(row) - row.count(None))) | uncalculated.get(number, {})
+            yield [_text(cells.get(column)) for column in range(max(cells, default=-1) + 1)]
 
 
-def _uncalculated(sheet: Any) -> dict[int, list[int]]:
-    """Return the columns of such formulas in each row. openpyxl shows them as empty cells."""
+def _uncalculated(sheet: Any) -> dict[int, dict[int, str]]:
+    """Mark such formulas, by row and column. openpyxl shows them as empty cells."""
     column_of = require("openpyxl.utils", "reading .xlsx files").column_index_from_string
-    found: dict[int, list[int]] = {}
+    found: dict[int, dict[int, str]] = {}
     with sheet._get_source() as xml:
         text = b""
         while data := xml.read(2**20):
             whole, _, text = (text + data).rpartition(b"</row>")
             for letters, row in _UNCALCULATED.findall(whole) if b"<f" in whole else ():
-                found.setdefault(int(row), []).append(column_of(letters.decode()) - 1)
+                found.setdefault(int(row), {})[column_of(letters.decode()) - 1] = UNCALCULATED
     return found
 
 
 def _chunks(sheet: Any, options: ReadOptions) -> Iterator[str]:
     rows = _rows(sheet)
-    width = 0
-    done = 0
-    while True:
-        with reporting_damage(".xlsx"):
-            batch = list(islice(rows, HEAD_LINES + 1))
-        if not batch:
-            return
+    width = done = 0
+    while batch := list(islice(rows, HEAD_LINES + 1)):
         # With one cell to spare, the csv module never writes a row of one empty cell as "".
         width = width if width > 1 else max(map(len, batch)) + 1
         text = io.StringIO()

@@ -14,6 +14,7 @@ from fastcount._reading.table import Block, Table
 _MOST_COMPARED = 12  # columns, among which each is tried as made from each other
 _UNLIKELY_GAPS = 100  # the odds against all steps between the m having a common factor by chance
 _SHARP_EDGE = 20  # shots in a bin beside an empty one
+_SCALE = f"pass {flag('scale')} with what turns the numbers into shots, or 1 if they are shots"
 
 
 def mark_shares(table: Table, block: Block) -> None:
@@ -55,22 +56,22 @@ def check_bins(table: Table, bins: int, m: Floats) -> None:
         table.add_finding("pooled_bins", cause, remedy)
 
 
-def check_factors(table: Table, columns: list[int], remedy: str = "save the raw counts") -> None:
+def check_factors(table: Table, columns: list[int], *, has_scale: bool = False) -> None:
     """Mind a heading which says that the numbers are not shots."""
+    remedy = _SCALE if has_scale else "save the raw counts"
     for column in columns:
         heading = f"{table.name(column)} {table.unit(column)}".strip()
+        subject = f"the heading {heading[:40]!r}"
         if TRANSFORMED.search(heading):
-            raise ValueError(
-                f"the heading {heading[:40]!r} is not that of shots in a bin; {remedy}"
-            )
+            raise ValueError(f"{subject} is not that of shots in a bin; {remedy}")
         # Beside a column named k, "counts[k]" is an index.
         if FACTOR.search(re.sub(r"[(\[]k[)\]]", "", heading) if "k" in table.names else heading):
-            cause = f"the heading {heading[:40]!r} gives a factor"
+            cause = f"{subject} gives a factor"
             if table.roles[column] is not Role.UNKNOWN or "count" in heading.casefold():
                 raise ValueError(f"{cause}; {remedy}")
             table.add_finding("scaled_counts", cause, remedy)  # it may name a run, as in "ND x10"
         if RATE.search(heading):  # the shape is right, but not the noise level
-            table.add_finding("count_rate", f"the heading {heading[:40]!r} gives a rate", remedy)
+            table.add_finding("count_rate", f"{subject} gives a rate", remedy)
 
 
 def check_positions(table: Table, block: Block, columns: list[int]) -> None:
@@ -109,12 +110,6 @@ def _either_could_be_m(table: Table, *columns: int) -> ValueError:
     )
 
 
-def _is_left_edge(table: Table, block: Block, column: int, bins: int) -> bool:
-    """Tell whether `bins`, which no name marks as m, is `column` plus one."""
-    is_open = table.roles[bins] is table.roles[column] is Role.UNKNOWN
-    return is_open and np.array_equal(block.values[:, column] + 1, block.values[:, bins])
-
-
 def check_unused(
     table: Table, block: Block, bins: Sequence[int], columns: list[int], remedy: str = ""
 ) -> None:
@@ -127,8 +122,9 @@ def check_unused(
     total = None if (used % 1 == 0).all() else float(used[:, 0].sum()) or 1.0
     for column in sorted(set(range(table.width)).difference(columns, bins)):
         if column in numeric:
-            if bins and _is_left_edge(table, block, column, bins[0]):
-                raise _either_could_be_m(table, bins[0], column)
+            is_open = bins and table.roles[bins[0]] is table.roles[column] is Role.UNKNOWN
+            if is_open and np.array_equal(block.values[:, column] + 1, block.values[:, bins[0]]):
+                raise _either_could_be_m(table, bins[0], column)  # they are the edges of each bin
             if _could_be_a_run(block.glance([column])[:, 0], made, total):
                 runs.append(column)
         elif not bins and table.roles[column] is not Role.TIME:
@@ -143,34 +139,6 @@ def check_unused(
     if runs:
         cause = f"left out {table.labels(runs)}, which could be runs too"
         table.add_finding("unused_column", cause, choose)
-
-
-def check_columns_of_shots(table: Table, columns: list[int]) -> None:
-    """Refuse to choose the one column that can be read, when another may hold the counts."""
-    unread = [c for c in table.unread if table.roles[c] is Role.UNKNOWN and c not in columns]
-    if unread and not all(table.roles[c] in (Role.M, Role.COUNT) for c in columns):
-        raise ValueError(
-            f"{table.labels(unread)} cannot be read as numbers; mend that, or pass {flag('column')}"
-            " if the counts are in another"
-        )
-
-
-def check_labels_of_rows(table: Table, cells: list[int]) -> None:
-    """Account for the columns beside those of runs that lie in rows."""
-    block = table.whole()
-    values = block.glance(cells)
-    totals = values.sum(axis=1)
-    for column in (c for c in table.numeric if c > cells[-1]):
-        if not np.allclose(block.glance([column])[:, 0], totals):
-            cause = f"left out {table.labels([column])}, which is not the sum of its row"
-            remedy = f"to confirm the columns of counts, pass {flag('columns')}"
-            table.add_finding("unused_column", cause, remedy)
-    rest = totals - values[:, 0]
-    if len(block) > 1 and np.ptp(rest) < 1e-6 * rest[0] < np.ptp(totals):
-        raise ValueError(
-            f"the rows have equal totals only without column {cells[0]}, which may label them; pass"
-            f" {flag('columns')} with the columns of counts, such as {cells[0] + 1}..{cells[-1]}"
-        )
 
 
 def _check_labels(table: Table, block: Block, column: int) -> None:

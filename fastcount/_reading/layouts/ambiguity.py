@@ -9,8 +9,6 @@ from fastcount._reading.names import BIN_ROLES, HEIGHT_ROLES, Role, numbers_a_bi
 from fastcount._reading.options import ReadOptions, flag
 from fastcount._reading.table import Block, Table
 
-HISTOGRAM_ROLES = (Role.FREQUENCY, Role.PROBABILITY)
-
 
 def lies_along_rows(table: Table, block: Block, options: ReadOptions) -> bool:
     """Tell whether the table is a single row, or has the m in its first row."""
@@ -82,7 +80,10 @@ def _could_be_shots(pairs: Pairs, is_named: bool) -> bool:
     roles = {table.roles[column] for column in columns}
     if roles == {Role.PROBABILITY} or (values != np.floor(values)).any():
         return False
-    is_announced = roles <= set(HISTOGRAM_ROLES)  # no proof: "events" may be those in a shot
+    is_announced = roles <= {
+        Role.FREQUENCY,
+        Role.PROBABILITY,
+    }  # no proof: "events" may be those in a shot
     if bins is None:
         if not is_announced:
             return True
@@ -107,7 +108,7 @@ def open_layout(table: Table) -> ValueError:
     )
 
 
-def lacks_direction(table: Table, bins: int | None) -> bool:
+def _lacks_direction(table: Table, bins: int | None) -> bool:
     """Tell whether neither names nor m show which way the runs go."""
     if not any(table.names):
         return bins is None and len(height_columns(table, bins)) > 1
@@ -124,8 +125,11 @@ def lacks_direction(table: Table, bins: int | None) -> bool:
     return heads[0] == "0" or (len(m) == len(heads) and bool(np.median(np.diff(m)) == 1))
 
 
-def runs_are_rows(values: Floats, options: ReadOptions) -> bool:
-    """Tell the direction of the runs from their equal totals."""
+def runs_are_rows(table: Table, block: Block, bins: int | None, options: ReadOptions) -> bool:
+    """Tell the direction of the runs from their equal totals, if nothing else shows it."""
+    if not _lacks_direction(table, bins):
+        return False
+    values = block.glance(table.numbered or height_columns(table, bins))
     by_columns, by_rows = (
         len(sums) > 1 and np.allclose(sums, sums[0], rtol=1e-9, atol=0.02)
         for sums in (values.sum(axis=0), values.sum(axis=1))

@@ -41,6 +41,7 @@ def pairs_in(table: Table, bins: int | None, columns: list[int]) -> Pairs:
                 "make the histogram again with the bins 0, 1, 2, ..."
             )
         if not values[-1].any():
+            block = block.part(range(len(block) - 1), range(table.width))
             m, max_counts, values = m[:-1], None, values[:-1]
     return Pairs(table, block, bins, columns, m, max_counts, values)
 

@@ -6,27 +6,29 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastcount._base.validation import Floats
+from fastcount._reading.layouts.accounting import check_factors
 from fastcount._reading.names import Role, is_percentage
-from fastcount._reading.options import flag
+from fastcount._reading.options import ReadOptions, flag
 from fastcount._reading.table import Block, Table
 
 MAX_COUNT = 2**53 - 1  # past it, a double no longer holds every whole number
 SUM_TOLERANCE = 0.02  # probabilities are often printed with two or three digits
 
 
-def checked_heights(
-    values: Floats,
-    table: Table,
-    block: Block,
-    columns: list[int],
-    shots: int | None,
-    *,
-    is_joint: bool = False,
+def heights_in(
+    table: Table, block: Block, columns: list[int], options: ReadOptions, *, is_joint: bool = False
 ) -> NDArray[Any]:
-    """Return `values`, of shape (rows, columns), as int64 counts or float64 probabilities.
+    """Return `columns` as int64 counts or float64 probabilities.
 
     Each column is a run, unless they make one joint histogram.
     """
+    values, shots = block.numbers(columns), options.shots
+    if options.scale is None:
+        check_factors(table, columns, has_scale=not is_joint)
+    else:
+        table.notes.append(f"multiplied by {options.scale:g}")
+        values = values * options.scale  # whose rounding would make 5.012 thousand a fraction
+        values = np.where(np.isclose(values, np.rint(values), 1e-12, 0), np.rint(values), values)
 
     def first(is_bad: NDArray[np.bool_]) -> str:
         row, run = np.argwhere(is_bad)[0].tolist()

@@ -6,8 +6,8 @@ import numpy as np
 
 from fastcount._base.pairs import bin_numbers, check_batch
 from fastcount._kernels.tally import NO_MARKS, counted_in_order, trimmed
-from fastcount._reading.layouts.accounting import check_columns_of_shots
 from fastcount._reading.layouts.body import rows_of
+from fastcount._reading.layouts.rows import cells_of_rows, transposed
 from fastcount._reading.measurement import Measurement
 from fastcount._reading.names import NUMBERING_ROLES, Role
 from fastcount._reading.options import ReadOptions, flag
@@ -21,11 +21,9 @@ def read_shots(table: Table, options: ReadOptions) -> Measurement:
     """Count how often each m occurs in the chosen column, or in each column of a batch."""
     is_one_row = table.length == 1 and not table.names and options.column is None
     if options.runs == "rows" or is_one_row:
-        table = table.transposed(table.cells_of_rows(options))
+        table = transposed(table, cells_of_rows(table, options))
         options = replace(options, columns=None)
     columns = _chosen_columns(table, options)
-    if options.column is None and options.columns is None:
-        check_columns_of_shots(table, columns)
     counts = np.zeros((len(columns), 1), np.int64)
     marks = [NO_MARKS] * len(columns)
     numbering = [c for c in table.numeric if table.roles[c] is Role.SHOT and c not in columns][:1]
@@ -73,5 +71,11 @@ def _chosen_columns(table: Table, options: ReadOptions) -> list[int]:
         raise ValueError(
             f"which of {table.labels(columns or table.numeric)} holds the counts? Pass "
             f"{flag('column')} with a name or an index from 0, or {flag('runs', 'columns')} for all"
+        )
+    unread = [c for c in table.unread if table.roles[c] is Role.UNKNOWN and c not in columns]
+    if unread and not all(table.roles[c] in (Role.M, Role.COUNT) for c in columns):
+        raise ValueError(
+            f"{table.labels(unread)} cannot be read as numbers; mend that, or pass {flag('column')}"
+            " if the counts are in another"
         )
     return columns

@@ -1,15 +1,18 @@
 """Runs that lie side by side, each with its own column of m."""
 
 from bisect import bisect_left
+from collections.abc import Callable
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from fastcount._base.pairs import check_batch
+from fastcount._reading.layouts.columns import height_columns, named_bins
 from fastcount._reading.measurement import Measurement
 from fastcount._reading.names import Role, role_of, word_for_bins
-from fastcount._reading.options import flag
-from fastcount._reading.table import Block, Table
+from fastcount._reading.options import ReadOptions, flag
+from fastcount._reading.table import Table
 
 
 def own_bins(table: Table) -> list[int]:
@@ -28,12 +31,12 @@ def own_bins(table: Table) -> list[int]:
     return bins
 
 
-def cut_out(table: Table, block: Block, start: int, stop: int) -> Table:
+def _cut_out(table: Table, start: int, stop: int) -> Table:
     """Return the columns from `start` to `stop`, less the rows that only other runs fill."""
-    values = block.values[:, start:stop]
+    block = table.whole()
     first, last = (bisect_left(table.numeric, column) for column in (start, stop))
     numeric = [c - start for c in table.numeric[first:last]]
-    is_filled = np.count_nonzero(np.isfinite(values), axis=1) > 0
+    is_filled = np.asarray(np.isfinite(block.values[:, start:stop]).any(axis=1))
     for row in np.flatnonzero(~is_filled).tolist():
         is_filled[row] = any(block.text(row, start + c) for c in numeric)
     rows = np.flatnonzero(is_filled).tolist()
@@ -45,7 +48,30 @@ def cut_out(table: Table, block: Block, start: int, stop: int) -> Table:
     return run
 
 
-def joined(parts: list[Measurement], names: list[str]) -> Measurement:
+def read_side_by_side(
+    table: Table, options: ReadOptions, bins: list[int], read: Callable[..., Measurement]
+) -> Measurement:
+    """Have `read` read each column of counts with the nearest of `bins` to its left."""
+    if options.columns is not None:
+        raise ValueError(f"{table.labels(bins)} could each be m; choose with {flag('m_column')}")
+    chosen = None if options.column is None else table.find(options.column)
+    parts: list[Measurement] = []
+    names: list[str] = []
+    for start, stop in pairwise([*bins, table.width]):
+        if chosen is None or start < chosen < stop:
+            part = _cut_out(table, start, stop)
+            column = None if chosen is None else chosen - start
+            own = named_bins(part, [] if column is None else [column]) or 0
+            parts.append(read(part, replace(options, column=column), own))
+            names += part.run_names(height_columns(part, own))
+    if not parts:
+        raise ValueError(f"{flag('column')} must name counts that lie to the right of their m")
+    whole = _joined(parts, names) if chosen is None else parts[0]
+    description = table.describe(whole.description, range(bins[0], table.width))
+    return replace(whole, description=description)
+
+
+def _joined(parts: list[Measurement], names: list[str]) -> Measurement:
     """Make one batch of `parts`, whose runs have the `names`."""
     rows = [row for part in parts for row in np.atleast_2d(part.counts)]
     if len({(part.counts.dtype, part.max_counts) for part in parts}) > 1:
@@ -57,10 +83,6 @@ def joined(parts: list[Measurement], names: list[str]) -> Measurement:
     check_batch(len(rows), length)
     if len(set(names)) < len(names):
         names = [f"{name} {i}" for i, name in enumerate(names, 1)]
-    description = "; ".join(part.description for part in parts)
-    return replace(
-        parts[0],
-        counts=np.array([np.pad(row, (0, length - len(row))) for row in rows]),
-        description=f"{len(rows):,} histograms side by side: {description}",
-        runs=tuple(names),
-    )
+    counts = np.array([np.pad(row, (0, length - len(row))) for row in rows])
+    text = f"{len(rows):,} histograms side by side: " + "; ".join(x.description for x in parts)
+    return replace(parts[0], counts=counts, description=text, runs=tuple(names))

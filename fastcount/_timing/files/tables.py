@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from fastcount._base.validation import Floats, NDArray
-from fastcount._base.warn import Finding
 from fastcount._reading.layouts.body import data_columns
 from fastcount._reading.names import Role, unit_of_time
 from fastcount._reading.options import ReadOptions, flag
@@ -43,7 +42,7 @@ def table_recording(table: Table, options: ReadOptions) -> Recording:
     unused = [c for c in table.numeric if c not in used]
 
     notes = [f"times in {unit:g} s from {table.labels([times])}", *table.remarks(used)]
-    recording = Recording("tabled", tick, notes=notes, findings=table.findings[:])
+    recording = Recording("tabled", tick, notes=notes, findings=table.findings)
     recording.arrival = arrival and Arrival(*arrival)
     recording.markers = table.clock.markers if table.clock else ()
 
@@ -52,8 +51,9 @@ def table_recording(table: Table, options: ReadOptions) -> Recording:
         for block in table.blocks(table.numeric):
             whole, fractions = block.exact(times, 1 / scale)
             labels, kinds = _labels(block, channels), _labels(block, types, "a type of record")
-            found = _findings(table, block, times, unit, unused, kinds == 0)
-            recording.findings.extend(x for x in found if x not in recording.findings)
+            _check_losses(table, block, unused, kinds == 0)
+            if block.stored is not None and block.stored[times].dtype.kind == "f":
+                _check_rounding(table, block.stored[times], unit)
             if not first:
                 recording.doubts = false_channels(whole, labels)
             whole = whole - origin
@@ -107,25 +107,19 @@ def _type_column(table: Table) -> int | None:
     return None
 
 
-def _findings(
-    table: Table, block: Block, times: int, unit: float, unused: list[int], is_tag: NDArray[Any]
-) -> Iterator[Finding]:
-    for column in unused:
-        if (
-            _LOSS_NAME.search(table.name(column))
-            and np.nan_to_num(block.values[is_tag, column]).any()
-        ):
+def _check_losses(table: Table, block: Block, unused: list[int], is_tag: NDArray[Any]) -> None:
+    for column in (c for c in unused if _LOSS_NAME.search(table.name(c))):
+        if np.nan_to_num(block.values[is_tag, column]).any():
             cause = f"{table.labels([column])} tells of lost tags, so the counts are too low"
-            yield Finding("lost_tags", cause)
-    if block.stored is not None and (stored := block.stored(times)).dtype.kind == "f":
-        step = float(np.spacing(np.abs(stored).max())) * unit
-        if step > _COARSEST_ROUNDING and (step > unit or (stored % 1).any()):
-            yield Finding(
-                "rounded_times",
-                "the times are stored as floats, whose rounding is above 1 ns at this size and"
-                " blurs the gates",
-                "save them as integers, or from the start of the run",
-            )
+            table.add_finding("lost_tags", cause)
+
+
+def _check_rounding(table: Table, stored: NDArray[Any], unit: float) -> None:
+    step = float(np.spacing(np.abs(stored).max())) * unit
+    if step > _COARSEST_ROUNDING and (step > unit or (stored % 1).any()):
+        cause = "the times are stored as floats, whose rounding is above 1 ns at this size"
+        remedy = "save them as integers, or from the start of the run"
+        table.add_finding("rounded_times", f"{cause} and blurs the gates", remedy)
 
 
 def _columns(table: Table, options: ReadOptions, types: int | None) -> tuple[int, int | None]:
