@@ -217,7 +217,9 @@ def _from_bins(
     labels = [np.repeat(m, len(heights)) for m, _ in axes]
     if is_table:
         heads = bins_in_header(table, heights, "header" if table.names else False)
-        axes.append(read_bins(heads.turned(), 0) if heads else (np.arange(len(heights)), None))
+        axes.append(
+            read_bins(heads.turned(), 0) if heads else (np.arange(float(len(heights))), None)
+        )
         labels.append(np.tile(axes[-1][0], len(block)))
     last = tuple(last for _, last in axes)
     return from_bins("the file", labels, values.ravel()), last if any(last) else None

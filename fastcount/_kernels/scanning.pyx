@@ -38,14 +38,12 @@ cdef inline bint ends_cell(unsigned char c, unsigned char delimiter) noexcept no
 
 
 cdef double read_float(Text at, Text end, unsigned char decimal) noexcept nogil:
-    """Read a positive number with a fraction or an exponent, correctly rounded."""
+    """Read a number without a sign, with any fraction or exponent, correctly rounded."""
     cdef char[MAX_DIGITS + 16] digits
     cdef int length = 0, power = 0, exponent = 0, sign = 1, i
     cdef bint in_fraction = False
     cdef uint64_t mantissa = 0
-    if at[0] == c'+' and at + 1 < end:
-        at += 1
-    if end - at > MAX_DIGITS or not is_digit(at[0]):
+    if at == end or end - at > MAX_DIGITS or not is_digit(at[0]):
         return NAN
     while at < end and at[0] != c'e' and at[0] != c'E':
         if is_digit(at[0]):
@@ -87,6 +85,8 @@ cdef inline double read_number(Text start, Text end, unsigned char decimal) noex
     cdef Text at = start
     if start == end:
         return NAN
+    if start[0] == c'-' or start[0] == c'+':
+        return (-1 if start[0] == c'-' else 1) * read_float(start + 1, end, decimal)
     if end - start > EXACT_DIGITS:
         return read_float(start, end, decimal)
     while at < end:

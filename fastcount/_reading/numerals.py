@@ -55,7 +55,9 @@ def parse_number(text: str, decimal: str | None) -> float:
 
 def is_number(text: str) -> bool:
     """Tell whether `text` is a number under either decimal mark."""
-    return (text.isascii() and text.isdigit()) or bool(_readings(text))
+    if text.isascii() and text.isdigit():
+        return True
+    return bool(_NUMBER["."].fullmatch(text := _plain(text)) or _NUMBER[","].fullmatch(text))
 
 
 def is_missing(text: str) -> bool:
@@ -102,13 +104,16 @@ def find_decimal(rows: Sequence[Sequence[str]], delimiter: str) -> tuple[str | N
 
 def _readings(text: str) -> dict[str, float]:
     """Map each decimal mark under which `text` is a number to its value."""
-    # A text with a superscript stays as it is, or 10³ would turn into 103.
-    if not text.isascii() and all(c.isdecimal() for c in text if c.isdigit()):
-        text = unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHIC)
-    readings = {}
+    text, readings = _plain(text), {}
     for decimal, pattern in _NUMBER.items():
         if pattern.fullmatch(text):
             digits = re.sub(f"[{_OTHER_MARK[decimal]} '%]", "", text.lower())
             value = float(digits.replace(",", ".").replace("d", "e"))
             readings[decimal] = value / 100 if text.endswith("%") else value
     return readings
+
+
+def _plain(text: str) -> str:
+    if text.isascii() or any(c.isdigit() and not c.isdecimal() for c in text):  # 10³ is not 103
+        return text
+    return unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHIC)

@@ -63,10 +63,9 @@ def opened(traces: Any, options: ReadOptions) -> Iterator[Traces]:
         if origin is None or not os.path.isfile(path):  # a pipe cannot be read twice
             path = stack.enter_context(open_source(path)).rewound().name
         notes: list[str] = []
-        if (array := _mapped(path, options)) is not None:
-            yield Traces(partial(_slices, array), notes, origin)
-        else:
-            yield Traces(partial(_rows, path, options, notes), notes, origin)
+        array = _mapped(path, options)
+        read = partial(_rows, path, options, notes) if array is None else partial(_slices, array)
+        yield Traces(read, notes, origin)
 
 
 def _check_shape(shape: tuple[int, ...]) -> None:
@@ -121,7 +120,8 @@ def _rows(path: str, options: ReadOptions, notes: list[str]) -> Iterator[Floats]
         head = np.empty((0, len(columns)))
         while len(head) <= _RISING and (block := next(blocks, None)) is not None:
             head = np.concatenate([head, block])
-        first = 0 if options.columns else _rising_columns(head[1:])
+        is_rising = (np.diff(head[1:], axis=0) > 0).all(axis=0)  # it numbers or times the traces
+        first = int(is_rising.argmin()) if len(head) > _RISING and not options.columns else 0
         notes[:] = table.remarks(columns[first:])
         if len(head) > 1 and is_even(head[0, first:]):
             notes.append("took the first row for the times of the samples")
@@ -141,12 +141,6 @@ def _named_like_samples(table: Table) -> list[int]:
     if "".join(numbers).isdecimal():
         columns.sort(key=lambda column: int(numbers[column - found[0]]))
     return columns
-
-
-def _rising_columns(head: Floats) -> int:
-    """Count the first columns that number or time the traces."""
-    is_rising = (np.diff(head, axis=0) > 0).all(axis=0)
-    return int(is_rising.argmin()) if len(head) >= _RISING else 0
 
 
 def _samples(block: Block, columns: list[int]) -> Floats:

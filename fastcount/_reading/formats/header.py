@@ -2,7 +2,10 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 from fastcount._reading.formats.splitting import DELIMITERS, SPACES, split
 from fastcount._reading.names import BIN_ROLES, HEIGHT_ROLES, Role, is_telling, role_of
@@ -30,27 +33,33 @@ class Line:
         """Return a cell; those past the line's end are empty."""
         return self.cells[column] if column < len(self.cells) else ""
 
+    @cached_property
+    def value_columns(self) -> list[int]:
+        """The cells that hold a number, or a label like 10+."""
+        return [column for column, cell in enumerate(self.cells) if _is_value(cell)]
 
-@dataclass(frozen=True)
-class Header:
+
+class Header(NamedTuple):
     """The names (none without a header), the first line of data, and the lines of neither kind."""
 
     names: list[str]
     width: int
     start: int
     skipped: int
-    units: list[str] = field(default_factory=list)  # what stands between each name and its data
+    units: Sequence[Line] = ()  # what stands between the names and the data
 
 
 def find_header(lines: list[Line], delimiter: str, comments: dict[int, str]) -> Header:
     """Lay out the first `lines` of a text. `comments` maps line numbers to whole-line comments."""
-    if (end := _end_of_labview_header(lines)) is not None:
-        return stated_header(lines, delimiter, comments, lines[end + 1].number)
+    marks = [i for i, line in enumerate(lines[:-2]) if line.cell(0) == "***End_of_Header***"]
+    if len(marks) > 2:
+        raise ValueError("this LabVIEW file has several segments; save each to a file of its own")
+    if marks:
+        return stated_header(lines, delimiter, comments, lines[marks[-1] + 1].number)
     columns, start, width = _data_of(lines, delimiter)
     for i in range(start)[:-4:-1]:
         if _heads_origin_rows(lines[i:start], width):
-            units = _units(lines[i + 1 : start], width)
-            return Header(lines[i].cells, width, start, skipped=start - 1, units=units)
+            return Header(lines[i].cells, width, start, start - 1, lines[i + 1 : start])
     if start + 1 < len(lines) and _numbers_the_columns(lines[start], lines[start + 1]):
         start += 1
     while start and _is_damaged_row(lines[start - 1], lines[start], columns, width):
@@ -62,11 +71,11 @@ def find_header(lines: list[Line], delimiter: str, comments: dict[int, str]) -> 
     for i, names in above.items():
         has_units = _heads_units(names, lines[i + 1 : start], width)
         is_known = has_units or _is_known_header(names, width)
-        if (i == start - 1 or not _value_columns(lines[i])) and is_known:
+        if (i == start - 1 or not lines[i].value_columns) and is_known:
             end = i + 1
-            while end < start and not _holds_value(lines[end]):
+            while end < start and not any(map(is_number, " ".join(lines[end].cells).split())):
                 end += 1
-            return Header(names, len(names), end, end - 1, _units(lines[i + 1 : end], len(names)))
+            return Header(names, len(names), end, end - 1, lines[i + 1 : end])
     names = above.get(start - 1, [])
     # Right under a lone name, a line like "about 0.5" is a bad cell. "Run 5" is a second title.
     is_named = start > 1 and re.fullmatch(r"\w+( ?[(\[].*)?", lines[start - 2].text.strip())
@@ -103,30 +112,17 @@ def stated_header(
     names += [""] * (width - len(names))
     start += skipped
     unused = start - (number not in comments)
-    return Header(names, len(names), start, unused, _units(lines[skipped:start], len(names)))
+    return Header(names, len(names), start, unused, lines[skipped:start])
 
 
 def _data_of(lines: list[Line], delimiter: str) -> tuple[list[int], int, int]:
     """Return the columns of numbers, the first line that has them all, and the usual width."""
-    sample = max(reversed(lines[-20:]), key=lambda line: len(_value_columns(line)))
-    columns = _value_columns(sample)
+    columns = max((line.value_columns for line in reversed(lines[-20:])), key=len)
     if not columns:
         raise ValueError("found no rows of numbers")
-    start = next(i for i, line in enumerate(lines) if all(_is_value(line.cell(c)) for c in columns))
+    start = next(i for i, line in enumerate(lines) if set(columns) <= set(line.value_columns))
     width = Counter(len(line.cells) for line in lines[start:]).most_common(1)[0][0]
     return columns, start, max(width, columns[-1] + 1) if delimiter != SPACES else width
-
-
-def _units(lines: list[Line], width: int) -> list[str]:
-    return [" ".join(line.cell(column) for line in lines).strip() for column in range(width)]
-
-
-def _end_of_labview_header(lines: list[Line]) -> int | None:
-    """Return the line above the names of a .lvm file, which marks it."""
-    ends = [i for i, line in enumerate(lines[:-2]) if line.cell(0) == "***End_of_Header***"]
-    if len(ends) > 2:
-        raise ValueError("this LabVIEW file has several segments; save each to a file of its own")
-    return ends[-1] if ends else None
 
 
 def _heads_origin_rows(lines: list[Line], width: int) -> bool:
@@ -141,14 +137,6 @@ def _heads_origin_rows(lines: list[Line], width: int) -> bool:
 
 def _is_value(cell: str) -> bool:
     return is_number(cell) or open_bin(cell) is not None
-
-
-def _value_columns(line: Line) -> list[int]:
-    return [column for column, cell in enumerate(line.cells) if _is_value(cell)]
-
-
-def _holds_value(line: Line) -> bool:
-    return any(is_number(word) for cell in line.cells for word in cell.split())
 
 
 def _names_all(names: list[str], columns: list[int]) -> bool:

@@ -61,13 +61,13 @@ def text_table(
     else:
         header = stated_header(lines, delimiter, comments, options.header)
 
-    body = lines[header.start :]
+    body, width = lines[header.start :], header.width
     notes: list[str] = []
     if (decimal := options.decimal) is None:
         decimal, notes = find_decimal([line.cells for line in body], delimiter)
     if header.skipped:
         notes.append(f"skipped {counted(header.skipped, line_word)} of text above the data")
-    numeric = [c for c in range(header.width) if any(is_number(line.cell(c)) for line in body)]
+    numeric = [c for c in range(width) if any(is_number(line.cell(c)) for line in body)]
     if not numeric:
         raise ValueError("found no rows of numbers")
 
@@ -80,7 +80,7 @@ def text_table(
 
     def blocks(columns: Sequence[int]) -> Iterator[Block]:
         number = body[0].number
-        wanted = np.zeros(header.width, np.uint8)
+        wanted = np.zeros(width, np.uint8)
         wanted[columns] = 1
         for chunk in chain([bare.split("\n", number - 1)[-1]], map(without_comments, chunks)):
             block, count = _scanned(chunk, number, delimiter, decimal, wanted, line_word)
@@ -89,11 +89,12 @@ def text_table(
             number += count
 
     length = len(body) if is_complete else None
-    others = sorted(set(range(header.width)).difference(numeric))
-    table = Table(header.width, header.names, numeric, blocks, length, notes=notes, gap=gap)
-    table.units = header.units
+    table = Table(width, header.names, numeric, blocks, length, notes=notes, gap=gap)
+    if header.units:
+        table.units = [" ".join(x.cell(c) for x in header.units).strip() for c in range(width)]
     if harp:
-        table.steps = [float(x) for x in harp[1].replace(",", ".").split()] * header.width
+        table.steps = [float(x) for x in harp[1].replace(",", ".").split()] * width
+    others = sorted(set(range(width)).difference(numeric))
     table.unread = [c for c in others if is_unread_number(body[0].cell(c))]
     if options.header is None and not header.names:
         table.first_line = body[0].number

@@ -104,10 +104,8 @@ def check_beside_bins(table: Table, block: Block, bins: int, columns: list[int])
 
 
 def _either_could_be_m(table: Table, *columns: int) -> ValueError:
-    return ValueError(
-        f"either of {table.labels(columns)} could be m; pass {flag('m_column')}, with"
-        f" {flag('columns')} for the counts"
-    )
+    remedy = f"pass {flag('m_column')}, with {flag('columns')} for the counts"
+    return ValueError(f"either of {table.labels(columns)} could be m; {remedy}")
 
 
 def check_unused(

@@ -98,15 +98,12 @@ def rows_of(
 
 def _blanks_as_zero(table: Table, block: Block, columns: list[int]) -> Block:
     """Fill in the bins that pandas leaves empty because no shot fell into them."""
-    values = block.values.copy()
-    blanks = 0
-    for row, run in np.argwhere(np.isnan(values[:, columns])).tolist():
-        if not block.text(row, columns[run]):
-            values[row, columns[run]] = 0
-            blanks += 1
-    if blanks:
-        table.notes.append(f"read {counted(blanks, 'empty cell')} as zero")
-    return replace(block, values=values)
+    unread = np.argwhere(np.isnan(block.values[:, columns])).tolist()
+    if blanks := [(row, columns[i]) for row, i in unread if not block.text(row, columns[i])]:
+        table.notes.append(f"read {counted(len(blanks), 'empty cell')} as zero")
+        block = replace(block, values=block.values.copy())
+        block.values[tuple(np.transpose(blanks))] = 0
+    return block
 
 
 def _check_total(block: Block, columns: Sequence[int], sums: Floats) -> None:

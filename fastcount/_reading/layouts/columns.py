@@ -147,9 +147,7 @@ def named_heights(table: Table, columns: list[int]) -> list[int]:
     columns = [c for c in columns if table.roles[c] is not Role.PROBABILITY] or columns
     named = [c for c in columns if table.roles[c] in HEIGHT_ROLES]
     others = (table.name(c) for c in columns if table.roles[c] not in HEIGHT_ROLES)
-    if named and not any("count" in name.casefold() for name in others):
-        return named
-    return columns
+    return named if named and not any("count" in name.casefold() for name in others) else columns
 
 
 def _are_centres(m: Floats) -> bool:

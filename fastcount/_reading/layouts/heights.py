@@ -56,7 +56,7 @@ def heights_in(
         run = int(is_fraction.any(axis=0).argmax())
         if _add_up_to(1, sums[run]):
             run = int(np.abs(sums - 1).argmax())
-        remedy = choose if len(columns) > 1 else "give raw counts"
+        remedy = choose if len(columns) > 1 and options.runs != "rows" else "give raw counts"
         summed = "the table" if is_joint else table.labels([columns[run]])
         raise ValueError(
             f"{first(is_fraction)} is not a whole count, and {summed} adds "

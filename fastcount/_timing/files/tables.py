@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fastcount._base.validation import Floats, NDArray
+from fastcount._base.validation import NDArray
 from fastcount._reading.layouts.body import data_columns
 from fastcount._reading.names import Role, unit_of_time
 from fastcount._reading.options import ReadOptions, flag
@@ -19,7 +19,7 @@ from fastcount._timing.ordering import MOST_SHIFT, Times
 
 _FINEST_TICK = 1e-12  # seconds; coarser units are split into these, since they may have fractions
 _COARSEST_ROUNDING = 1e-9  # seconds; a stored float that is coarser gets a warning
-_MOST_CHANNEL = 255  # in a column that no name marks as the channel
+_CHANNELS = range(-255, 256)  # in a column that no name marks as the channel
 _TYPE_NAME = re.compile(r"(event|overflow|tag)[ _]?types?", re.IGNORECASE)  # as Swabian's have it
 _LOSS_NAME = re.compile(r"miss|lost|drop|overflow|overrun", re.IGNORECASE)
 _TELLING_GAPS = 8  # so many ties, or different gaps, share no step by chance
@@ -151,7 +151,7 @@ def _columns(table: Table, options: ReadOptions, types: int | None) -> tuple[int
         return times, channels
     others = [c for c in table.numeric if c not in (times, channels, types)]
     others = data_columns(table, others, 0, [Role.INDEX])
-    small = [c for c in others if _could_be_channels(table.head.glance([c]))]
+    small = [c for c in others if np.isin(table.head.glance([c]), _CHANNELS).all()]
     if times is None:
         times = _only([c for c in others if c not in small] or others, table, "time")
     if channels is None and options.channel_column is not False:
@@ -171,10 +171,6 @@ def _refuse_words(table: Table, head: Block) -> None:
                 f"{table.labels([column])} may name channels in words; number them, or pass"
                 f" {flag('channel_column')} as False (none) to pool all tags"
             )
-
-
-def _could_be_channels(values: Floats) -> bool:
-    return bool((np.abs(values) <= _MOST_CHANNEL).all() and (values == np.floor(values)).all())
 
 
 def _only(columns: list[int], table: Table, what: str) -> int:
