@@ -10,7 +10,7 @@ from fastcount._reading.layouts.accounting import check_positions, check_unused,
 from fastcount._reading.layouts.body import above_total, data_columns, rows_of, without_total
 from fastcount._reading.layouts.columns import named_heights
 from fastcount._reading.layouts.rows import cells_of_rows, transposed, turned_upright
-from fastcount._reading.names import HEIGHT_ROLES, NUMBERING_ROLES, Role
+from fastcount._reading.names import HEIGHT_ROLES, NUMBERING_ROLES, Role, numbers_in_series
 from fastcount._reading.numerals import is_number
 from fastcount._reading.options import ReadOptions, flag
 from fastcount._reading.reader import plain_table
@@ -69,7 +69,9 @@ def _upright(table: Table) -> Table:
     is_one_row = table.length == 1 and len(table.numeric) > 2
     if is_one_row and len(table.numbered) > 2 and is_number(table.name(table.numbered[0])):
         return turned_upright(table, ReadOptions())
-    if is_one_row or (table.length in (2, 3) and len(table.numeric) >= _LONG_ROW):
+    is_wide = is_one_row or (table.length in (2, 3) and len(table.numeric) >= _LONG_ROW)
+    # Columns with names of their own hold different things.
+    if is_wide and (not any(table.names) or table.numbered or numbers_in_series(table.names[1:])):
         return transposed(table, cells_of_rows(table, ReadOptions()))
     return table
 

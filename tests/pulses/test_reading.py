@@ -89,3 +89,20 @@ def test_the_measured_spectra(measured):
         assert fc.read_pulses(path).edges is not None
     pulses = fc.read_pulses(path := measured / "pulses/sipm_triggered_spectrum.npy")
     np.testing.assert_allclose([pulses.edges, pulses.values], np.load(path), atol=1e-12)
+
+
+@pytest.mark.parametrize("rows", [1, 3])
+def test_named_columns_are_not_taken_for_a_row_of_pulses(tmp_path, rows):
+    path = tmp_path / "short.csv"
+    names = "area,peak,width,rise,fall,base,noise,bias"
+    path.write_text(names + "\n1.5,2.5,9,4,7,0.5,0.25,54" * rows)
+    with pytest.raises(ValueError, match="which of columns 'area', 'peak'"):
+        fc.read_pulses(path)
+    assert fc.read_pulses(path, column="peak").values.tolist() == [2.5] * rows
+
+
+@pytest.mark.parametrize("names", ["", "V1,V2,V3,V4\n", "s0,s1,s2,s3\n"])
+def test_a_row_of_pulses_may_have_numbered_names(tmp_path, names):
+    path = tmp_path / "row.csv"
+    path.write_text(names + "-0.05,1.5,+2.5,0.75")
+    assert fc.read_pulses(path).values.tolist() == [-0.05, 1.5, 2.5, 0.75]

@@ -91,7 +91,7 @@ def scanned(lines, delimiter, decimal, width):
 def test_kernel_rounds_like_python():
     rng = random.Random(0)
     numbers = [
-        rng.random() * 10.0 ** rng.choice([0, 5, rng.randint(-323, 308)]) for _ in range(5000)
+        rng.uniform(-1, 1) * 10.0 ** rng.choice([0, 5, rng.randint(-323, 308)]) for _ in range(5000)
     ]
     lines = [f"{number:.{rng.randint(0, 25)}{rng.choice('eEg')}}" for number in numbers]
     values = [row[0] for row in scanned(lines, ",", ".", 1).values()]

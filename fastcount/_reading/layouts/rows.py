@@ -1,22 +1,17 @@
 """Histograms that lie along the rows, with their m in the header or by position."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 
-from fastcount._reading.names import (
-    Role,
-    labels_runs,
-    numbered_head,
-    numbers_a_bin,
-    numbers_in_series,
-)
+from fastcount._reading.names import Role, labels_runs, numbers_a_bin, numbers_in_series
 from fastcount._reading.numerals import is_number, is_spoilt_number
 from fastcount._reading.options import ReadOptions, flag
 from fastcount._reading.table import Block, Table, joined
 
 # What programs call columns that have no name. Their numbers are only places.
-_PLACES = ("var", "v", "x", "col", "column", "field", "unnamed:", "untitled")
+_FIRST_PLACE = re.compile(r"_*(var|v|x|col|column|field|unnamed:|untitled)[ _]*1_*", re.IGNORECASE)
 
 
 def turned_upright(table: Table, options: ReadOptions) -> Table:
@@ -90,14 +85,10 @@ def _numbers(heads: list[str], m_column: str | int | None) -> list[str]:
     if not (numbers := numbers_in_series(heads)) and m_column:
         raise ValueError(f"the header does not number the columns; leave out {flag('m_column')}")
     is_from_one = numbers == [str(i + 1) for i in range(len(numbers))]
-    if (
-        not numbers
-        or m_column
-        or numbers[0] == "0"
-        or (numbers_a_bin(heads[0]) and not is_from_one)
-    ):
+    names_bins = numbers_a_bin(heads[0]) and not is_from_one
+    if not numbers or m_column or numbers[0] == "0" or names_bins:
         return numbers
-    if is_from_one and numbered_head(heads[0])[0].strip(" _").casefold() in _PLACES:
+    if is_from_one and _FIRST_PLACE.fullmatch(heads[0]):
         return []
     raise ValueError(
         f"{heads[0]!r} could be m = {numbers[0]}, or the first bin; pass"
