@@ -224,5 +224,7 @@ def test_tails_are_no_peaks(share, length):
 
 def test_a_row_of_totals_is_no_pulse(tmp_path):
     (path := tmp_path / "a.csv").write_text("index,height\n0,0.5\n1,1.5\n2,0.25\nTotal,2.25\n")
-    with pytest.raises(ValueError, match="row of totals"):
+    assert fc.read_pulses(path).values.tolist() == [0.5, 1.5, 0.25]
+    path.write_text(path.read_text().replace("2.25", "7"))
+    with pytest.raises(ValueError, match="the total is 7, but the rows above add up to 2.25"):
         fc.fit_spectrum(path)
