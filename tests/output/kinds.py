@@ -102,6 +102,12 @@ KINDS = {
         lambda: fc.reconstruct_joint(fc.read_joint("twins.csv"), [DETECTOR] * 2),
         ["twins.csv"],
     ),
+    "fit": (lambda: fc.fit(fc.read_counts("run.csv"), calibration()), ["run.csv", "dark.csv"]),
+    "fit_of_runs": (
+        lambda: fc.fit(fc.read_counts("runs.csv"), DETECTOR, "thermal", separate=["mean"]),
+        ["runs.csv"],
+    ),
+    "joint_fit": (lambda: fc.fit(fc.read_joint("twins.csv"), [DETECTOR] * 2), ["twins.csv"]),
     "joint_intervals": (
         lambda: fc.reconstruct_joint(
             fc.read_joint("twins.csv"),

@@ -1,0 +1,171 @@
+"""A detector as a fit sees it.
+
+Its efficiency is a loss like any other, which the laws of the states take in closed form. What is
+left is its response to the photons that were detected.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastcount._base.validation import Floats
+from fastcount._detectors.base import (
+    BaseDetector,
+    adjustable,
+    adjustable_values,
+    adjusted,
+    response_of,
+)
+from fastcount._detectors.calibrated import as_detector
+from fastcount._detectors.linear import Detector
+from fastcount._detectors.overlapping import confusion_of
+from fastcount._detectors.parameters import (
+    open_parameters,
+    parameter_names,
+    parameter_values,
+    with_named,
+    with_parameters,
+)
+from fastcount._detectors.remembered import remembered
+from fastcount._fitting.runs import Run
+from fastcount._intervals.detector_errors import error_axes
+
+_MARGIN, _SPARE_BINS = 1.25, 4  # the bins reach past the highest count, so that few shots are left
+_UNSEEN = 1e-13  # a chance that is within the rounding of 1
+_MOST_ENTRIES = 2**24
+_MOST_EVENTS_A_COUNT = 40  # that a saturating detector's response is followed for
+_NO_COVARIANCE = np.zeros((0, 0))
+
+
+class Errors(NamedTuple):
+    """The stated errors of the efficiency, the noise and the crosstalk."""
+
+    sizes: tuple[float, ...]
+    # Behind an attenuator, the efficiency's error is that of the highest, and the others follow.
+    highest_efficiency: float | None = None
+
+
+def stated_errors(runs: Sequence[Run], sizes: tuple[float, ...]) -> Errors:
+    """Return them for these runs."""
+    if not sizes[0] or len(runs) == 1 or len(runs[0].detectors) > 1:
+        return Errors(sizes)
+    return Errors(sizes, max(parameter_values(as_detector(x.detectors[0]))[0] for x in runs))
+
+
+@remembered
+def _parameters_of(detector: BaseDetector) -> tuple[dict[str, float], list[str]]:
+    values = parameter_values(detector).tolist()
+    return dict(zip(parameter_names(detector), values, strict=True)), open_parameters(detector)
+
+
+@remembered
+def _without_loss(detector: BaseDetector) -> BaseDetector:
+    return adjusted(detector, adjustable_values(detector) | {"efficiency": 1.0})
+
+
+def _events_for(count: float, means: Floats) -> float:
+    """Invert the mean count of each number of events."""
+    if not (above := int((means >= count).argmax())):
+        return 0.0 if means[0] >= count else len(means) - 1.0
+    low, high = means.item(above - 1), means.item(above)
+    return above - (high - count) / (high - low)
+
+
+class Sensor:
+    """A detector, and the `histogram` along its axis. Its last cell means "or more".
+
+    Attributes
+    ----------
+    values : dict
+        Its parameters, in the order of `parameter_names`.
+    uncertain : dict
+        The place in `covariance` of each one that has an error.
+    open : list of str
+        Those that matter but were not given, and so may lie anywhere in their range.
+    is_direct : bool
+        Whether each detected photon or noise event is one count, so that no table is needed.
+    events : float
+        About the mean number of detected photons.
+    """
+
+    def __init__(self, given: Any, histogram: Floats, shots: float, errors: Errors) -> None:
+        self.detector = detector = as_detector(given)
+        self.uncertain: dict[str, int] = {}
+        self.covariance = _NO_COVARIANCE
+        self.values, self.open = _parameters_of(detector)
+        if given is not detector or any(errors.sizes) or confusion_of(detector) is not None:
+            self._read_errors(given, errors)
+        has_crosstalk = self.values["crosstalk"] or "crosstalk" in self.uncertain
+        self.is_direct = type(detector) is Detector and not has_crosstalk
+        last = detector.max_counts
+        top = int(len(histogram) * _MARGIN) + _SPARE_BINS
+        self.cells = self.cutoff = 1 + (top if last is None else min(top, last))
+        self.table: Floats | None = None
+        mean = float(histogram.dot(np.arange(len(histogram), dtype=float))) / shots
+        if self.is_direct:
+            events = mean - self.values["noise_counts"]
+        else:
+            self.table = self._tabulated()
+            events = _events_for(mean, np.arange(self.cells, dtype=float).dot(self.table))
+        self.events = max(events, 0.01 * mean, 1e-9)
+
+    @property
+    def has_efficiency(self) -> bool:
+        return "efficiency" in adjustable(self.detector)
+
+    def _read_errors(self, given: Any, errors: Errors) -> None:
+        names = list(self.values)
+        if errors.highest_efficiency and given is self.detector:
+            given = with_named(given, {"efficiency": errors.highest_efficiency})
+        axes = error_axes(given, *errors.sizes)[1]
+        axes = axes[: len(axes) - len(self.open)]
+        places = np.flatnonzero(axes.any(axis=0))
+        self.uncertain = {names[place]: i for i, place in enumerate(places)}
+        self.covariance = axes[:, places].T @ axes[:, places]
+
+    def _tabulated(self) -> Floats:
+        """Set the cutoff, and return the response to detected photons."""
+        response = response_of(ideal := _without_loss(self.detector))
+        most = min(response.most_photons(), _MOST_EVENTS_A_COUNT * self.cells + 100)
+        reach = response.too_many_photons(self.cells - 2, _UNSEEN, most)
+        self.cutoff = min(most, reach + 1) + 1
+        if self.cells * self.cutoff > _MOST_ENTRIES:
+            raise ValueError(
+                f"counts up to {self.cells:,} are too many for a fit through {self.detector!r}: its"
+                f" response would pass {_MOST_ENTRIES:,} entries; look for stray high counts"
+            )
+        return self._response(ideal)
+
+    def _response(self, ideal: BaseDetector) -> Floats:
+        table = response_of(ideal).dense(self.cells, self.cutoff)
+        if ideal.max_counts == self.cells - 1:
+            return table
+        rest = 1 - np.ones(self.cells).dot(table)
+        table[-1] += rest * (rest > _UNSEEN)
+        return table
+
+    def response(self, names: Sequence[str], values: Sequence[float]) -> Floats:
+        """Return the response to detected photons, with some parameters changed."""
+        assert self.table is not None
+        changes = dict(zip(names, values, strict=True))
+        if changes.items() <= self.values.items():
+            return self.table
+        vector = np.array(list((self.values | changes | {"efficiency": 1.0}).values()))
+        return self._response(with_parameters(self.detector, vector))
+
+    def changed(self, changes: dict[str, float]) -> BaseDetector:
+        """Return the detector with other values. The overlap of peaks keeps its own."""
+        if changes.items() <= self.values.items():
+            return self.detector
+        return with_named(self.detector, changes)
+
+    def range_of(self, name: str) -> tuple[float, float]:
+        """Return the limits of a parameter."""
+        return adjustable(self.detector).get(name, (-math.inf, math.inf))
+
+    @property
+    def ends_early(self) -> bool:
+        """Whether more photons than the table holds may give other counts than its last column."""
+        return self.table is not None and self.table[-1, -1] < 0.99
