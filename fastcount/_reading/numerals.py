@@ -11,6 +11,7 @@ UNCALCULATED = "#FORMULA!"  # stands in a sheet's cell whose formula has no valu
 PADDING = "--"  # what Origin writes into an empty cell
 
 _OTHER_MARK = {".": ",", ",": "."}
+_TYPOGRAPHIC = str.maketrans("\N{MINUS SIGN}\N{RIGHT SINGLE QUOTATION MARK}", "-'")
 
 
 def _number_pattern(decimal: str) -> re.Pattern[str]:
@@ -34,10 +35,7 @@ _MISSING = re.compile(
 
 def parse_number(text: str, decimal: str | None) -> float:
     """Read `text`. If the `decimal` mark is not known, its value must not depend on it."""
-    readings = _readings(text)
-    if decimal is not None:
-        readings = {decimal: readings[decimal]} if decimal in readings else {}
-    values = set(readings.values())
+    values = {value for mark, value in _readings(text).items() if decimal in (None, mark)}
     if len(values) > 1:
         raise ValueError(
             f"{text!r} could be {min(values):g} or {max(values):g}; name the decimal mark "
@@ -49,15 +47,17 @@ def parse_number(text: str, decimal: str | None) -> float:
         )
     if not text:
         raise ValueError("the cell is empty")
-    if not values or not math.isfinite(value := values.pop()):
-        mark = f" with {decimal!r} as the decimal mark" if not readings and is_number(text) else ""
+    if not math.isfinite(value := min(values, default=math.nan)):
+        mark = f" with {decimal!r} as the decimal mark" if not values and is_number(text) else ""
         raise ValueError(f"{text[:40]!r} is not a number{mark}")
     return value
 
 
 def is_number(text: str) -> bool:
     """Tell whether `text` is a number under either decimal mark."""
-    return (text.isascii() and text.isdigit()) or bool(_readings(text))
+    if text.isascii() and text.isdigit():
+        return True
+    return bool(_NUMBER["."].fullmatch(text := _plain(text)) or _NUMBER[","].fullmatch(text))
 
 
 def is_missing(text: str) -> bool:
@@ -94,9 +94,9 @@ def find_decimal(rows: Sequence[Sequence[str]], delimiter: str) -> tuple[str | N
     # Next to a bare 708, 7.274 is a grouped count: a fixed format would have written 708.000.
     ambiguous = {cell for cell in marked if readings[cell]}
     marks = {"." if "." in cell else "," for cell in ambiguous}
-    for column in zip(*rows, strict=False):
+    for column in zip(*rows, strict=False) if len(marks) == 1 else ():
         bare = [float(cell) for cell in column if cell.isdecimal()]
-        if len(marks) == 1 and ambiguous.intersection(column) and 0 < max(bare, default=0) < 1000:
+        if ambiguous.intersection(column) and 0 < max(bare, default=0) < 1000:
             mark = marks.pop()
             return _OTHER_MARK[mark], [f"{mark!r} read as a thousands mark"]
     return None, []
@@ -104,10 +104,7 @@ def find_decimal(rows: Sequence[Sequence[str]], delimiter: str) -> tuple[str | N
 
 def _readings(text: str) -> dict[str, float]:
     """Map each decimal mark under which `text` is a number to its value."""
-    if not text.isascii():
-        # Superscripts stay as they are, or 10³ would turn into 103.
-        text = "".join(c if c.isdigit() and not c.isdecimal() else _plain(c) for c in text)
-    readings = {}
+    text, readings = _plain(text), {}
     for decimal, pattern in _NUMBER.items():
         if pattern.fullmatch(text):
             digits = re.sub(f"[{_OTHER_MARK[decimal]} '%]", "", text.lower())
@@ -116,6 +113,7 @@ def _readings(text: str) -> dict[str, float]:
     return readings
 
 
-def _plain(character: str) -> str:
-    typographic = {"\N{MINUS SIGN}": "-", "\N{RIGHT SINGLE QUOTATION MARK}": "'"}
-    return typographic.get(character) or unicodedata.normalize("NFKC", character)
+def _plain(text: str) -> str:
+    if text.isascii() or any(c.isdigit() and not c.isdecimal() for c in text):  # 10³ is not 103
+        return text
+    return unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHIC)

@@ -1,8 +1,6 @@
 """Traces from an array or a file, in blocks, as often as they are asked for."""
 
 import os
-import shutil
-import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
@@ -16,7 +14,7 @@ from fastcount._base.validation import Floats, numeric_array
 from fastcount._reading.formats.detection import open_table
 from fastcount._reading.formats.sources import open_source
 from fastcount._reading.layouts.body import data_columns
-from fastcount._reading.names import NUMBERING_ROLES, Role, numbered_head
+from fastcount._reading.names import NUMBERING_ROLES, Role, numbers_in_series
 from fastcount._reading.numerals import is_missing
 from fastcount._reading.options import ReadOptions
 from fastcount._reading.reader import naming
@@ -63,12 +61,11 @@ def opened(traces: Any, options: ReadOptions) -> Iterator[Traces]:
         path = os.fspath(traces)
         origin = None if path == "-" else os.path.abspath(path)
         if origin is None or not os.path.isfile(path):  # a pipe cannot be read twice
-            path = _copied(path, stack.enter_context(tempfile.TemporaryDirectory()))
+            path = stack.enter_context(open_source(path)).rewound().name
         notes: list[str] = []
-        if (array := _mapped(path, options)) is not None:
-            yield Traces(partial(_slices, array), notes, origin)
-        else:
-            yield Traces(partial(_rows, path, options, notes), notes, origin)
+        array = _mapped(path, options)
+        read = partial(_rows, path, options, notes) if array is None else partial(_slices, array)
+        yield Traces(read, notes, origin)
 
 
 def _check_shape(shape: tuple[int, ...]) -> None:
@@ -99,13 +96,6 @@ def _slices(array: Any) -> Iterator[Any]:
         yield from (part[i : i + step] for i in range(0, len(part), step))
 
 
-def _copied(path: str, folder: str) -> str:
-    with open_source(path) as source, open(os.path.join(folder, "traces"), "wb") as copy:
-        copy.write(source.head)
-        shutil.copyfileobj(source.file, copy)
-        return copy.name
-
-
 def _mapped(path: str, options: ReadOptions) -> Any:
     """Map a plain .npy file, which the reader of tables would hold whole if it lies by columns."""
     if any(getattr(options, name) is not None for name in _FILE_OPTIONS):
@@ -130,7 +120,8 @@ def _rows(path: str, options: ReadOptions, notes: list[str]) -> Iterator[Floats]
         head = np.empty((0, len(columns)))
         while len(head) <= _RISING and (block := next(blocks, None)) is not None:
             head = np.concatenate([head, block])
-        first = 0 if options.columns else _rising_columns(head[1:])
+        is_rising = (np.diff(head[1:], axis=0) > 0).all(axis=0)  # it numbers or times the traces
+        first = int(is_rising.argmin()) if len(head) > _RISING and not options.columns else 0
         notes[:] = table.remarks(columns[first:])
         if len(head) > 1 and is_even(head[0, first:]):
             notes.append("took the first row for the times of the samples")
@@ -146,16 +137,10 @@ def _named_like_samples(table: Table) -> list[int]:
         found = data_columns(table, found, 1, (*NUMBERING_ROLES, Role.CHANNEL))
     columns = list(range(found[0], found[-1] + 1))
     # Names that were sorted as text come as s0, s1, s10.
-    heads = [numbered_head(table.name(c)) or ("", "") for c in columns]
-    if len({word for word, _ in heads}) == 1 and all(x.isdecimal() for _, x in heads):
-        return sorted(columns, key=lambda c: int(heads[c - found[0]][1]))
+    numbers = numbers_in_series([table.name(column) for column in columns])
+    if "".join(numbers).isdecimal():
+        columns.sort(key=lambda column: int(numbers[column - found[0]]))
     return columns
-
-
-def _rising_columns(head: Floats) -> int:
-    """Count the first columns that number or time the traces."""
-    is_rising = (np.diff(head, axis=0) > 0).all(axis=0)
-    return int(is_rising.argmin()) if len(head) >= _RISING else 0
 
 
 def _samples(block: Block, columns: list[int]) -> Floats:

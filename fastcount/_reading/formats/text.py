@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import cache, lru_cache
 from itertools import chain, islice
+from typing import Any
 
 import numpy as np
 
@@ -31,19 +31,8 @@ _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*(?=\n)', re.IGNORECASE)
 _HARP_HEADER = re.compile(r"(?:.*\n){0,40}?#\w+Harp.*\n(?:.*\n){0,20}?#ns/\w+\s+(.+)\s+#counts")
 
 
-@dataclass(frozen=True)
-class _Dialect:
-    delimiter: str
-    decimal: str | None
-    width: int
-    line_word: str
-
-
 def text_table(
-    chunks: Iterator[str],
-    options: ReadOptions,
-    delimiter: str | None = None,
-    line_word: str = "line",
+    chunks: Iterator[str], options: ReadOptions, delimiter: str = "", line_word: str = "line"
 ) -> Table:
     """Lay out the text in `chunks`, reading no more of it than its head."""
     head, is_complete = _take_head(chunks)
@@ -72,14 +61,13 @@ def text_table(
     else:
         header = stated_header(lines, delimiter, comments, options.header)
 
-    body = lines[header.start :]
+    body, width = lines[header.start :], header.width
     notes: list[str] = []
     if (decimal := options.decimal) is None:
         decimal, notes = find_decimal([line.cells for line in body], delimiter)
     if header.skipped:
         notes.append(f"skipped {counted(header.skipped, line_word)} of text above the data")
-    dialect = _Dialect(delimiter, decimal, header.width, line_word)
-    numeric = [c for c in range(header.width) if any(is_number(line.cell(c)) for line in body)]
+    numeric = [c for c in range(width) if any(is_number(line.cell(c)) for line in body)]
     if not numeric:
         raise ValueError("found no rows of numbers")
 
@@ -92,19 +80,21 @@ def text_table(
 
     def blocks(columns: Sequence[int]) -> Iterator[Block]:
         number = body[0].number
+        wanted = np.zeros(width, np.uint8)
+        wanted[columns] = 1
         for chunk in chain([bare.split("\n", number - 1)[-1]], map(without_comments, chunks)):
-            data = chunk.encode(errors="replace")
-            count = int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
-            if len(block := _scanned(data, number, count, dialect, columns)):
+            block, count = _scanned(chunk, number, delimiter, decimal, wanted, line_word)
+            if len(block):
                 yield block
             number += count
 
     length = len(body) if is_complete else None
-    others = sorted(set(range(header.width)).difference(numeric))
-    table = Table(header.width, header.names, numeric, blocks, length, notes=notes, gap=gap)
-    table.units = header.units
+    table = Table(width, header.names, numeric, blocks, length, notes=notes, gap=gap)
+    if header.units:
+        table.units = [" ".join(x.cell(c) for x in header.units).strip() for c in range(width)]
     if harp:
-        table.steps = [float(x) for x in harp[1].replace(",", ".").split()] * header.width
+        table.steps = [float(x) for x in harp[1].replace(",", ".").split()] * width
+    others = sorted(set(range(width)).difference(numeric))
     table.unread = [c for c in others if is_unread_number(body[0].cell(c))]
     if options.header is None and not header.names:
         table.first_line = body[0].number
@@ -140,17 +130,15 @@ def _filled_lines(text: str) -> Iterator[tuple[int, str]]:
 
 
 def _scanned(
-    data: bytes, first_line: int, count: int, dialect: _Dialect, columns: Sequence[int]
-) -> Block:
-    """Convert `count` lines, of which the first has the number `first_line`."""
-    width, word = dialect.width, dialect.line_word
+    chunk: str, first_line: int, delimiter: str, decimal: str | None, wanted: Any, word: str
+) -> tuple[Block, int]:
+    """Convert the `wanted` columns of whole lines, and count those lines."""
+    data, width = chunk.encode(errors="replace"), len(wanted)
+    count = int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
     if count * width > MAX_CELLS:
         raise ValueError(f"the rows from {word} {first_line:,} on differ greatly in length")
     values, offsets = np.empty((count, width)), np.empty(count, np.int64)
-    wanted = np.zeros(width, np.uint8)
-    wanted[columns] = 1
-    decimal = ord(dialect.decimal) if dialect.decimal else 0
-    rows = scan(data, ord(dialect.delimiter), decimal, wanted, values, offsets)
+    rows = scan(data, ord(delimiter), ord(decimal or "\0"), wanted, values, offsets)
     if rows < 0:
         raise RuntimeError("the scanner was given an unfinished line")
     lines = cache(lambda: data.split(b"\n"))
@@ -160,9 +148,9 @@ def _scanned(
         offset = int(offsets[row])
         is_last = offset == count - 1  # is looked at in every block, so it must be cheap
         line = data[data.rfind(b"\n", 0, -1) + 1 : -1] if is_last else lines()[offset]
-        found = split(line.decode(), dialect.delimiter)
+        found = split(line.decode(), delimiter)
         # Between spaces there is no telling which cell is the missing one.
-        is_short = dialect.delimiter == SPACES and len(found) < width
+        is_short = delimiter == SPACES and len(found) < width
         if is_short or any(found[width:]):
             raise ValueError(
                 f"{word} {first_line + offset:,}: expected {counted(width, 'cell')}, found "
@@ -170,9 +158,7 @@ def _scanned(
             )
         return found + [""] * (width - len(found))
 
-    return Block(
-        values[:rows],
-        lambda row, column: cells(row)[column],
-        lambda row, column: f"{word} {first_line + offsets[row]:,}, column {column}",
-        dialect.decimal,
-    )
+    def place(row: int, column: int) -> str:
+        return f"{word} {first_line + offsets[row]:,}, column {column}"
+
+    return Block(values[:rows], lambda row, column: cells(row)[column], place, decimal), count

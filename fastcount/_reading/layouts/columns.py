@@ -41,6 +41,7 @@ def pairs_in(table: Table, bins: int | None, columns: list[int]) -> Pairs:
                 "make the histogram again with the bins 0, 1, 2, ..."
             )
         if not values[-1].any():
+            block = block.part(range(len(block) - 1), range(table.width))
             m, max_counts, values = m[:-1], None, values[:-1]
     return Pairs(table, block, bins, columns, m, max_counts, values)
 
@@ -146,9 +147,7 @@ def named_heights(table: Table, columns: list[int]) -> list[int]:
     columns = [c for c in columns if table.roles[c] is not Role.PROBABILITY] or columns
     named = [c for c in columns if table.roles[c] in HEIGHT_ROLES]
     others = (table.name(c) for c in columns if table.roles[c] not in HEIGHT_ROLES)
-    if named and not any("count" in name.casefold() for name in others):
-        return named
-    return columns
+    return named if named and not any("count" in name.casefold() for name in others) else columns
 
 
 def _are_centres(m: Floats) -> bool:
