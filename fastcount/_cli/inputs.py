@@ -152,6 +152,11 @@ def with_progress(reader: Any, path: str, **options: Any) -> Any:
         return reader(path, progress=progress, **options)
 
 
+def one_or_each(values: Any) -> Any:
+    """Return a flag's values, or its only one, which then stands for all."""
+    return values[0] if isinstance(values, list) and len(values) == 1 else values
+
+
 def given(args: Namespace, names: Sequence[str]) -> dict[str, Any]:
     """Return those of the flags that the command has and the user gave."""
     return {name: value for name in names if (value := getattr(args, name, None)) is not None}

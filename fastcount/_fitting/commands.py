@@ -11,7 +11,7 @@ from fastcount._cli.detector_flags import (
     described_detector,
     described_detectors,
 )
-from fastcount._cli.inputs import given, read, read_joint
+from fastcount._cli.inputs import given, one_or_each, read, read_joint
 from fastcount._cli.output import check_outputs, deliver
 
 _MODELS = (
@@ -57,7 +57,7 @@ def _add_model_flags(parser: argparse.ArgumentParser) -> Any:
 
 
 def _add_results(parser: argparse.ArgumentParser) -> None:
-    flags.add_errors(parser.add_argument_group("intervals").add_argument)
+    flags.add_errors(parser.add_argument_group("intervals").add_argument, nargs="+")
     flags.add_output(parser, "the parameters as CSV")
 
 
@@ -83,7 +83,8 @@ def _range(text: str) -> tuple[str, list[float]]:
 
 
 def _options(args: Namespace) -> dict[str, Any]:
-    options = given(args, ("free", "separate", "drop_strays", *flags.ERRORS))
+    options = given(args, ("free", "separate", "drop_strays"))
+    options |= {name: one_or_each(x) for name, x in given(args, flags.ERRORS).items()}
     for flag, name in (("fix", "fixed"), ("range", "ranges")):
         pairs = getattr(args, flag) or []
         options[name] = dict(pairs)

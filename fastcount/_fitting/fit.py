@@ -5,24 +5,27 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fastcount._base.validation import checked_level
 from fastcount._base.warn import warn
 from fastcount._detectors.carried import distorting
-from fastcount._fitting.checks import findings_of
+from fastcount._fitting.checks import assumptions_of, findings_of
 from fastcount._fitting.distribution import distribution_of, padded
 from fastcount._fitting.estimates import Estimates, estimates_of
 from fastcount._fitting.models import MODELS, named_model
-from fastcount._fitting.plan import as_request, check_names, check_runs, plan_of
+from fastcount._fitting.plan import Request, as_request, check_names, check_runs, plan_of
 from fastcount._fitting.problem import Prepared, Problem
 from fastcount._fitting.ranking import Candidate, ranked
 from fastcount._fitting.result import Fit
-from fastcount._fitting.runs import Runs, histogram_runs, joint_runs, looks_joint
+from fastcount._fitting.runs import Run, Runs, histogram_runs, joint_runs, looks_joint
 from fastcount._fitting.sensors import stated_errors
 from fastcount._fitting.solution import Solution
 from fastcount._intervals.results.estimate import Estimate
 from fastcount._output.saved import with_source
 from fastcount._output.source import Source
+
+_OF_BRIGHTNESS = {"mean", "r", "brightness", "laser_mean", "thermal_mean"}
 
 
 def fit(
@@ -38,9 +41,9 @@ def fit(
     joint: bool | None = None,
     shots: float | None = None,
     drop_strays: bool = False,
-    efficiency_error: float = 0.0,
-    noise_error: float = 0.0,
-    crosstalk_error: float = 0.0,
+    efficiency_error: ArrayLike = 0.0,
+    noise_error: ArrayLike = 0.0,
+    crosstalk_error: ArrayLike = 0.0,
 ) -> Fit:
     """Fit a named state of light to the counts, by maximum likelihood.
 
@@ -72,8 +75,9 @@ def fit(
         Whether `counts` is a table of two beams. By default the model or the shape tells.
     shots, drop_strays
         As in `reconstruct`.
-    efficiency_error, noise_error, crosstalk_error : float, default 0
-        As in `moments`.
+    efficiency_error, noise_error, crosstalk_error : float or list, default 0
+        As in `moments`. A list gives one for each beam of a joint table, or else for each run. One
+        number for the efficiencies of several runs keeps their ratios exact; a list does not.
 
     Returns
     -------
@@ -101,7 +105,9 @@ def fit(
     given = (joint_runs if joint else histogram_runs)(counts, detector, shots, drop_strays)
     check_runs(request, len(given.runs) if given.is_batch else None)
     errors = stated_errors(given.runs, (efficiency_error, noise_error, crosstalk_error))
-    runs = [Prepared(run, errors) for run in given.runs]
+    runs = tested = [Prepared(*x) for x in zip(given.runs, errors, strict=True)]
+    if _only_shape_is_tested(given.runs, request):
+        tested = [Prepared(given.runs[0]._replace(inflation=given.runs[0].of_shape), errors[0])]
 
     ranking: tuple[Candidate, ...] = ()
     beams, user = 2 if joint else 1, None
@@ -112,7 +118,7 @@ def fit(
     if named is None:
         models = [x for x in MODELS.values() if x.beams == beams]
         check_names(request, models)
-        plan, ranking = ranked(models, request, runs)
+        plan, ranking = ranked(models, request, tested)
     else:
         check_names(request, [named])
         plan = plan_of(named, request)
@@ -123,10 +129,19 @@ def fit(
             f"{plan.model.name} gave no distribution for any values that were tried"
             + (f" ({refusal}); give their limits with ranges=" if refusal else "")
         ) from refusal
-    return _result(solution, given, level, ranking)
+    judged = solution if tested is runs else Solution(Problem(plan, tested))
+    return _result(solution, judged, given, level, ranking)
 
 
-def _result(solution: Solution, given: Runs, level: float, ranking: tuple[Candidate, ...]) -> Fit:
+def _only_shape_is_tested(runs: list[Run], request: Request) -> bool:
+    """Tell whether a drift of the brightness is fitted away, and so must not excuse a misfit."""
+    is_fitted = len(runs) == 1 and not _OF_BRIGHTNESS & request.fixed.keys()
+    return is_fitted and runs[0].of_shape < runs[0].inflation
+
+
+def _result(
+    solution: Solution, judged: Solution, given: Runs, level: float, ranking: tuple[Candidate, ...]
+) -> Fit:
     problem = solution.problem
     plan = problem.plan
     is_varied = any(name in plan.parameters for name in plan.separate)
@@ -142,7 +157,7 @@ def _result(solution: Solution, given: Runs, level: float, ranking: tuple[Candid
             else:
                 parameters[label] = found.parameters[label]
     flat = solution.expected()
-    test = solution.goodness(flat)
+    test = judged.goodness(flat if judged is solution else judged.expected())
     counts = [run.counts for run in problem.runs]
     expected = [
         x.reshape(run.seen.shape) * run.inflation for x, run in zip(flat, problem.runs, strict=True)
@@ -157,16 +172,17 @@ def _result(solution: Solution, given: Runs, level: float, ranking: tuple[Candid
         mean=_gathered(found.of_light[::2], is_varied),
         g2=_gathered(found.of_light[1::2], is_varied),
         fit=test,
-        deviance=solution.best.deviance,
+        deviance=judged.best.deviance,
         level=level,
         ranking=ranking,
         counts=padded(counts) if given.is_batch else counts[0],
         expected=padded(expected) if given.is_batch else expected[0],
         detectors=problem.detectors(solution.best.values),
+        assumptions=assumptions_of(problem),
         _best=best if is_named else None,
         _own_p=None if is_named or not best else distribution_of(plan.model, best, len(counts)),
     )
-    findings = [*given.oddities, *findings_of(solution, test, parameters, ranking)]
+    findings = [*given.oddities, *findings_of(solution, result)]
     source = given.source
     if findings or source.findings:
         warn(*distorting(source.findings), *findings)

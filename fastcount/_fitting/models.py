@@ -188,7 +188,19 @@ MODELS = {
         ),
     )
 }
-_OTHER_NAMES = {"coherent": "laser", "squeezed": "squeezed_vacuum", "twin_beams": "twin_beam"}
+_OTHER_NAMES = {
+    **dict.fromkeys(("coherent", "poisson"), "laser"),
+    "squeezed": "squeezed_vacuum",
+    "twin_beams": "twin_beam",
+}
+# What to use for names that are only a case of a model, or a field's shorthand.
+_HINTS = {
+    "emitters": ("fock", "single_photon", "single_photons", "binomial"),
+    "thermal": ("bose_einstein", "chaotic", "negative_binomial", "multimode_thermal"),
+    "laser_plus_thermal": ("displaced_thermal",),
+    "photon_added_thermal": ("spats",),
+    "twin_beam": ("tmsv", "two_mode_squeezed", "two_mode_squeezed_vacuum", "spdc", "pairs"),
+}
 
 
 def named_model(name: Any) -> Model:
@@ -197,5 +209,6 @@ def named_model(name: Any) -> Model:
         raise TypeError(f"model must be a name or a function, got {type(name).__name__}")
     key = name.strip().lower().replace("-", "_").replace(" ", "_")
     if (model := MODELS.get(_OTHER_NAMES.get(key, key))) is None:
-        raise ValueError(f"there is no model {name!r}; the models are {', '.join(MODELS)}")
+        hint = "".join(f", so use {x!r}" for x, names in _HINTS.items() if key in names)
+        raise ValueError(f"there is no model {name!r}{hint}; the models are {', '.join(MODELS)}")
     return model

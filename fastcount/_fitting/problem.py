@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -29,12 +29,13 @@ _NUDGES = 1e3  # a detector's parameter has a unit of so many errors, to rise ab
 class Prepared:
     """A run as every model sees it."""
 
-    def __init__(self, run: Run, errors: Errors) -> None:
+    def __init__(self, run: Run, errors: Sequence[Errors]) -> None:
         counts = run.counts
         shots = float(np.add.reduce(counts, None))
         histograms = [counts] if counts.ndim == 1 else [counts.sum(axis=1), counts.sum(axis=0)]
         self.sensors = [
-            Sensor(*x, shots, errors) for x in zip(run.detectors, histograms, strict=True)
+            Sensor(detector, histogram, shots, own)
+            for detector, histogram, own in zip(run.detectors, histograms, errors, strict=True)
         ]
         if (
             counts.ndim == 2
@@ -85,12 +86,17 @@ class Problem:
         self._weights: list[tuple[int, int, float]] = []
         # For each run and axis, the slot and the factor of each varied parameter of its detector.
         self._varied: list[list[dict[str, tuple[int, float]]]] = []
+        self._run_errors: dict[int, float] = {}  # of the efficiency at each place in `free`
         self.predictions = [self._prediction(i, run) for i, run in enumerate(runs)]
         if len(self.free) > _MOST_FREE:
             raise ValueError(
                 f"the fit would have {len(self.free)} parameters, past the limit of {_MOST_FREE};"
                 " fit fewer runs at once"
             )
+        if self._run_errors:
+            # Nothing says whether the runs share those errors, so both are allowed for.
+            errors = np.array(list(self._run_errors.values()))
+            self._hold(list(self._run_errors), np.diag(errors**2) + np.outer(errors, errors))
         centre = [self.values[x.slot] for x in self.free]
         self.likelihood = Likelihood(
             self.predictions, len(self.values), self._ranges, centre, self._weights
@@ -147,6 +153,9 @@ class Problem:
             of_detector = self._detector_slots(i, axis, is_free=name in self.plan.free)
         if name in self.plan.free:
             slots[name] = self._free_efficiency(i, axis, name)
+        elif sensor.run_error:
+            self._run_errors[len(self.free)] = sensor.run_error
+            slots[name] = self._add_efficiency(sensor, efficiency)
         else:
             slots[name] = of_detector.get("efficiency", _ONE)
         # Runs that share an efficiency keep the ratios of those that their detectors state.
@@ -154,8 +163,9 @@ class Problem:
         varied = {x: (slot, 1.0) for x, slot in of_detector.items()}
         self._varied[i].append(varied | {"efficiency": (slots[name], attenuation)})
         own = [slots["transmission" + suffix], slots["background" + suffix], slots[name], _ZERO]
+        if sensor.adds_noise:
+            own[3] = of_detector.pop("noise_counts", 0) or self._add(sensor.values["noise_counts"])
         if sensor.is_direct:
-            own[3] = of_detector.get("noise_counts") or self._add(sensor.values["noise_counts"])
             return Arm(own, attenuation, sensor.cells, sensor.cutoff, None, ())
         of_detector.pop("efficiency", None)
         build = functools.partial(sensor.response, list(of_detector))
@@ -165,6 +175,11 @@ class Problem:
         if not self.runs[i].sensors[axis].has_efficiency:
             raise ValueError(
                 "a measured response has no efficiency to free; free the transmission instead"
+            )
+        if self.runs[i].sensors[axis].run_error:
+            raise ValueError(
+                "a free efficiency keeps the exact ratios between the runs, so it cannot have an"
+                " efficiency_error for each run; free the transmission instead"
             )
         if (label := self.plan.label(name, i)) not in self._shared:
             runs = self.runs if label == name else self.runs[i : i + 1]
@@ -189,10 +204,18 @@ class Problem:
             slots[name] = self._shared[key]
         if new:
             places, own_places = zip(*new, strict=True)
-            weights = _inverse(sensor.covariance[np.ix_(own_places, own_places)])
-            self._weights += [(places[a], places[b], x) for (a, b), x in np.ndenumerate(weights)]
-            self.priors += len(new)
+            self._hold(places, sensor.covariance[np.ix_(own_places, own_places)])
         return slots
+
+    def _hold(self, places: Sequence[int], covariance: Floats) -> None:
+        """Keep the parameters at these places of `free` near their stated values."""
+        weights = _inverse(covariance)
+        self._weights += [(places[a], places[b], x) for (a, b), x in np.ndenumerate(weights)]
+        self.priors += len(places)
+
+    def _add_efficiency(self, sensor: Sensor, value: float) -> int:
+        low, high = sensor.range_of("efficiency")
+        return self._add_free("", Parameter("efficiency", 0.0, high, floor=low), value, 0.0)
 
     def _add_uncertain(self, sensor: Sensor, axis: int, name: str) -> int:
         low, high = sensor.range_of(name)
@@ -200,7 +223,7 @@ class Problem:
         if name == "efficiency":
             others = (run.sensors[axis] for run in self.runs)
             value = max(x.values[name] for x in others if _identity(x) == _identity(sensor))
-            return self._add_free("", Parameter(name, 0.0, high, floor=low), value, 0.0)
+            return self._add_efficiency(sensor, value)
         place = sensor.uncertain.get(name)
         error = high - low if place is None else math.sqrt(sensor.covariance[place, place])
         unit = min(_NUDGES * error, 100 * (high - low))

@@ -111,6 +111,8 @@ class Fit(Record):
         The shots in each bin, as measured and as fitted. Several runs lie along the first axis.
     detectors : tuple
         For each run, a tuple with the detector of each beam, with whatever was fitted of it.
+    assumptions : tuple of str
+        What the errors rest on, and the goodness of fit can hardly test.
     """
 
     model: str
@@ -126,6 +128,7 @@ class Fit(Record):
     counts: Floats
     expected: Floats
     detectors: tuple[tuple[Any, ...], ...]
+    assumptions: tuple[str, ...] = ()
     # What p is made from, or None if the counts do not fix it. A loss and a mean may each be
     # undetermined, and yet give one light. A user's function cannot be saved, so its p is.
     _best: dict[str, float] | None = None
@@ -148,6 +151,7 @@ class Fit(Record):
             "counts": _read_table,
             "expected": _read_table,
             "detectors": listed(listed(from_stored_form)),
+            "assumptions": listed(words()),
             "best": optional(_read_best),
             "own_p": optional(_read_table),
         },
@@ -213,6 +217,7 @@ class Fit(Record):
             lines.append(("squeezing", f"{decibels} dB in each mode, before any loss"))
         for label, figure in (("light's mean", self.mean), ("light's g2", self.g2)):
             lines += [] if figure is None else [(label, _spelt(figure))]
+        lines += [("assuming", assumption) for assumption in self.assumptions]
         test = str(self.fit) if self.fit.dof else f"too few bins to test the model ({self.fit})"
         return [*lines, ("model fit", test)]
 

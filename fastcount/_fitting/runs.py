@@ -24,6 +24,7 @@ class Run(NamedTuple):
     counts: Floats
     detectors: tuple[Any, ...]
     inflation: float = 1.0  # the factor by which the variances exceed those of independent shots
+    of_shape: float = 1.0  # that factor for the shape of the counts, whatever their brightness
 
 
 class Runs(NamedTuple):
@@ -77,8 +78,8 @@ def histogram_runs(counts: Any, detector: Any, shots: Any, drop_strays: bool) ->
         except ValueError as error:
             raise (ValueError(f"run {i}: {error}") if shape else error) from None
         widening = part.source.widening
-        inflation = 1.0 if widening is None else float(widening.max()) ** 2
-        runs.append(Run(histogram, (part.detector,), inflation))
+        of_mean, of_g2, of_q = (1.0, 1.0, 1.0) if widening is None else widening.tolist()
+        runs.append(Run(histogram, (part.detector,), max(of_mean, of_g2, of_q) ** 2, of_g2**2))
         oddities += [finding.about(f"run {i}") if shape else finding for finding in findings]
     return Runs(runs, bool(shape), experiment.source, oddities)
 
@@ -106,7 +107,8 @@ def joint_runs(counts: Any, detectors: Any, shots: Any, drop_strays: bool) -> Ru
         table = bulk if drop_strays else whole
         widening = joint_widening(given)
         findings += widening.findings
-        runs.append(Run(table * (total / whole.sum()), tuple(detectors), widening.largest**2))
+        inflations = widening.largest**2, float(np.max(widening.of_moments)) ** 2
+        runs.append(Run(table * (total / whole.sum()), tuple(detectors), *inflations))
         oddities += [finding.about(f"run {i}") if is_batch else finding for finding in findings]
     source = Source(
         counts.description if is_measurement(counts) else None,

@@ -31,27 +31,38 @@ from fastcount._detectors.parameters import (
 from fastcount._detectors.remembered import remembered
 from fastcount._fitting.runs import Run
 from fastcount._intervals.detector_errors import error_axes
+from fastcount._intervals.several_detectors import errors_of_each
 
 _MARGIN, _SPARE_BINS = 1.25, 4  # the bins reach past the highest count, so that few shots are left
 _UNSEEN = 1e-13  # a chance that is within the rounding of 1
 _MOST_ENTRIES = 2**24
+_KEPT_ENTRIES, _MOST_KEPT = 2**22, 32  # of the responses that are remembered
 _MOST_EVENTS_A_COUNT = 40  # that a saturating detector's response is followed for
 _NO_COVARIANCE = np.zeros((0, 0))
 
 
 class Errors(NamedTuple):
-    """The stated errors of the efficiency, the noise and the crosstalk."""
+    """The stated errors of one detector's efficiency, noise and crosstalk."""
 
     sizes: tuple[float, ...]
-    # Behind an attenuator, the efficiency's error is that of the highest, and the others follow.
+    # Behind an attenuator, one error is that of the highest efficiency, and the others follow it.
     highest_efficiency: float | None = None
+    is_of_run: bool = False  # whether each run's efficiency has an error of its own instead
 
 
-def stated_errors(runs: Sequence[Run], sizes: tuple[float, ...]) -> Errors:
-    """Return them for these runs."""
-    if not sizes[0] or len(runs) == 1 or len(runs[0].detectors) > 1:
-        return Errors(sizes)
-    return Errors(sizes, max(parameter_values(as_detector(x.detectors[0]))[0] for x in runs))
+def stated_errors(runs: Sequence[Run], given: tuple[Any, ...]) -> list[list[Errors]]:
+    """Return those of each run and beam. A list gives one for each beam, or else for each run."""
+    beams = len(runs[0].detectors)
+    if all(type(size) is float and not size for size in given):
+        return [[Errors(given)] * beams] * len(runs)
+    if beams > 1:
+        return [[Errors(tuple(x)) for x in errors_of_each(given, beams, "beam")]] * len(runs)
+    rows = errors_of_each(given, len(runs), "run")
+    is_of_run = len(runs) > 1 and np.iterable(given[0])
+    highest = None
+    if len(runs) > 1 and rows[0, 0] and not is_of_run:
+        highest = max(parameter_values(as_detector(x.detectors[0]))[0] for x in runs)
+    return [[Errors(tuple(row), highest, is_of_run)] for row in rows]
 
 
 @remembered
@@ -61,8 +72,10 @@ def _parameters_of(detector: BaseDetector) -> tuple[dict[str, float], list[str]]
 
 
 @remembered
-def _without_loss(detector: BaseDetector) -> BaseDetector:
-    return adjusted(detector, adjustable_values(detector) | {"efficiency": 1.0})
+def _of_events(detector: BaseDetector) -> BaseDetector:
+    """Return it without what the laws of the states take in closed form."""
+    quiet = {"noise_counts": 0.0} if type(detector) is Detector else {}
+    return adjusted(detector, adjustable_values(detector) | {"efficiency": 1.0} | quiet)
 
 
 def _events_for(count: float, means: Floats) -> float:
@@ -84,6 +97,10 @@ class Sensor:
         The place in `covariance` of each one that has an error.
     open : list of str
         Those that matter but were not given, and so may lie anywhere in their range.
+    run_error : float
+        The error of its efficiency, if that was stated for each run. It is not in `uncertain`.
+    adds_noise : bool
+        Whether its noise is Poisson events that join the detected photons, outside any table.
     is_direct : bool
         Whether each detected photon or noise event is one count, so that no table is needed.
     events : float
@@ -95,20 +112,22 @@ class Sensor:
         self.uncertain: dict[str, int] = {}
         self.covariance = _NO_COVARIANCE
         self.values, self.open = _parameters_of(detector)
+        self.run_error = errors.sizes[0] if errors.is_of_run else 0.0
         if given is not detector or any(errors.sizes) or confusion_of(detector) is not None:
             self._read_errors(given, errors)
         has_crosstalk = self.values["crosstalk"] or "crosstalk" in self.uncertain
-        self.is_direct = type(detector) is Detector and not has_crosstalk
+        self.adds_noise = type(detector) is Detector
+        self.is_direct = self.adds_noise and not has_crosstalk
         last = detector.max_counts
         top = int(len(histogram) * _MARGIN) + _SPARE_BINS
         self.cells = self.cutoff = 1 + (top if last is None else min(top, last))
         self.table: Floats | None = None
-        mean = float(histogram.dot(np.arange(len(histogram), dtype=float))) / shots
-        if self.is_direct:
-            events = mean - self.values["noise_counts"]
-        else:
+        self._kept: dict[tuple[float, ...], Floats] = {}
+        events = mean = float(histogram.dot(np.arange(len(histogram), dtype=float))) / shots
+        if not self.is_direct:
             self.table = self._tabulated()
             events = _events_for(mean, np.arange(self.cells, dtype=float).dot(self.table))
+        events -= self.values["noise_counts"] if self.adds_noise else 0
         self.events = max(events, 0.01 * mean, 1e-9)
 
     @property
@@ -121,13 +140,13 @@ class Sensor:
             given = with_named(given, {"efficiency": errors.highest_efficiency})
         axes = error_axes(given, *errors.sizes)[1]
         axes = axes[: len(axes) - len(self.open)]
-        places = np.flatnonzero(axes.any(axis=0))
+        places = np.flatnonzero(axes.any(axis=0))[1 if self.run_error else 0 :]
         self.uncertain = {names[place]: i for i, place in enumerate(places)}
         self.covariance = axes[:, places].T @ axes[:, places]
 
     def _tabulated(self) -> Floats:
         """Set the cutoff, and return the response to detected photons."""
-        response = response_of(ideal := _without_loss(self.detector))
+        response = response_of(ideal := _of_events(self.detector))
         most = min(response.most_photons(), _MOST_EVENTS_A_COUNT * self.cells + 100)
         reach = response.too_many_photons(self.cells - 2, _UNSEEN, most)
         self.cutoff = min(most, reach + 1) + 1
@@ -153,8 +172,14 @@ class Sensor:
         changes = dict(zip(names, values, strict=True))
         if changes.items() <= self.values.items():
             return self.table
-        vector = np.array(list((self.values | changes | {"efficiency": 1.0}).values()))
-        return self._response(with_parameters(self.detector, vector))
+        # Searches share their starts, and come back to the ends of a range again and again.
+        key = tuple((_parameters_of(_of_events(self.detector))[0] | changes).values())
+        if (table := self._kept.pop(key, None)) is None:
+            table = self._response(with_parameters(self.detector, np.array(key)))
+        if len(self._kept) >= max(1, min(_MOST_KEPT, _KEPT_ENTRIES // table.size)):
+            del self._kept[next(iter(self._kept))]
+        self._kept[key] = table
+        return table
 
     def changed(self, changes: dict[str, float]) -> BaseDetector:
         """Return the detector with other values. The overlap of peaks keeps its own."""

@@ -11,7 +11,7 @@ from fastcount._cli.detector_flags import (
     add_detector_flags,
     described_detectors,
 )
-from fastcount._cli.inputs import given, read_joint
+from fastcount._cli.inputs import given, one_or_each, read_joint
 from fastcount._cli.output import check_outputs, deliver
 from fastcount._joint.result import table_of
 
@@ -62,17 +62,13 @@ def _joint(args: Namespace) -> None:
     detectors = described_detectors(args, measurement.counts.ndim)
     if part and not 0 <= (args.herald[0] if args.herald else args.marginal) < len(detectors):
         raise ValueError(f"{part} needs a mode from 0 to {len(detectors) - 1}")
-    errors = {name: _one_or_each(x) for name, x in given(args, flags.ERRORS).items()}
+    errors = {name: one_or_each(x) for name, x in given(args, flags.ERRORS).items()}
     options: dict[str, Any] = given(args, _SOLVER) | errors
     options |= {"intervals": args.intervals or bool(errors)}
     result = fc.reconstruct_joint(
-        measurement, detectors, cutoff=_one_or_each(args.cutoff), **options
+        measurement, detectors, cutoff=one_or_each(args.cutoff), **options
     )
     deliver(args, result, table=_table_of_part(args, result) if part else None)
-
-
-def _one_or_each(values: Any) -> Any:
-    return values[0] if isinstance(values, list) and len(values) == 1 else values
 
 
 def _table_of_part(args: Namespace, result: "fc.JointResult") -> dict[str, Any]:
