@@ -23,15 +23,16 @@ _ABRUPT = 10  # shots in the last filled bin, and expected beyond it
 
 def assumptions_of(problem: Problem) -> tuple[str, ...]:
     """Return what can move a value by many errors, and yet pass the test of the fit."""
-    plan, found = problem.plan, []
-    for suffix in plan.model.suffixes:
-        is_lossy = {"efficiency" + suffix, "transmission" + suffix} & set(plan.free)
-        if is_lossy and "background" + suffix not in plan.free and not found:
-            found.append(
-                "that there is no unknown background: stray light or noise counts would lower the"
-                " fitted efficiency or transmission, often without a misfit; free the background"
-                " to allow for that"
-            )
+    free, found = set(problem.plan.free), []
+    lossy = (
+        x for x in problem.plan.model.suffixes if {"efficiency" + x, "transmission" + x} & free
+    )
+    if any("background" + suffix not in free for suffix in lossy):
+        found.append(
+            "that there is no unknown background: stray light or noise counts would lower the"
+            " fitted efficiency or transmission, often without a misfit; free the background"
+            " to allow for that"
+        )
     if _rests_on_ratios(problem):
         found.append(
             "that the ratios of the runs' efficiencies are exact and the source is steady: errors"
