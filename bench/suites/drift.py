@@ -35,6 +35,7 @@ _COUNTING = {
     "shots of mean 0.01": "shots(faint, {block})",
     "shots of mean 2": "shots(few, {block})",
     "shots of mean 30": "shots(many, {block})",
+    "a short run of mean 2": "shots(few[: size // 10], {block})",
     "shots of mean 2 as int64": "shots(wide, {block})",
     "shots of mean 400": "shots(bright, {block})",
     "windows of mean 0.1": "gates(times, {block}, window=100, start=0)",
@@ -81,6 +82,7 @@ def rows() -> Iterator[Row]:
     yield false_alarms(rng)
     for name, (light, g2) in LIGHTS.items():
         yield from coverage(rng, name, light, g2)
+    yield from weak_drifts(rng)
     yield from short_runs(rng)
     yield from counting_times()
 
@@ -117,6 +119,17 @@ def coverage(rng: np.random.Generator, name: str, light: Light, g2: float) -> It
         of_mean, of_g2, unwidened = 100 * np.mean(held, axis=0)
         note = f"g2 {of_g2:.0f}%; the mean from the histogram alone {unwidened:.0f}%"
         yield Row(f"{name}, {times:,.0f} times: mean", of_mean, "%", goal=">= 90", note=note)
+
+
+def weak_drifts(rng: np.random.Generator) -> Iterator[Row]:
+    """Try the hardest case: a drift that barely shows, in a run of just 50 correlation times."""
+    time = SHOTS / 50
+    for needed in (1.2, 1.4, 1.7, 2):
+        light = wandering(np.sqrt((needed**2 - 1) / (2 * time * 2)))
+        runs = (counted(rng.poisson(2 * light(rng, time))) for _ in range(4 * RUNS))
+        means = (fc.moments(run, fc.Detector(1)).mean for run in runs)
+        held = 100 * np.mean([x.low <= 2 <= x.high for x in means])
+        yield Row(f"a drift that needs a widening of {needed}: mean", held, "%", goal=">= 90")
 
 
 def short_runs(rng: np.random.Generator) -> Iterator[Row]:
