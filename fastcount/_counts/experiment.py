@@ -61,6 +61,8 @@ def experiment_of(counts: Any, detector: Any, shots: Any = None) -> Experiment:
         return counts
     if type(counts) is np.ndarray and isinstance(detector, BaseDetector):  # a live loop's case
         array, stated = as_counts(counts, shots, detector)
+        if not (detector._carried or detector._inputs()):
+            return Experiment(array, stated, detector)
         return Experiment(array, stated, detector, _with_detector(UNKNOWN_SOURCE, (), detector))
     counts = as_it_stands(counts)
     is_list = _is_list_of_read(counts)

@@ -79,11 +79,11 @@ def estimates_of(solution: Solution, level: float, lights: int) -> Estimates:
 
 def _covariance(inverse: Floats, kinds: list[Parameter], found: list[Estimate]) -> Floats:
     """Take the correlations from the inverse of Fisher's matrix, and each estimate's own error."""
-    factors = np.empty(len(inverse))
-    for i in range(len(inverse)):
-        error = found[i].error if found[i].error < math.inf else math.nan
-        factors[i] = (-error if kinds[i].is_inverse else error) / math.sqrt(inverse[i, i])
-    return factors[:, None] * inverse * factors
+    factors = []
+    for kind, estimate, variance in zip(kinds, found, inverse.diagonal().tolist(), strict=False):
+        error = estimate.error if estimate.error < math.inf else math.nan
+        factors.append((-error if kind.is_inverse else error) / math.sqrt(variance))
+    return inverse * np.multiply.outer(factors, factors)
 
 
 def _minding_vacuum(of_light: list[Estimate]) -> list[Estimate]:

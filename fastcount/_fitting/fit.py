@@ -14,7 +14,7 @@ from fastcount._fitting.checks import assumptions_of, findings_of
 from fastcount._fitting.distribution import distribution_of, padded
 from fastcount._fitting.estimates import Estimates, estimates_of
 from fastcount._fitting.models import MODELS, named_model
-from fastcount._fitting.plan import Request, as_request, check_names, check_runs, plan_of
+from fastcount._fitting.plan import Request, as_request, check_names, check_runs, checked_plan
 from fastcount._fitting.problem import Prepared, Problem
 from fastcount._fitting.ranking import Candidate, ranked
 from fastcount._fitting.result import Fit
@@ -120,8 +120,7 @@ def fit(
         check_names(request, models)
         plan, ranking = ranked(models, request, tested)
     else:
-        check_names(request, [named])
-        plan = plan_of(named, request)
+        plan = checked_plan(named, request)
     solution = Solution(Problem(plan, runs))
     if math.isinf(solution.best.deviance):
         refusal = user.refusal if user else None

@@ -1,5 +1,6 @@
 """Which parameters are fixed, which are fitted, and which differ between runs."""
 
+import functools
 import math
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any, NamedTuple
@@ -8,7 +9,7 @@ import numpy as np
 
 from fastcount._base.digits import counted
 from fastcount._base.validation import real_number, whole_number
-from fastcount._fitting.models import BEAMS, DEFAULT_FORM, Form, Model, Parameter
+from fastcount._fitting.models import BEAMS, DEFAULT_FORM, MODELS, Form, Model, Parameter
 
 _OF_A_BEAM = ["transmission", "background", "efficiency"]
 _PARITIES = {"even": 1, "odd": -1}
@@ -64,7 +65,7 @@ def _names(argument: str, names: Any) -> tuple[str, ...]:
         return (names,)
     if isinstance(names, Mapping) or not (names is None or isinstance(names, Iterable)):
         raise TypeError(f'{argument} must be a list of names, such as ["efficiency"]')
-    return () if names is None else tuple(names)
+    return () if names is None else tuple(map(str, names))
 
 
 def _checked_range(name: str, ends: Any) -> tuple[float, float]:
@@ -104,6 +105,21 @@ def check_names(request: Request, models: Collection[Model]) -> None:
         raise ValueError(f"there is no parameter {unknown[0]!r}; {owner} {', '.join(known)}{hint}")
     if any(name.startswith("efficiency") for name in [*request.fixed, *request.ranges]):
         raise ValueError("the detector gives the efficiency, and efficiency_error= its error")
+
+
+def checked_plan(model: Model, request: Request) -> Plan:
+    """Return the plan for a model that the user chose."""
+    if request.fixed or request.ranges or model is not MODELS.get(model.name):
+        check_names(request, [model])
+        return plan_of(model, request)
+    return _plan_by_names(model.name, request.free, request.separate)
+
+
+@functools.lru_cache(maxsize=64)
+def _plan_by_names(model: str, free: tuple[str, ...], separate: tuple[str, ...]) -> Plan:
+    """Keep the usual plans, which cost a twentieth of a small fit."""
+    check_names(request := Request({}, free, separate, {}), [MODELS[model]])
+    return plan_of(MODELS[model], request)
 
 
 def plan_of(model: Model, request: Request, form: Form = DEFAULT_FORM) -> Plan:

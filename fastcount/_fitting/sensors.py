@@ -38,6 +38,7 @@ _UNSEEN = 1e-13  # a chance that is within the rounding of 1
 _MOST_ENTRIES = 2**24
 _KEPT_ENTRIES, _MOST_KEPT = 2**22, 32  # of the responses that are remembered
 _MOST_EVENTS_A_COUNT = 40  # that a saturating detector's response is followed for
+_FEW_CELLS = 64  # up to which a table is kept for the next fit
 _NO_COVARIANCE = np.zeros((0, 0))
 
 
@@ -76,6 +77,33 @@ def _of_events(detector: BaseDetector) -> BaseDetector:
     """Return it without what the laws of the states take in closed form."""
     quiet = {"noise_counts": 0.0} if type(detector) is Detector else {}
     return adjusted(detector, adjustable_values(detector) | {"efficiency": 1.0} | quiet)
+
+
+def _tabulated(detector: BaseDetector, cells: int) -> tuple[Floats, Floats, bool]:
+    """Return the response to detected photons, its mean counts, and whether it was cut off."""
+    response = response_of(ideal := _of_events(detector))
+    most = min(response.most_photons(), _MOST_EVENTS_A_COUNT * cells + 100)
+    reach = response.too_many_photons(cells - 2, _UNSEEN, most)
+    cutoff = min(most, reach + 1) + 1
+    if cells * cutoff > _MOST_ENTRIES:
+        raise ValueError(
+            f"counts up to {cells:,} are too many for a fit through {detector!r}: its"
+            f" response would pass {_MOST_ENTRIES:,} entries; look for stray high counts"
+        )
+    table = _table_of(ideal, cells, cutoff)
+    return table, np.arange(cells, dtype=float).dot(table), reach + 1 >= most
+
+
+_tabulated_once = remembered(_tabulated)
+
+
+def _table_of(ideal: BaseDetector, cells: int, cutoff: int) -> Floats:
+    table = response_of(ideal).dense(cells, cutoff)
+    if ideal.max_counts == cells - 1:
+        return table
+    rest = 1 - np.ones(cells).dot(table)
+    table[-1] += rest * (rest > _UNSEEN)
+    return table
 
 
 def _events_for(count: float, means: Floats) -> float:
@@ -125,8 +153,10 @@ class Sensor:
         self._kept: dict[tuple[float, ...], Floats] = {}
         events = mean = float(histogram.dot(np.arange(len(histogram), dtype=float))) / shots
         if not self.is_direct:
-            self.table = self._tabulated()
-            events = _events_for(mean, np.arange(self.cells, dtype=float).dot(self.table))
+            tabulated = _tabulated_once if self.cells <= _FEW_CELLS else _tabulated
+            self.table, means, self._is_cut = tabulated(detector, self.cells)
+            self.cutoff = len(means)
+            events = _events_for(mean, means)
         events -= self.values["noise_counts"] if self.adds_noise else 0
         self.events = max(events, 0.01 * mean, 1e-9)
 
@@ -144,28 +174,6 @@ class Sensor:
         self.uncertain = {names[place]: i for i, place in enumerate(places)}
         self.covariance = axes[:, places].T @ axes[:, places]
 
-    def _tabulated(self) -> Floats:
-        """Set the cutoff, and return the response to detected photons."""
-        response = response_of(ideal := _of_events(self.detector))
-        most = min(response.most_photons(), _MOST_EVENTS_A_COUNT * self.cells + 100)
-        reach = response.too_many_photons(self.cells - 2, _UNSEEN, most)
-        self.cutoff = min(most, reach + 1) + 1
-        self._is_cut = reach + 1 >= most
-        if self.cells * self.cutoff > _MOST_ENTRIES:
-            raise ValueError(
-                f"counts up to {self.cells:,} are too many for a fit through {self.detector!r}: its"
-                f" response would pass {_MOST_ENTRIES:,} entries; look for stray high counts"
-            )
-        return self._response(ideal)
-
-    def _response(self, ideal: BaseDetector) -> Floats:
-        table = response_of(ideal).dense(self.cells, self.cutoff)
-        if ideal.max_counts == self.cells - 1:
-            return table
-        rest = 1 - np.ones(self.cells).dot(table)
-        table[-1] += rest * (rest > _UNSEEN)
-        return table
-
     def response(self, names: Sequence[str], values: Sequence[float]) -> Floats:
         """Return the response to detected photons, with some parameters changed."""
         assert self.table is not None
@@ -175,7 +183,7 @@ class Sensor:
         # Searches share their starts, and come back to the ends of a range again and again.
         key = tuple((_parameters_of(_of_events(self.detector))[0] | changes).values())
         if (table := self._kept.pop(key, None)) is None:
-            table = self._response(with_parameters(self.detector, np.array(key)))
+            table = _table_of(with_parameters(self.detector, np.array(key)), *self.table.shape)
         if len(self._kept) >= max(1, min(_MOST_KEPT, _KEPT_ENTRIES // table.size)):
             del self._kept[next(iter(self._kept))]
         self._kept[key] = table

@@ -274,10 +274,14 @@ cdef inline void tally_by_value(
 
 
 cdef inline void mark_bytes(const uint8_t* strip, Marks* marks) noexcept nogil:
-    """Compilers turn each of these two sums, of distances and of products, into one instruction."""
+    """Add a strip's counts and their squares to the marks.
+
+    Compilers have one instruction for a sum of distances between bytes, but none for a plain sum.
+    So the counts are summed as distances from a zero that the compiler cannot know to be one.
+    """
     cdef Py_ssize_t i, size, done = 0
     cdef int total, squares
-    cdef uint8_t zero = marks.size < 0  # which the compiler must not see through
+    cdef uint8_t zero = marks.size < 0
     cdef int16_t value
     while done < STRIP:
         size = before_mark(marks, STRIP - done)

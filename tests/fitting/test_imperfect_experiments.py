@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fastcount as fc
-from fastcount._fitting.sensors import Sensor
+from fastcount._fitting import sensors
 from tests.fitting.test_intervals import exactly, holds, quietly
 
 EFFICIENCIES = np.linspace(0.06, 0.6, 10)
@@ -132,8 +132,8 @@ def test_a_guessed_name_points_to_its_model(guess, model):
 
 def test_noise_with_an_error_needs_no_new_response(monkeypatch):
     detector, built = fc.Detector(0.4, 0.5, crosstalk=0.1, branching=0), []
-    build = Sensor._response
-    monkeypatch.setattr(Sensor, "_response", lambda *x: built.append(x) or build(*x))
+    build = sensors._table_of
+    monkeypatch.setattr(sensors, "_table_of", lambda *x: built.append(x) or build(*x))
     found = exactly(fc.states.thermal(20, modes=3), detector, "thermal", noise_error=0.05)
     assert [x.value for x in found.parameters.values()] == pytest.approx([20, 3], rel=1e-4)
     assert len(built) == 1
