@@ -92,7 +92,9 @@ def _knee_of(powers: Floats) -> float:
     starts = _GROUPS[: _GROUPS.searchsorted(len(powers))]
     sizes = np.diff(starts, append=len(powers))
     means = np.add.reduceat(powers, starts) / sizes
-    shapes = 1 + _FITTED_RISES[:, None, None] * _fading(_FITTED_KNEES, starts + (sizes + 1) / 2)
+    middles = starts + (sizes + 1) / 2
+    damping = np.sinc(middles / (2 * len(powers) + 2)) ** 2  # by the average over a block
+    shapes = 1 + _FITTED_RISES[:, None, None] * damping * _fading(_FITTED_KNEES, middles)
     expected = shapes * np.maximum(1, means / shapes @ sizes / len(powers))[..., None]
     deviances = ((np.log(expected) + means / expected) @ sizes).min(axis=0)
     flat = max(1, powers.mean())

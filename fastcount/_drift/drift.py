@@ -173,10 +173,13 @@ def drift_of(marks: Floats, counts: NDArray[Any], seconds: float | None = None) 
 
 
 def blocks_of(marks: Floats) -> Floats:
-    """Return the shots, the counts and the squared counts between the marks."""
+    """Return the shots, counts and squared counts between the marks. Short blocks are joined."""
+    if len(marks) > 1:
+        shots = np.diff(marks[:, 0], prepend=0)
+        is_kept = 2 * len(shots) * shots >= marks[-1, 0]
+        if not is_kept[-1]:  # the last has no later one to join
+            is_kept[is_kept.nonzero()[0][-1]], is_kept[-1] = False, True
+        marks = marks[is_kept]
     blocks = marks.copy()
     blocks[1:] -= marks[:-1]
-    if len(blocks) > 1 and 2 * blocks[-1, 0] < blocks[:-1, 0].min():  # too short to stand alone
-        blocks[-2] += blocks[-1]
-        blocks = blocks[:-1]
     return blocks.T

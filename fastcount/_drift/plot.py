@@ -32,5 +32,5 @@ def draw(ax: Any, drift: Any) -> None:
     ax.plot(middles, sums / shots, ".-", color=BLUE, markersize=3, linewidth=0.6, label=label)
     ax.use_sticky_edges = False
     ax.set_xlim(0, edges[-1])
-    ax.set(xlabel="time (s)" if drift.seconds_per_shot else "shot", ylabel="mean count")
+    ax.set(xlabel="time / s" if drift.seconds_per_shot else "shot", ylabel="mean count")
     add_legend(ax)

@@ -14,7 +14,7 @@ _FALSE_ALARMS = 0.009  # of independent runs
 _SHARE_OF_MEANS = 0.8  # of those; nearly all dependence shows in the mean
 _SUSPECT = 0.25  # the chance below which a figure is widened, once another has raised the alarm
 _NOTABLE = 1.05
-_MARGIN = 1.3  # the fitted number of correlation times is about so unsure
+_MARGIN = 1.5  # the fitted number of correlation times is about so unsure
 
 
 class Verdict(NamedTuple):

@@ -13,7 +13,9 @@ def assert_matches(drift, shots):
     assert len(drift.shots) <= 256
     assert len(drift.shots) >= min(len(shots), 64)
     assert drift.shots.sum() == len(shots)
-    assert drift.shots.max() <= 4 * drift.shots.min()
+    assert (
+        0.4 < drift.shots.min() / drift.shots.mean() <= drift.shots.max() / drift.shots.mean() < 3
+    )
     starts = (drift.shots.cumsum() - drift.shots).astype(int)
     np.testing.assert_array_equal(drift.sums, np.add.reduceat(shots, starts))
     np.testing.assert_array_equal(drift.squares, np.add.reduceat(shots**2, starts))
