@@ -1,6 +1,7 @@
 """Numbers as text: with as many digits as their errors call for, or with their noun."""
 
 import math
+from collections.abc import Sequence
 
 _PLAIN = 1e-5, 1e10  # the sizes within which no exponent is used
 
@@ -37,3 +38,8 @@ def counted(number: float, noun: str) -> str:
     """Spell "1 shot" or "1,200 shots", to the nearest whole number."""
     digits = f"{number:,.0f}"
     return f"{digits} {noun}" if digits == "1" else f"{digits} {noun}s"
+
+
+def in_words(names: Sequence[str], last: str = "and") -> str:
+    """Spell "a, b and c"."""
+    return f"{', '.join(names[:-1])} {last} {names[-1]}" if names[1:] else names[0]

@@ -8,6 +8,7 @@ import numpy as np
 
 from fastcount._base.validation import MAX_LENGTH, Floats, whole_number
 
+Z_95 = 1.959964  # standard errors to either end of a 95% interval
 _TAIL = 1e-15  # the probability that a distribution of default length may miss
 
 
@@ -50,10 +51,11 @@ def occupied_span(values: Any) -> tuple[int, int]:
     return (places.item(0), places.item(-1) + 1) if len(places) else (0, 0)
 
 
-def resized(values: Floats, length: int) -> Floats:
-    """Return a copy that is cut, or padded with zeros. `numpy.pad` is slow."""
-    found = np.zeros(length)
-    found[: len(values)] = values[:length]
+def resized(values: Any, *shape: int) -> Floats:
+    """Return a copy that is cut, or padded with zeros, along each axis. `numpy.pad` is slow."""
+    found = np.zeros(shape)
+    shared = tuple(map(slice, map(min, shape, np.shape(values))))
+    found[shared] = values[shared]
     return found
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastcount._base.digits import counted
-from fastcount._base.validation import NDArray
+from fastcount._base.validation import Floats, NDArray
 from fastcount._base.warn import Finding, warn
 from fastcount._counts.dead_time import dead_time_findings
 from fastcount._counts.histogram import (
@@ -15,6 +15,7 @@ from fastcount._counts.histogram import (
     as_it_stands,
     is_measurement,
     is_spectrum,
+    one_histogram,
     stacked,
     stated_shots,
     through_spectrum,
@@ -54,6 +55,15 @@ class Experiment(NamedTuple):
             self.errors,
         )
 
+    def checked(self, drop_strays: bool, name: str | None = None) -> tuple[Floats, list[Finding]]:
+        """Do as `one_histogram`. The `name` of a run goes before its findings and its refusal."""
+        detector = as_detector(self.detector)
+        try:
+            histogram, odd = one_histogram(self.counts, self.shots or None, detector, drop_strays)
+        except ValueError as error:
+            raise (error if name is None else ValueError(f"run {name}: {error}")) from None
+        return histogram, odd if name is None else [x.about(f"run {name}") for x in odd]
+
 
 def experiment_of(counts: Any, detector: Any, shots: Any = None) -> Experiment:
     """Validate both, and warn of what the counts show: a dead time, or dependent shots."""
@@ -61,8 +71,6 @@ def experiment_of(counts: Any, detector: Any, shots: Any = None) -> Experiment:
         return counts
     if type(counts) is np.ndarray and isinstance(detector, BaseDetector):  # a live loop's case
         array, stated = as_counts(counts, shots, detector)
-        if not (detector._carried or detector._inputs()):
-            return Experiment(array, stated, detector)
         return Experiment(array, stated, detector, _with_detector(UNKNOWN_SOURCE, (), detector))
     counts = as_it_stands(counts)
     is_list = _is_list_of_read(counts)
@@ -113,7 +121,7 @@ def _source_of_counts(counts: Any, detector: Any, shape: tuple[int, ...]) -> Sou
         runs = range(math.prod(shape) // len(of_each))
         source = source._replace(of_runs=tuple(findings for findings in of_each for _ in runs))
     warn(*(finding for finding in source.findings if finding.code == "dead_time"))
-    if _is_read(counts) or _is_list_of_read(counts):
+    if of_each:
         source = _with_order(source, counts, shape)
     return _with_detector(source, as_inputs(counts), detector)
 

@@ -29,8 +29,10 @@ def carried_by(detector: Any) -> tuple[Finding, ...]:
 
 def with_carried(source: Source, detector: Any) -> Source:
     """Add the detector's findings, but for the kinds that came with the counts."""
+    if not (carried := carried_by(detector)):
+        return source
     known = {finding.code for finding in source.findings}
-    return source.with_findings(*(x for x in carried_by(detector) if x.code not in known))
+    return source.with_findings(*(x for x in carried if x.code not in known))
 
 
 def distorting(findings: Iterable[Finding]) -> list[Finding]:

@@ -7,11 +7,11 @@ score grows.
 
 import functools
 import math
-from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 
+from fastcount._base.statistics import Z_95
 from fastcount._base.validation import Floats
 
 _FEWEST_BLOCKS = 8
@@ -22,7 +22,6 @@ _FITTED_KNEES = np.geomspace(0.5, 128, 25)
 _FITTED_RISES = np.geomspace(0.25, 1e7, 39)  # of the slowest powers over the fastest
 _GROUPS = np.array(sorted({round(1.25**k) - 1 for k in range(25)}))  # of cosines, for that fit
 _EVIDENT_KNEE = 6  # in deviance
-_Z = NormalDist().inv_cdf(0.975)
 
 
 class Powers(NamedTuple):
@@ -72,7 +71,7 @@ def excess_of(powers: Powers) -> Excess:
     knee = _knee_of(powers.of_cosines)
     cosines = round(min(max(knee / 2, _FEWEST_COSINES), _MOST_COSINES, len(powers.of_cosines)))
     level = float(powers.of_cosines[:cosines].mean())
-    return Excess(max(1.0, math.sqrt(level) * _student(cosines) / _Z), math.pi * knee)
+    return Excess(max(1.0, math.sqrt(level) * _student(cosines) / Z_95), math.pi * knee)
 
 
 @functools.lru_cache(maxsize=4)
@@ -106,7 +105,7 @@ def _knee_of(powers: Floats) -> float:
 
 def _student(degrees: int) -> float:
     """Return the 97.5% point of Student's t, by the series of Cornish and Fisher."""
-    first = (_Z**3 + _Z) / 4
-    second = (5 * _Z**5 + 16 * _Z**3 + 3 * _Z) / 96
-    third = (3 * _Z**7 + 19 * _Z**5 + 17 * _Z**3 - 15 * _Z) / 384
-    return _Z + first / degrees + second / degrees**2 + third / degrees**3
+    first = (Z_95**3 + Z_95) / 4
+    second = (5 * Z_95**5 + 16 * Z_95**3 + 3 * Z_95) / 96
+    third = (3 * Z_95**7 + 19 * Z_95**5 + 17 * Z_95**3 - 15 * Z_95) / 384
+    return Z_95 + first / degrees + second / degrees**2 + third / degrees**3

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from fastcount._base.statistics import Z_95
 from fastcount._output.figures import BLUE, add_legend
 
 _FEWEST_COUNTS = 20  # in a point; with fewer, the band would not hold 95% of them
 _FEWEST_POINTS = 8
-_REACH = 1.96  # standard errors
 
 
 def draw(ax: Any, drift: Any) -> None:
@@ -18,7 +18,7 @@ def draw(ax: Any, drift: Any) -> None:
     shots, sums = (np.add.reduceat(x, starts) for x in (drift.shots, drift.sums))
     edges = np.append(0, shots.cumsum()) * (drift.seconds_per_shot or 1)
     mean = sums.sum() / shots.sum()
-    reach = _REACH * drift._errors()[0] * np.sqrt(drift.shots[0] / shots)
+    reach = Z_95 * drift._errors()[0] * np.sqrt(drift.shots[0] / shots)
     ax.stairs(
         mean + reach,
         edges,

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from fastcount._base.digits import in_words
 from fastcount._base.warn import Finding
 from fastcount._detectors.base import is_on_off
 from fastcount._fitting.problem import Problem
@@ -196,4 +197,4 @@ def _classical_double(solution: Solution, result: Fit) -> Finding | None:
 def _listed(names: Sequence[str], last: str = "and") -> str:
     if len(names) > _NAMED:
         names = [*names[: _NAMED - 1], f"{len(names) - _NAMED + 1} more"]
-    return f"{', '.join(names[:-1])} {last} {names[-1]}" if names[1:] else names[0]
+    return in_words(names, last)

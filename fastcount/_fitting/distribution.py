@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from fastcount._base.statistics import resized
 from fastcount._base.validation import MAX_LENGTH, Floats
 from fastcount._fitting.models import Model
 from fastcount._kernels.fitting.prediction import Arm, Prediction
@@ -48,4 +49,4 @@ def _of_one_run(model: Model, best: Mapping[str, float]) -> Floats:
 def padded(tables: list[Floats]) -> Floats:
     """Stack arrays of different shapes, with zeros at the ends of their axes."""
     shape = np.max([table.shape for table in tables], axis=0)
-    return np.array([np.pad(x, [(0, more) for more in shape - x.shape]) for x in tables])
+    return np.array([resized(x, *shape) for x in tables])

@@ -1,10 +1,8 @@
 """Each figure of a solution with its profile interval, or no value if the counts leave it open."""
 
-import functools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +11,7 @@ from fastcount._base.validation import Floats
 from fastcount._fitting.models import MOST_EMITTERS, Parameter
 from fastcount._fitting.problem import LARGEST, Free, Problem, limits_of
 from fastcount._fitting.solution import Solution
+from fastcount._intervals.estimates import normal_quantile
 from fastcount._intervals.results.estimate import Estimate
 from fastcount._kernels.fitting.profiles import Profiles
 
@@ -45,15 +44,9 @@ class Estimates(NamedTuple):
     covariance: Floats
 
 
-@functools.lru_cache(maxsize=16)
-def sigmas_of(level: float) -> float:
-    """Return the half-width of a normal interval."""
-    return NormalDist().inv_cdf((1 + level) / 2)
-
-
 def estimates_of(solution: Solution, level: float, lights: int) -> Estimates:
     """Profile the parameters, and the mean and g2 of the first `lights` runs."""
-    problem, sigmas = solution.problem, sigmas_of(level)
+    problem, sigmas = solution.problem, normal_quantile(level)
     shown = [i for i, free in enumerate(problem.free) if free.label]
     figures = shown + [len(problem.free) + i for i in range(2 * lights)]
     kinds = [problem.free[i].parameter for i in shown] + [*_OF_LIGHT] * lights

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastcount._base.statistics import resized
 from fastcount._base.validation import Floats
 from fastcount._detectors.base import BaseDetector
 from fastcount._fitting.models import LEAST_TRANSMISSION, Parameter, Values
@@ -44,8 +45,7 @@ class Prepared:
             raise ValueError(
                 f"a joint table of shape {counts.shape} is too large to fit; look for stray counts"
             )
-        self.counts = np.zeros([sensor.cells for sensor in self.sensors])
-        self.counts[tuple(map(slice, counts.shape))] = counts
+        self.counts = resized(counts, *[sensor.cells for sensor in self.sensors])
         # Fewer shots divide the run's log-likelihood, and so widen the intervals and ease the test.
         self.inflation = run.inflation
         self.seen = self.counts if run.inflation == 1 else self.counts / run.inflation

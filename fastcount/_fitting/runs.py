@@ -8,7 +8,7 @@ import numpy as np
 from fastcount._base.validation import Floats
 from fastcount._base.warn import Finding
 from fastcount._counts.experiment import as_inputs, experiment_of
-from fastcount._counts.histogram import as_it_stands, is_measurement, is_spectrum, one_histogram
+from fastcount._counts.histogram import as_it_stands, is_measurement, is_spectrum
 from fastcount._counts.refusals import refuse
 from fastcount._detectors.base import is_on_off
 from fastcount._detectors.calibrated import as_detector
@@ -71,16 +71,11 @@ def histogram_runs(counts: Any, detector: Any, shots: Any, drop_strays: bool) ->
     parts = [experiment.at((i,)) for i in range(shape[0])] if shape else [experiment]
     runs, oddities = [], []
     for i, part in enumerate(parts):
-        try:
-            histogram, findings = one_histogram(
-                part.counts, part.shots or None, as_detector(part.detector), drop_strays
-            )
-        except ValueError as error:
-            raise (ValueError(f"run {i}: {error}") if shape else error) from None
+        histogram, findings = part.checked(drop_strays, str(i) if shape else None)
         widening = part.source.widening
         of_mean, of_g2, of_q = (1.0, 1.0, 1.0) if widening is None else widening.tolist()
         runs.append(Run(histogram, (part.detector,), max(of_mean, of_g2, of_q) ** 2, of_g2**2))
-        oddities += [finding.about(f"run {i}") if shape else finding for finding in findings]
+        oddities += findings
     return Runs(runs, bool(shape), experiment.source, oddities)
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from fastcount._base.digits import with_error
+from fastcount._base.digits import in_words, with_error
 from fastcount._base.tables import summed_onto
 from fastcount._base.validation import Floats
 from fastcount._output.fields import Sizes, listed, numbers, words
@@ -114,7 +114,7 @@ def _about_systematic(names: list[str]) -> str:
     figures = [LABELS[name] for name in names]
     if {"klyshko_a", "klyshko_b"} <= set(names):
         figures[-2:] = ["both Klyshko efficiencies"]
-    listing = " and ".join(filter(None, [", ".join(figures[:-1]), figures[-1]]))
+    listing = in_words(figures)
     return (
         f"the error of {listing} is mostly systematic, and more shots will not shrink it: it comes"
         " from the detectors' errors, or from photons that an on/off detector or a last bin hides"

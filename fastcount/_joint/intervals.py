@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastcount._base.progress import Poll, StepLine
+from fastcount._base.statistics import resized
 from fastcount._base.tables import corner, summed_onto
 from fastcount._base.validation import Floats, NDArray
 from fastcount._base.warn import SILENCED, Finding
@@ -96,18 +97,18 @@ class Modes(NamedTuple):
         reach = np.minimum(np.add(outcome.p.shape, 2), p.shape)
         shape = p.shape if hidden.any() else tuple(reach.tolist())
         allowed: Floats = np.ones(p.shape) if self.support is None else self.support.astype(float)
-        estimate, start = _within(outcome.p, shape), _within(outcome.start, shape)
+        estimate, start = resized(outcome.p, *shape), resized(outcome.start, *shape)
         structure, roughness = _structure(
             counts, detectors, estimate, start, allowed[corner(shape)]
         )
         moved = [
-            [_within(solve(x).p, shape) for x in (move.up, move.down)]
+            [resized(solve(x).p, *shape) for x in (move.up, move.down)]
             for move in moves_of(self.detectors, self.errors)
         ]
         of_modes = [self._doubt_of_mode(mode, estimate, p.shape[mode]) for mode in range(p.ndim)]
         ends = structure.ends(roughness, moved, self.level, hidden[corner(shape)], of_modes)
         findings = about_shots(counts.sum()) + unresolved(estimate, *ends, _REMEDY)
-        low, high = (_within(end, p.shape) for end in ends)
+        low, high = (resized(end, *p.shape) for end in ends)
         high = np.maximum(high, unseen(counts.sum(), self.level) * allowed)
         if any(NO_EMPTY_SHOTS in distortions(x) for x in detectors):
             low, high = np.zeros(p.shape), allowed
@@ -118,7 +119,7 @@ class Modes(NamedTuple):
         alone = self.only([mode], summed_onto(self.counts, mode))
         exact = alone._replace(detectors=[as_detector(alone.detectors[0])], errors=0 * alone.errors)
         own = summed_onto(p, mode)
-        low, high, _ = exact.around(_within(own, (cutoff,)))
+        low, high, _ = exact.around(resized(own, cutoff))
         others = tuple(axis for axis in range(p.ndim) if axis != mode)
         like = p + _EMPTY * blurred(p) + 1e-300
         shares = like / like.sum(axis=others, keepdims=True)
@@ -136,12 +137,6 @@ def _solved(
     covariance = photon_covariance(counts, scores, marginals)
     solve = JointSolve(counts, shots, detectors, options)
     return solve.by_accelerated_em(marginals, covariance, poll)
-
-
-def _within(p: Any, shape: tuple[int, ...]) -> Floats:
-    """Cut a table to a shape, or pad it with zeros."""
-    p = p[corner(shape)]
-    return np.pad(p, [(0, n) for n in np.subtract(shape, p.shape)])
 
 
 def _structure(

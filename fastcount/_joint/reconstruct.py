@@ -152,7 +152,7 @@ def reconstruct_joint(
     if errors is not None:
         allowed = Allowance(float(level), tuple(calibrated), errors, widening.largest)
     if table.ndim == 1:
-        alone = _one_mode(counts, table, total, detectors[0], options, progress)
+        alone = _one_mode(counts, table, total, detectors[0], options, widening.findings, progress)
         return _with_intervals(alone, allowed, progress)
 
     histograms = [x * ((total or ASSUMED_SHOTS) / x.sum()) for x in marginals_of(table)]
@@ -325,11 +325,12 @@ def _one_mode(
     shots: float,
     detector: BaseDetector,
     options: JointOptions,
+    about_order: tuple[Finding, ...],
     progress: bool | None,
 ) -> JointResult:
     own = checked_options(**options._asdict() | {"cutoff": options.cutoff[0]})
     alone = solve(Solution, table, shots or None, detector, own, set(), progress=progress)
-    warn(*(about_order := joint_widening(given).findings))
+    warn(*about_order)
     pulls = np.zeros(0) if alone.pulls is None else alone.pulls
     return _result(
         given,

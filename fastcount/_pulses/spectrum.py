@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastcount._base.digits import counted, with_error
+from fastcount._base.statistics import Z_95
 from fastcount._base.validation import Floats, numeric_array
 from fastcount._counts.experiment import as_inputs
 from fastcount._detectors.base import check_detector
@@ -26,7 +27,6 @@ from fastcount._pulses.plot import draw_spectrum
 from fastcount._pulses.response import FittedResponse, read_response
 from fastcount._reconstruction.diagnostics.goodness import ALARM, FIT, GoodnessOfFit
 
-_REACH = 1.959964  # standard errors to either end of a 95% interval
 _MOST_ROWS = 20
 _UNSEEN = 1e-3  # a share of one count's charge
 _ROUNDING = 1e-6
@@ -237,8 +237,8 @@ class Spectrum(Record):
         else:
             value, error = self.response.figures(self.counts)[name]
         value, error = float(value), float(error or math.nan)  # what was not fitted is not exact
-        low = float(np.maximum(least, value - _REACH * error))
-        return Estimate(value, error, low, value + _REACH * error)
+        low = float(np.maximum(least, value - Z_95 * error))
+        return Estimate(value, error, low, value + Z_95 * error)
 
     def _from_peaks(self) -> dict[str, float]:
         """Return what a file without a response tells of it."""

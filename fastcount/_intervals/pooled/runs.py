@@ -9,7 +9,6 @@ import numpy as np
 from fastcount._base.validation import Floats, NDArray
 from fastcount._base.warn import Finding
 from fastcount._counts.experiment import Experiment
-from fastcount._counts.histogram import one_histogram
 from fastcount._detectors.base import BaseDetector, response_of
 from fastcount._detectors.calibrated import Calibrated, as_detector
 from fastcount._detectors.computed import check_size
@@ -75,15 +74,10 @@ def runs_of(experiment: Experiment, drop_strays: bool) -> tuple[Runs, list[Findi
     names = experiment.source.runs or run_names(None, shape)
     each = [experiment.at(at) for at in np.ndindex(shape)]
     histograms, findings = [], []
-    for name, (counts, shots, detector, *_) in zip(names, each, strict=True):
-        try:
-            histogram, odd = one_histogram(
-                counts, shots or None, as_detector(detector), drop_strays
-            )
-        except ValueError as error:
-            raise ValueError(f"run {name}: {error}") from None
+    for name, run in zip(names, each, strict=True):
+        histogram, odd = run.checked(drop_strays, name)
         histograms.append(histogram)
-        findings += [finding.about(f"run {name}") for finding in odd]
+        findings += odd
     given = [run.detector for run in each]
     moves = moves_of(given, errors_of_each(experiment.errors, count, "run"))
     moves += [] if any(isinstance(x, Calibrated) for x in given) else _together(moves, count)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastcount._base.statistics import Z_95
 from fastcount._base.validation import Floats
 from fastcount._base.warn import Finding
 from fastcount._intervals.results.estimate import Estimate
@@ -22,7 +23,6 @@ from fastcount._timing.correlation.features import (
     Feature,
 )
 from fastcount._timing.correlation.peak_fit import Fit, fitted, misfit, peak_below, peak_density
-from fastcount._timing.correlation.statistics import Z_95
 
 _GROWTH = 1.08  # of the fit's bins, from one to the next
 _WIDTHS_OFF = 2  # by which a zero that was given may miss the feature

@@ -9,7 +9,6 @@ from fastcount._base.validation import Floats
 from fastcount._intervals.results.estimate import UNKNOWN, Estimate
 from fastcount._reconstruction.diagnostics.goodness import deviances
 
-Z_95 = 1.959964
 _TAIL = 0.025
 
 

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastcount._base.statistics import Z_95
 from fastcount._base.validation import Floats
 from fastcount._base.warn import Finding
 from fastcount._intervals.results.estimate import UNKNOWN, Estimate
 from fastcount._reading.options import flag
 from fastcount._timing.correlation.curve import Curve
 from fastcount._timing.correlation.peak_fit import Fit, fitted, misfit, peak_below
-from fastcount._timing.correlation.statistics import Z_95
 
 _FEWEST_PEAKS = 8  # on each side
 _BINS_A_PERIOD = 40
